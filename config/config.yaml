@@ -1,0 +1,12 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
+# docs/workflow.md lists every setting.
+format: 1
+
+models:
+  - national
+  - national_published
+
+settings:
+  seed: 1
+  sampling: {chains: 4, tune: 700, draws: 1500}
+  analysis: {last_year: 2040}

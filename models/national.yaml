@@ -1,0 +1,73 @@
+title: Kenya as one population, revised
+question: How fast did HIV spread in Kenya at first, and where is it heading?
+paper: isdory2015
+revises: national_published
+extends:
+  - parts/natural_history
+  - parts/transmission
+  - parts/treatment
+  - parts/kenya_prevalence
+  - parts/unaids_series
+
+changes:
+  - change: The transmission rate falls over time.
+    reason: Incidence fell by two thirds in the 1990s, before any treatment. No constant rate does that.
+  - change: The infectious class I has two stages, and only people with AIDS die of it.
+    reason: Untreated survival is about 11 years, with few early deaths. The paper's rates give a mean of under 8.
+  - change: A class T is on treatment, from 2003.
+    reason: Most people living with HIV in Kenya are now treated, live longer and seldom transmit.
+  - change: The population follows the UN's estimates for ages 15-49.
+    reason: It grew fourfold from 1980 to 2021, which constant recruitment cannot follow.
+  - change: The epidemic is seeded in 1975.
+    reason: R0 describes its start, and by 1990 prevalence was already 6%.
+
+limits:
+  - The data begin in 1990, after the early growth that R0 describes. R0 therefore leans on the assumed shape of the
+    fall in transmission and on survival, and its interval leaves out doubt about that structure.
+  - Everyone mixes alike. What the model calls a fall in transmission includes the saturation of groups at high risk.
+  - UNAIDS series are themselves model estimates, made from the same surveys and from similar priors.
+  - Projections hold transmission and treatment rates at their last values, and continue the population's last trend.
+
+start: 1975
+ages: 15-49
+
+inputs:
+  population:
+    description: People aged 15-49
+    data: {source_id: wpp_2022_owid_sum, country: Kenya, indicator: population}
+    beyond: trend
+
+compartments:
+  S: {initial: (1 - seed) * population, description: Susceptible}
+  I_1: {initial: seed * population, description: "Living with HIV, early stage"}
+  I_2: {initial: 0, description: "Living with HIV, late stage"}
+  R: {initial: 0, description: "AIDS, no longer transmitting"}
+  T: {initial: 0, description: On treatment}
+
+define:
+  H: I_1 + I_2 + R + T
+  N: S + H
+  force_of_infection: beta * (I_1 + I_2 + art_infectiousness * T) / N
+  deaths: death + death_on_art
+
+flows:
+  # The population estimates already allow for AIDS, so entrants make up every loss.
+  entry: {to: S, rate: slope(population) + mu * N + deaths}
+  infection: {from: S, to: I_1, per_head: force_of_infection, infection: true}
+  progression: {from: I_1, to: I_2, per_head: gamma}
+  aids: {from: I_2, to: R, per_head: gamma}
+  death: {from: R, per_head: delta}
+  treatment: {from: [I_1, I_2], to: T, per_head: starts}
+  late_treatment: {from: R, to: T, per_head: aids_priority * starts}
+  dropout: {from: T, to: I_2, per_head: art_dropout}
+  death_on_art: {from: T, per_head: art_mortality}
+  exit: {from: [S, I_1, I_2, R, T], per_head: mu}
+
+outputs:
+  prevalence: {value: H / N, label: HIV prevalence, unit: proportion}
+  incidence: {value: over_year(infection) / over_year(S), label: HIV incidence, unit: per_year}
+  new_infections: {value: over_year(infection), label: New infections, unit: persons_per_year}
+  aids_deaths: {value: over_year(deaths), label: AIDS deaths, unit: persons_per_year}
+  art_coverage: {value: T / H, label: ART coverage, unit: proportion}
+  on_treatment: {value: T, label: People on ART, unit: persons}
+  plhiv: {value: H, label: People living with HIV, unit: persons}

@@ -1,0 +1,1 @@
+"""Fit compartmental HIV models to data."""

@@ -1,0 +1,90 @@
+"""What each draw expects of each observation, how likely the observation is, and new ones like it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from hivfit.fit.density import LEAST_DISPERSION
+from hivfit.fit.problem import Problem, log_choices, log_jacobian, observation_times
+from hivfit.fit.scatter import ErrorModel, link, unlink
+from hivfit.model.observed import GAUSSIAN
+from hivfit.model.structure import Observed
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """For one `observe` entry. Arrays are over (draw, row)."""
+
+    block: Observed
+    errors: ErrorModel
+    linked: np.ndarray  # the expected value on the link scale, with any bias
+    noise: np.ndarray
+
+    @property
+    def expected(self) -> np.ndarray:
+        return unlink(self.block.likelihood, self.linked)
+
+    @property
+    def _variances(self) -> np.ndarray:
+        return np.asarray(self.errors.own + self.noise**2 * self.errors.scaled)
+
+    def replicate(self, generator: np.random.Generator) -> np.ndarray:
+        """New data sets, with fresh errors and a fresh discrepancy. NaN where the solve failed."""
+        likelihood, errors = self.block.likelihood, self.errors
+        if likelihood in GAUSSIAN:
+            rotated = np.sqrt(self._variances) * generator.standard_normal(self.linked.shape)
+            with np.errstate(over="ignore"):
+                return unlink(likelihood, self.linked + rotated @ np.linalg.inv(errors.rotation).T)
+        mean = np.nan_to_num(self.expected)
+        if likelihood == "binomial":
+            trials = np.maximum(errors.trials.round(), 1).astype(int)
+            drawn = generator.binomial(trials, mean) / trials
+        else:
+            dispersion = np.maximum(self.noise, LEAST_DISPERSION)
+            mixed = generator.gamma(1 / dispersion, mean * dispersion) if likelihood != "poisson" else mean
+            drawn = generator.poisson(np.minimum(mixed, 1e18)).astype(float)
+        return np.where(np.isnan(self.linked), np.nan, drawn)
+
+    def log_likelihood(self) -> np.ndarray:
+        """Each row's density given the others, which is what leave-one-out needs when errors are correlated."""
+        errors, observed = self.errors, self.errors.observed
+        if self.block.likelihood in GAUSSIAN:
+            pull = ((observed - self.linked) @ errors.rotation.T / self._variances) @ errors.rotation
+            precision = (1 / self._variances) @ errors.rotation**2
+            return np.asarray(
+                (np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2 + log_jacobian(self.block)
+            )
+        if self.block.likelihood == "binomial":
+            return np.asarray(
+                log_choices(errors) + errors.trials * (observed * self.linked - np.logaddexp(0, self.linked))
+            )
+        common = observed * self.linked - special.gammaln(observed + 1)
+        dispersion = np.maximum(self.noise, LEAST_DISPERSION)
+        size = 1 / dispersion
+        spread = special.gammaln(observed + size) - special.gammaln(size) + observed * np.log(dispersion)
+        spread = spread - (observed + size) * np.log1p(dispersion * self.expected)
+        return np.asarray(common + np.where(self.noise < LEAST_DISPERSION, -self.expected, spread))
+
+
+def predict(problem: Problem, draws: np.ndarray) -> list[Prediction]:
+    """For every entry, fitted or not."""
+    system, blocks = problem.system, problem.model.observed
+    times = observation_times(blocks)
+    sources = [problem.sources(block, times, len(system.output_keys)) for block in blocks]
+    means: list[list[np.ndarray]] = [[] for _ in blocks]
+    for chunk in np.array_split(draws, 1 + len(draws) // 500):
+        outputs = system.solve(times, chunk, problem.tolerance, stiff=False).outputs.reshape(len(chunk), -1)
+        for found, rows in zip(means, sources, strict=True):
+            found.append(np.column_stack([outputs[:, row].mean(axis=1) for row in rows]))
+    slots = np.array([problem.slots(block) for block in blocks])
+    constants = np.array([system.memory(draw)[slots] for draw in draws])
+    return [
+        Prediction(
+            block,
+            problem.errors[block.name],
+            link(block.likelihood, np.concatenate(found)) + constants[:, entry, 1:],
+            constants[:, entry, :1],
+        )
+        for entry, (block, found) in enumerate(zip(blocks, means, strict=True))
+    ]

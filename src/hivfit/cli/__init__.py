@@ -1,0 +1,1 @@
+"""The edges: the `hivfit` command, and what the Snakefile calls."""

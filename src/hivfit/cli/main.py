@@ -1,0 +1,80 @@
+"""The `hivfit` command. Each command imports what it needs, so that `--help` is quick."""
+
+import math
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hivfit.errors import InputError
+
+if TYPE_CHECKING:
+    from hivfit.model.structure import Model
+
+app = typer.Typer(
+    help="Fit compartmental HIV models to data. The fits themselves run with `snakemake`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model's name, or the path of its file.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial compartment. May be repeated."
+    ),
+]
+
+
+@app.command()
+def simulate(
+    model: ModelArgument,
+    years: Annotated[float, typer.Option(metavar="T", help="How long to run, from the model's start.")],
+    settings: SetOption = None,
+) -> None:
+    """Solve a model at its own values, and print the compartments as CSV."""
+    loaded = _load(model, settings)
+    from hivfit.data.tables import as_csv
+    from hivfit.solve.simulate import simulate as run
+
+    columns, rows = run(loaded, years)
+    sys.stdout.write(as_csv(columns, rows.tolist()))
+
+
+@app.command()
+def r0(model: ModelArgument, settings: SetOption = None) -> None:
+    """Print R0 at a model's own values, from its next-generation matrix."""
+    loaded = _load(model, settings)
+    from hivfit.analyse.next_generation import basic_reproduction_number
+    from hivfit.solve.system import System
+
+    print(f"{basic_reproduction_number(System(loaded, varied=[])):#.9g}")
+
+
+def _load(model: str, settings: list[str] | None) -> "Model":
+    from hivfit.model.load import load_model
+    from hivfit.model.settings import with_values
+
+    return with_values(load_model(model), dict(map(_setting, settings or [])))
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, written = text.rpartition("=")
+    try:
+        if name and math.isfinite(value := float(written)):
+            return name.strip(), value
+    except ValueError:
+        pass
+    raise InputError(f"--set {text}: write NAME=VALUE, with a finite number for VALUE")
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

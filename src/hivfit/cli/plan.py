@@ -1,0 +1,111 @@
+"""What the Snakefile needs before any job runs: checked inputs, and a digest of what each job depends on."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from hivfit.config import Settings, read_config
+from hivfit.data.observations import ingest
+from hivfit.data.sources import read_sources
+from hivfit.errors import InputError, Place
+from hivfit.folders import SHIPPED, data_folder
+from hivfit.model.load import load_model
+from hivfit.model.read import find_model
+from hivfit.model.structure import Model
+from hivfit.provenance import STAGES, digest, library_digest
+
+CONFIG = Path("config/config.yaml")
+
+
+@contextmanager
+def stopping_on_mistakes() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        print(error, file=sys.stderr, flush=True)
+        # Snakemake would catch SystemExit, and bury the message under a traceback.
+        os._exit(2)
+
+
+class Plan:
+    """Digests are of content, so an edit reruns only the jobs whose results it can change."""
+
+    def __init__(self, changes: Mapping[str, Any]) -> None:
+        self._models: dict[str, Model] = {}
+        self._code = {stage: library_digest(stage) for stage in STAGES}
+        self._lock: IO[str] | None = None
+        with stopping_on_mistakes():
+            self.config, tree = read_config(CONFIG if CONFIG.exists() else SHIPPED / CONFIG, changes)
+            self.observations = ingest(data_folder())
+            for position, name in enumerate(self.config.models):
+                find_model(name, place=tree.at("models", position))
+                self.model(name)
+            for name in self.config.overrides:
+                find_model(name, place=tree.at("overrides", name))
+        # Jobs call `python`, which must be this one even if its environment was never activated.
+        os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+
+    def model(self, name: str) -> Model:
+        if name not in self._models:
+            with stopping_on_mistakes():
+                self._models[name] = load_model(name, fitted=True, observations=self.observations)
+        return self._models[name]
+
+    def settings(self, wildcards: Any) -> Settings:
+        return self.config.settings_for(wildcards.model)
+
+    def threads(self, wildcards: Any) -> int:
+        settings = self.settings(wildcards)
+        return min(settings.threads, settings.sampling.chains)
+
+    def job(self, *sections: str) -> Any:
+        """A function that gives a job just the settings that it uses, as JSON."""
+        return lambda wildcards: self.settings(wildcards).model_dump_json(
+            include={"seed", "tolerance", *sections}
+        )
+
+    def data_digest(self, wildcards: Any) -> str:
+        return digest(self.observations, self._code["data"])
+
+    def fit_digest(self, wildcards: Any) -> str:
+        return digest(self.model(wildcards.model), self._code["fit"])
+
+    def analysis_digest(self, wildcards: Any) -> str:
+        model = self.model(wildcards.model)
+        return digest(
+            model.formulas, model.written.reproduction.model_dump(exclude={"note"}), self._code["analyse"]
+        )
+
+    def report_digest(self, wildcards: Any) -> str:
+        words = [self.model(name).written for name in self.config.models]
+        return digest(words, read_sources(data_folder()), self._code["report"])
+
+    def begin(self) -> None:
+        """Takes the working folder for this run, and clears away what a killed run left.
+
+        Unlike Snakemake's own lock, this one goes when its process does, so the next run needs no `--unlock`.
+        """
+        Path(".snakemake").mkdir(exist_ok=True)
+        self._lock = Path(".snakemake/hivfit.lock").open("w")  # noqa: SIM115
+        with stopping_on_mistakes():
+            _take(self._lock)
+        for partial in Path("results").rglob(".*.partial"):
+            partial.unlink()
+
+
+def _take(lock: IO[str]) -> None:
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise Place(str(Path.cwd())).error(
+            "another run is working in this folder; wait for it, or stop it"
+        ) from None
+    except OSError:
+        print("This file system has no locks: take care to start one run at a time.", file=sys.stderr)

@@ -1,0 +1,180 @@
+"""The workflow's jobs, as `python -m hivfit.cli.steps STEP`. Each reads files, calls the library and writes files."""
+
+import json
+import os
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hivfit.config import Settings
+from hivfit.data.observations import ingest as ingest_tables
+from hivfit.data.observations import observations_csv, read_observations
+from hivfit.errors import InputError
+from hivfit.files import write_text
+from hivfit.folders import data_folder
+from hivfit.model.load import load_model
+from hivfit.model.structure import Model, Series, Table
+from hivfit.provenance import digest, library_digest, package_versions
+
+if TYPE_CHECKING:
+    from hivfit.fit.problem import Problem
+
+RESULTS = Path("results")
+OBSERVATIONS = RESULTS / "observations.csv"
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    settings: Settings
+
+    @classmethod
+    def of(cls, name: str, settings: str = "{}") -> "Job":
+        model = load_model(name, fitted=True, observations=read_observations([OBSERVATIONS]))
+        return cls(model, Settings.model_validate_json(settings))
+
+    @property
+    def folder(self) -> Path:
+        return RESULTS / self.model.name
+
+    def problem(self) -> "Problem":
+        from hivfit.fit.problem import Problem
+
+        return Problem(self.model, self.settings.tolerance)
+
+    def say(self, news: str) -> None:
+        print(f"{self.model.name}: {news}", flush=True)
+
+
+@app.command()
+def ingest() -> None:
+    observations = ingest_tables(data_folder())
+    write_text(OBSERVATIONS, observations_csv(observations))
+    print(f"{len(observations)} observations checked")
+
+
+@app.command()
+def least_squares(model: str, settings: str) -> None:
+    import pandas as pd
+
+    from hivfit.fit.least_squares import least_squares as fit
+    from hivfit.fit.mode import find_mode
+    from hivfit.storage import write_csv, write_json
+
+    job = Job.of(model, settings)
+    problem, chosen = job.problem(), job.settings.least_squares
+    job.say(f"least squares: {len(problem.names)} parameters, {problem.n_rows} observations")
+    mode = find_mode(problem, chosen.starts, job.settings.seed)
+    result = fit(problem, problem.values(mode.scores), chosen.profile)
+    for estimate in result.estimates:
+        if estimate.note:
+            job.say(f"{estimate.parameter}: {estimate.note}")
+    write_csv(job.folder / "least_squares.csv", pd.DataFrame(map(asdict, result.estimates)))
+    arrays = {name: array.tolist() for name, array in asdict(mode).items()}
+    write_json(job.folder / "mode.json", {"squared_error": result.squared_error, **arrays})
+
+
+@app.command()
+def sample(model: str, settings: str, threads: int) -> None:
+    import numpy as np
+
+    from hivfit.fit.mode import Mode
+    from hivfit.fit.sample import sample as run
+    from hivfit.storage import read_json, write_tree
+
+    job = Job.of(model, settings)
+    stored = read_json(job.folder / "mode.json")
+    mode = Mode(*(np.array(stored[name]) for name in ("scores", "covariance", "log_posteriors")))
+    job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s)")
+    trace = run(job.problem(), mode, job.settings.sampling, job.settings.seed, threads, job.say)
+    data = [block.rows for block in job.model.observed], job.model.all(Series), job.model.all(Table)
+    hashes = {"model": digest(job.model), "data": digest(data), "library": library_digest("fit")}
+    trace.attrs.update(
+        model=job.model.name,
+        seed=job.settings.seed,
+        tolerance=job.settings.tolerance,
+        versions=json.dumps(package_versions()),
+        input_hashes=json.dumps(hashes),
+    )
+    write_tree(job.folder / "draws.nc", trace)
+
+
+@app.command()
+def analyse(model: str, settings: str) -> None:
+    import numpy as np
+
+    from hivfit.analyse.goodness import comparison_table, goodness_table
+    from hivfit.analyse.intervals import evenly_spaced
+    from hivfit.analyse.posterior import full_posterior, parameter_draws
+    from hivfit.analyse.projections import projection_table, projection_times
+    from hivfit.analyse.reproduction import reproduction_table
+    from hivfit.fit.convergence import convergence
+    from hivfit.storage import read_tree, write_csv, write_json, write_tree
+
+    job = Job.of(model, settings)
+    problem, chosen = job.problem(), job.settings.analysis
+    tree = full_posterior(problem, read_tree(job.folder / "draws.nc"), job.settings.seed)
+    by_chain = parameter_draws(job.model, tree["posterior"])
+    draws = by_chain.reshape(-1, len(problem.names))
+    if "R0" in tree["posterior"] and tree["posterior"]["R0"].std() > 1e-9:
+        by_chain = np.dstack([by_chain, tree["posterior"]["R0"].values])
+    checks = convergence(by_chain, tree["sample_stats"]["diverging"].values)
+    job.say("converged" if checks.converged else "NOT CONVERGED: " + "; ".join(checks.faults))
+    tree.attrs["converged"] = int(checks.converged)
+
+    some = evenly_spaced(draws, chosen.curve_draws)
+    curves = problem.system.solve(projection_times(job.model, chosen.last_year), some, problem.tolerance)
+    comparison = comparison_table(job.model, tree)
+    tables = {
+        "r0": reproduction_table(problem.system, draws, some, curves),
+        "projections": projection_table(problem.system, curves),
+        "fit": comparison,
+        "goodness": goodness_table(comparison),
+    }
+    for name, table in tables.items():
+        write_csv(
+            job.folder / f"{name}.csv", table if checks.converged else table.assign(warning="not converged")
+        )
+    write_tree(job.folder / "posterior.nc", tree)
+    record = {name: tree.attrs[name] for name in ("sampler", "retried_because")}
+    record |= {name: json.loads(tree.attrs[name]) for name in ("sampling", "versions", "input_hashes")}
+    verdict = {"converged": checks.converged, "faults": checks.faults, "seed": job.settings.seed}
+    write_json(job.folder / "diagnostics.json", {**asdict(checks), **verdict, **record})
+
+
+@app.command()
+def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
+    from hivfit.report.results import FitResults, summary_table
+    from hivfit.storage import write_csv
+
+    fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
+    write_csv(RESULTS / "summary.csv", table := summary_table(fits))
+    print(table[["model", "r0_median", "r0_lower", "r0_upper", "converged", "fit"]].to_string(index=False))
+
+
+@app.command()
+def report(models: Annotated[list[str], typer.Argument()]) -> None:
+    from hivfit.data.sources import read_sources
+    from hivfit.report.page import render
+    from hivfit.report.results import FitResults
+
+    fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
+    write_text(RESULTS / "report.html", render(fits, read_sources(data_folder())))
+    print(f"Open {RESULTS / 'report.html'}")
+
+
+if __name__ == "__main__":
+    # Snakemake grants BLAS as many threads as the job has, but those belong to the chains.
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "GOTO", "RAYON"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

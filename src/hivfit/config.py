@@ -1,0 +1,76 @@
+"""Which fits run, and their settings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from hivfit.errors import Place
+from hivfit.yamlfile import Node, Section, merge, read_yaml, validate
+
+# A model's name becomes a folder under results/.
+NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]*"
+ModelName = Annotated[str, Field(pattern=f"^{NAME_PATTERN}$")]
+
+
+class LeastSquaresSettings(Section):
+    starts: int = Field(
+        8, ge=1, description="Searches: one from the model's values, the rest from its priors"
+    )
+    profile: bool = Field(True, description="Whether to find 95% intervals by profile")
+
+
+class SamplingSettings(Section):
+    chains: int = Field(4, ge=2)
+    draws: int = Field(1500, ge=10, description="Kept draws in each chain")
+    tune: int = Field(700, ge=10, description="Warm-up draws in each chain")
+    target_accept: float = Field(0.95, gt=0, lt=1)
+    retry: bool = Field(
+        True, description="Whether a fit that misses convergence runs once more, with more care"
+    )
+
+
+class AnalysisSettings(Section):
+    last_year: int = Field(2040, le=2200, description="Where projections end")
+    curve_draws: int = Field(2000, ge=10, description="Evenly spaced draws behind each yearly curve")
+
+
+class Settings(Section):
+    seed: int = Field(1, ge=0, lt=2**32)
+    tolerance: float = Field(1e-6, ge=1e-12, le=1e-4, description="Relative error of a solver step in a fit")
+    threads: int = Field(2, ge=1, description="The most cores that one fit's chains take")
+    least_squares: LeastSquaresSettings = LeastSquaresSettings()
+    sampling: SamplingSettings = SamplingSettings()
+    analysis: AnalysisSettings = AnalysisSettings()
+
+
+class Config(Section):
+    format: Literal[1] = 1
+    models: list[ModelName] = Field(min_length=1, description="The fits of the main job")
+    settings: Settings = Field(Settings(), description="For every model")
+    overrides: dict[ModelName, Settings] = Field({}, description="What differs for one model")
+
+    def settings_for(self, model: str) -> Settings:
+        layers = [
+            self.settings.model_dump(),
+            self.overrides.get(model, Settings()).model_dump(exclude_unset=True),
+        ]
+        return Settings.model_validate(merge(*(_as_tree(layer, Place("")) for layer in layers)).plain())
+
+
+def read_config(path: Path, changes: Mapping[str, Any]) -> tuple[Config, Node]:
+    """The file with `changes` from Snakemake's command line laid over it, and where each value stands."""
+    tree = read_yaml(path)
+    tree = Node(merge(tree, _as_tree(dict(changes), Place("--config"))).value, tree.place)
+    config = validate(Config, tree)
+    for position, model in enumerate(config.models):
+        if model in config.models[:position]:
+            raise tree.at("models", position).error(f"'{model}' is listed twice")
+    return config, tree
+
+
+def _as_tree(value: Any, place: Place) -> Node:
+    if isinstance(value, dict):
+        return Node({key: _as_tree(item, place) for key, item in value.items()}, place)
+    return Node([_as_tree(item, place) for item in value] if isinstance(value, list) else value, place)

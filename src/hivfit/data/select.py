@@ -1,0 +1,44 @@
+"""Choosing rows by their labels."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from hivfit.data.observations import Observation
+from hivfit.errors import Place, suggest
+from hivfit.yamlfile import Section
+
+OneOrMore = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+
+
+class Selection(Section):
+    """A row is chosen when it has one of the listed labels in every column that is named."""
+
+    indicator: OneOrMore
+    source_id: OneOrMore | None = None
+    country: OneOrMore | None = None
+    area: OneOrMore | None = None
+    population_group: OneOrMore | None = None
+    sex: OneOrMore | None = None
+    age: OneOrMore | None = None
+    years: tuple[float, float] | None = None
+
+
+def select(rows: Sequence[Observation], selection: Selection, place: Place) -> list[Observation]:
+    """The chosen rows. A label that finds nothing is a mistake, even when its neighbours find some."""
+    chosen = list(rows)
+    so_far = ""
+    for column, labels in selection.model_dump(exclude={"years"}, exclude_none=True).items():
+        present = {getattr(row, column) for row in chosen}
+        for label in labels:
+            if label not in present:
+                raise place.error(f"no row{so_far} has {column} '{label}'" + suggest(label, present - {""}))
+        chosen = [row for row in chosen if getattr(row, column) in labels]
+        so_far += f"{' and' if so_far else ' with'} {column} {' or '.join(labels)}"
+    if selection.years:
+        first, last = selection.years
+        chosen = [row for row in chosen if row.times and first <= row.times[0] and row.times[-1] <= last]
+    if not chosen:
+        raise place.error(f"no row{so_far} lies in the chosen years")
+    return chosen

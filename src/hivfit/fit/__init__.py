@@ -1,0 +1,1 @@
+"""A compiled model meets its data: least squares, then NUTS."""

@@ -1,0 +1,55 @@
+"""Whether the chains agree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.001
+
+
+@dataclass(frozen=True)
+class Convergence:
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+    draws: int
+
+    @property
+    def faults(self) -> list[str]:
+        """Each missed threshold, with what to try. A NaN misses."""
+        faults = []
+        if not self.max_rhat <= MOST_RHAT:
+            faults.append(
+                f"R-hat is {self.max_rhat:.3f}, above {MOST_RHAT}: raise 'tune' and 'draws'; "
+                "if it stays high the posterior may have several peaks"
+            )
+        if not (self.min_ess_bulk >= LEAST_ESS and self.min_ess_tail >= LEAST_ESS):
+            least = min(self.min_ess_bulk, self.min_ess_tail)
+            faults.append(f"the effective sample size is {least:.0f}, below {LEAST_ESS}: raise 'draws'")
+        if self.divergences > MOST_DIVERGENT * self.draws:
+            faults.append(
+                f"{self.divergences} of {self.draws} draws diverged, above {MOST_DIVERGENT:.1%}: raise "
+                "'target_accept', or fix a parameter that the data inform only together with another"
+            )
+        return faults
+
+    @property
+    def converged(self) -> bool:
+        return not self.faults
+
+
+def convergence(draws: np.ndarray, diverging: np.ndarray) -> Convergence:
+    """For `draws` over (chain, draw, quantity). The tails are the 5% and 95% quantiles."""
+    from arviz_stats.base import array_stats
+
+    by_quantity = np.moveaxis(draws, -1, 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rhat = array_stats.rhat(by_quantity)
+        bulk = array_stats.ess(by_quantity, method="bulk")
+        tail = array_stats.ess(by_quantity, method="tail", prob=(0.05, 0.95))
+    return Convergence(
+        float(rhat.max()), float(bulk.min()), float(tail.min()), int(diverging.sum()), diverging.size
+    )

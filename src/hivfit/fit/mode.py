@@ -1,0 +1,93 @@
+"""Least squares with the priors as extra residuals: the posterior's mode, where the chains start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from hivfit.fit.minimise import jacobian, minimise
+from hivfit.fit.problem import Problem
+from hivfit.fit.scores import REACH, scores_at, values_at
+
+ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Mode:
+    """On the scale of standard normal scores."""
+
+    scores: np.ndarray
+    covariance: np.ndarray
+    log_posteriors: np.ndarray  # where each start ended, best first
+
+
+def log_posterior(problem: Problem, scores: np.ndarray) -> tuple[float, np.ndarray]:
+    values, derivatives = values_at(problem.score_map, scores)
+    density, gradient = problem.gradient(values)
+    return density - scores @ scores / 2, gradient * derivatives - scores
+
+
+def find_mode(problem: Problem, starts: int, seed: int) -> Mode:
+    """The best of several searches: one from the model's own values, and the rest from the prior."""
+    generator = np.random.default_rng(seed)
+    own = np.clip(scores_at(problem.score_map, problem.system.defaults), -3, 3)
+    candidates = (own, *generator.standard_normal((100 * starts, len(own))))
+    solvable = (scores for scores in candidates if np.isfinite(log_posterior(problem, scores)[0]))
+    ends = [_climb(problem, scores) for _, scores in zip(range(starts), solvable, strict=False)]
+    if not ends:
+        raise problem.model.place.error(
+            f"the likelihood is undefined at the model's values and at {len(candidates) - 1} draws from its priors. "
+            "Check the outputs for a division by 0, the noise for a 0, and the rates for a stiff scale"
+        )
+    heights = np.array([log_posterior(problem, scores)[0] for scores in ends])
+    best = ends[int(heights.argmax())]
+    return Mode(best, _covariance(problem, best), np.sort(heights)[::-1])
+
+
+def _penalised(problem: Problem, scores: np.ndarray) -> np.ndarray:
+    return np.concatenate([problem.residuals(values_at(problem.score_map, scores)[0]), scores])
+
+
+def _climb(problem: Problem, scores: np.ndarray) -> np.ndarray:
+    """A sum of squares would send the noise to infinity, so the noise takes turns by likelihood."""
+    bounds = np.full(len(scores), -2 * REACH), np.full(len(scores), 2 * REACH)
+    height = -np.inf
+    for _ in range(ROUNDS):
+        scores = minimise(
+            lambda point: _penalised(problem, point), scores, ~problem.is_noise, bounds, 60, 1e-5
+        )
+        scores = _fit_noise(problem, scores)
+        previous, height = height, log_posterior(problem, scores)[0]
+        if height - previous < 0.01:
+            break
+    return scores
+
+
+def _fit_noise(problem: Problem, scores: np.ndarray) -> np.ndarray:
+    noise, moved = problem.is_noise, scores.copy()
+
+    def objective(part: np.ndarray) -> tuple[float, np.ndarray]:
+        moved[noise] = part
+        height, gradient = log_posterior(problem, moved)
+        return -max(height, -1e300), -gradient[noise]
+
+    if noise.any():
+        bounds = [(-2 * REACH, 2 * REACH)] * int(noise.sum())
+        moved[noise] = optimize.minimize(
+            objective, scores[noise], jac=True, bounds=bounds, method="L-BFGS-B"
+        ).x
+    return moved
+
+
+def _covariance(problem: Problem, scores: np.ndarray) -> np.ndarray:
+    """Gauss-Newton for the mean's parameters, which is never wider than the prior, and curvature for the noise."""
+    mean, noise = ~problem.is_noise, problem.is_noise
+    precision = np.eye(len(scores))
+    slopes = jacobian(lambda point: _penalised(problem, point), scores, mean, central=True)
+    precision[np.ix_(mean, mean)] = slopes.T @ slopes
+    curvature = -np.diag(
+        jacobian(lambda point: log_posterior(problem, point)[1][noise], scores, noise, central=True)
+    )
+    precision[noise, noise] = np.maximum(curvature, 1)
+    sizes, directions = np.linalg.eigh(precision)
+    return np.asarray(directions / np.maximum(sizes, 1) @ directions.T)

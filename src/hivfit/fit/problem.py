@@ -1,0 +1,153 @@
+"""A compiled model joined to its data: the likelihood that least squares and NUTS both use."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from hivfit.fit.density import FAMILIES, Plan, Rows, log_likelihood
+from hivfit.fit.scatter import ErrorModel, error_model
+from hivfit.fit.scores import ScoreMap, score_map, values_at
+from hivfit.model.observed import GAUSSIAN
+from hivfit.model.structure import Compartment, Flow, Model, Observed
+from hivfit.solve.native import frozen
+from hivfit.solve.system import System
+
+TOLERANCE = 1e-6
+MOST_STEPS = 3_000
+FAILED_RESIDUAL = 1e6
+
+
+class Problem:
+    def __init__(self, model: Model, tolerance: float = TOLERANCE) -> None:
+        self.model = model
+        self.tolerance = tolerance
+        self.system = System(model)
+        self.names = self.system.parameter_names
+        self.priors = [item.prior for item in self.system.parameters if item.prior for _ in item.values]
+        self.fitted = [block for block in model.observed if block.fitted]
+        self.errors = {block.name: error_model(block) for block in model.observed}
+        self.n_rows = sum(len(block.rows) for block in self.fitted)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Problem, (self.model, self.tolerance)
+
+    @cached_property
+    def score_map(self) -> ScoreMap:
+        return score_map(self.priors)
+
+    @cached_property
+    def plan(self) -> Plan:
+        times = observation_times(self.fitted)
+        schedule = self.system.schedule(times, self.tolerance, MOST_STEPS)
+        return Plan(self.system.differentiable_kernel, schedule, self._rows(times), self.score_map)
+
+    @cached_property
+    def is_noise(self) -> np.ndarray:
+        """Which parameters set only the width of the scatter, and not what is expected."""
+        model = self.model
+        expressions = [compartment.initial for compartment in model.all(Compartment)]
+        expressions += [item.value for item in (*model.all(Flow), *model.outputs)]
+        expressions += [block.bias for block in model.observed if block.bias]
+        in_mean = {name for expression in expressions for name in model.depends_on(expression)}
+        in_noise = {name for block in model.observed if block.noise for name in model.depends_on(block.noise)}
+        return np.array(
+            [item.name in in_noise - in_mean for item in self.system.parameters for _ in item.values]
+        )
+
+    def values(self, scores: ArrayLike) -> np.ndarray:
+        """Parameter values for standard normal scores, over any leading axes."""
+        given = np.array(scores, dtype=float, order="C")
+        rows = given.reshape(-1, len(self.names))
+        return np.array([values_at(self.score_map, row)[0] for row in rows]).reshape(given.shape)
+
+    def log_likelihood(self, values: ArrayLike) -> float:
+        return float(
+            log_likelihood(self.plan, self.system.draws(values)[0], np.empty(self.n_rows), np.empty(0))
+        )
+
+    def gradient(self, values: ArrayLike) -> tuple[float, np.ndarray]:
+        """The log-likelihood, and its gradient with respect to the values."""
+        gradient = np.empty(len(self.names))
+        return log_likelihood(
+            self.plan, self.system.draws(values)[0], np.empty(self.n_rows), gradient
+        ), gradient
+
+    def residuals(self, values: ArrayLike) -> np.ndarray:
+        """Standardised, or for counts deviance, residuals. They are large but finite where the solve fails."""
+        residuals = np.empty(self.n_rows)
+        if np.isfinite(log_likelihood(self.plan, self.system.draws(values)[0], residuals, np.empty(0))):
+            return np.clip(residuals, -FAILED_RESIDUAL, FAILED_RESIDUAL)
+        return np.full(self.n_rows, FAILED_RESIDUAL)
+
+    def slots(self, block: Observed) -> tuple[int, int]:
+        """Where in memory an entry's noise and bias lie."""
+        return self.system.lowered.observation_slots[
+            [item.name for item in self.model.observed].index(block.name)
+        ]
+
+    def sources(self, block: Observed, times: np.ndarray, width: int) -> list[np.ndarray]:
+        """For each row, the places in a flat (time, output) array whose mean it measures."""
+        columns = {key: column for column, key in enumerate(self.system.output_keys)}
+        return [
+            np.searchsorted(times, row.times) * width + columns[block.output, stratum]
+            for row, stratum in zip(block.rows, block.strata, strict=True)
+        ]
+
+    def _rows(self, times: np.ndarray) -> Rows:
+        errors = [self.errors[block.name] for block in self.fitted]
+        entry_ends = np.cumsum([0, *(len(block.rows) for block in self.fitted)])
+        width = self.system.kernel.n_outputs
+        sources = [row for block in self.fitted for row in self.sources(block, times, width)]
+        rotation = [
+            (offset + site.start, row)
+            for offset, error in zip(entry_ends, errors, strict=False)
+            for site in error.sites
+            for row in error.rotation[site, site]
+        ]
+        return Rows(
+            entry_ends=frozen(entry_ends, np.int64),
+            family=frozen([FAMILIES.index(block.likelihood) for block in self.fitted], np.int64),
+            noise_slot=frozen([self.slots(block)[0] for block in self.fitted], np.int64),
+            bias_slot=frozen([self.slots(block)[1] for block in self.fitted], np.int64),
+            source_ends=frozen(np.cumsum([0, *map(len, sources)]), np.int64),
+            sources=frozen(np.concatenate(sources), np.int64),
+            observed=frozen(np.concatenate([error.observed for error in errors])),
+            trials=frozen(np.concatenate([error.trials for error in errors])),
+            own_variance=frozen(np.concatenate([error.own for error in errors])),
+            scaled_variance=frozen(np.concatenate([error.scaled for error in errors])),
+            first_column=frozen([column for column, _ in rotation], np.int64),
+            rotation_ends=frozen(np.cumsum([0, *(len(row) for _, row in rotation)]), np.int64),
+            rotation=frozen(np.concatenate([row for _, row in rotation])),
+            constant=sum(_constant(block, error) for block, error in zip(self.fitted, errors, strict=True)),
+        )
+
+
+def observation_times(blocks: list[Observed] | tuple[Observed, ...]) -> np.ndarray:
+    return np.unique([time for block in blocks for row in block.rows for time in row.times])
+
+
+def log_jacobian(block: Observed) -> np.ndarray:
+    """What turns a density on the link scale into one for the values as published."""
+    values = np.array([row.value for row in block.rows])
+    if block.likelihood == "logit_normal":
+        return -np.log(values * (1 - values))
+    return -np.log(values) if block.likelihood == "log_normal" else np.zeros(len(values))
+
+
+def log_choices(error: ErrorModel) -> np.ndarray:
+    """The binomial coefficient, for effective counts that need not be whole."""
+    positives = error.trials * error.observed
+    return np.asarray(
+        gammaln(error.trials + 1) - gammaln(positives + 1) - gammaln(error.trials - positives + 1)
+    )
+
+
+def _constant(block: Observed, error: ErrorModel) -> float:
+    if block.likelihood in GAUSSIAN:
+        volume = sum(np.linalg.slogdet(error.rotation[site, site])[1] for site in error.sites)
+        return float(volume + log_jacobian(block).sum() - len(block.rows) / 2 * np.log(2 * np.pi))
+    if block.likelihood == "binomial":
+        return float(log_choices(error).sum())
+    return float(-gammaln(error.observed + 1).sum())

@@ -1,0 +1,105 @@
+"""NUTS on the parameters' scores: a PyMC model, sampled by nutpie."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+
+from hivfit.config import SamplingSettings
+from hivfit.fit.convergence import convergence
+from hivfit.fit.mode import Mode
+from hivfit.fit.op import OdeLogLikelihood
+from hivfit.fit.problem import Problem
+
+SAMPLER = "nutpie NUTS, low-rank mass matrix"
+DISPERSION = 2.0  # chains start this many times wider apart than the posterior seems at its mode
+EIGENVALUE_CUTOFF = 1.5  # nutpie's default of 100 leaves an ODE's correlations in, and diverges more
+SECONDS_BETWEEN_NEWS = 5
+
+
+def pymc_model(problem: Problem) -> pm.Model:
+    with pm.Model(coords={"parameter": problem.names}) as model:
+        scores = pm.Normal("scores", dims="parameter")
+        pm.Potential("likelihood", OdeLogLikelihood(problem)(scores)[0])
+    return model
+
+
+def sample(
+    problem: Problem,
+    mode: Mode,
+    settings: SamplingSettings,
+    seed: int,
+    cores: int = 1,
+    say: Callable[[str], None] = lambda _: None,
+) -> xr.DataTree:
+    """The groups `posterior`, which holds `scores`, and `sample_stats`."""
+    root = DISPERSION * np.linalg.cholesky(mode.covariance)
+
+    def start(chain_seed: int | None) -> np.ndarray:
+        return np.asarray(mode.scores + root @ np.random.default_rng(chain_seed).standard_normal(len(root)))
+
+    compiled = dataclasses.replace(nutpie.compile_pymc_model(pymc_model(problem)), initial_point_func=start)
+    trace = _run(compiled, settings, seed, cores, say)
+    faults = convergence(trace.posterior["scores"].values, trace.sample_stats["diverging"].values).faults
+    retried_because = "; ".join(fault.split(":")[0] for fault in faults) if settings.retry else ""
+    if retried_because:
+        say(f"{retried_because}. Sampling once more, with smaller steps and longer chains")
+        safer = {
+            "target_accept": max(settings.target_accept, 0.99),
+            "tune": 2 * settings.tune,
+            "draws": 2 * settings.draws,
+        }
+        settings = settings.model_copy(update=safer)
+        trace = _run(compiled, settings, seed, cores, say)
+    trace.attrs.update(sampler=SAMPLER, sampling=settings.model_dump_json(), retried_because=retried_because)
+    return trace
+
+
+def _run(
+    compiled: Any, settings: SamplingSettings, seed: int, cores: int, say: Callable[[str], None]
+) -> xr.DataTree:
+    began = last_news = time.monotonic()
+
+    def progress(chains: Sequence[Any]) -> None:
+        nonlocal last_news
+        if time.monotonic() - last_news > SECONDS_BETWEEN_NEWS:
+            last_news = time.monotonic()
+            done = sum(chain.finished_draws for chain in chains) / sum(chain.total_draws for chain in chains)
+            say(f"sampling, {done:.0%} done")
+
+    trace = nutpie.sample(
+        compiled,
+        chains=settings.chains,
+        draws=settings.draws,
+        tune=settings.tune,
+        target_accept=settings.target_accept,
+        seed=seed,
+        cores=cores,
+        adaptation="low_rank",
+        mass_matrix_eigval_cutoff=EIGENVALUE_CUTOFF,
+        save_warmup=False,
+        progress_bar=False,
+        progress_callback=progress,
+    )
+    kept = [
+        "diverging",
+        "energy",
+        "logp",
+        "n_steps",
+        "depth",
+        "maxdepth_reached",
+        "step_size",
+        "mean_tree_accept",
+    ]
+    groups = {
+        "posterior": trace.posterior.to_dataset(),
+        "sample_stats": trace.sample_stats.to_dataset()[kept],
+    }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs["sampling_seconds"] = time.monotonic() - began
+    return tree

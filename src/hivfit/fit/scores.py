@@ -1,0 +1,96 @@
+"""Parameters as standard normal scores.
+
+Every prior becomes the same one, with no bounds and unit scale: a score is mapped to the value at the same
+quantile of the parameter's prior. The map is tabulated, so a new prior needs no new compiled code.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hivfit.model.priors import Prior
+from hivfit.solve.native import compiled, frozen
+
+REACH = 6.0  # beyond it, two parts in a thousand million of a prior, the map goes on in a straight line
+SPACING = 1 / 16
+GRID = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
+
+
+class ScoreMap(NamedTuple):
+    """Cubic Hermite tables over (parameter, knot), on a scale that keeps each value inside its bounds."""
+
+    heights: np.ndarray
+    slopes: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def score_map(priors: Sequence[Prior]) -> ScoreMap:
+    from scipy.interpolate import make_interp_spline
+
+    tables = {}
+    for prior in priors:
+        if repr(prior) not in tables:
+            heights = _unbounded(prior.quantile(GRID), *prior.support)
+            # Far out, a value can round onto its bound. The spline then continues from what is left.
+            usable = np.isfinite(heights) & (np.gradient(np.nan_to_num(heights, posinf=0, neginf=0)) > 0)
+            spline = make_interp_spline(GRID[usable], heights[usable], k=5)
+            nearest = np.clip(GRID, GRID[usable][0], GRID[usable][-1])
+            slopes = np.maximum(spline(nearest, 1), 0)
+            tables[repr(prior)] = spline(nearest) + slopes * (GRID - nearest), slopes
+    heights, slopes = zip(*(tables[repr(prior)] for prior in priors), strict=True)
+    lower, upper = zip(*(prior.support for prior in priors), strict=True)
+    return ScoreMap(frozen(heights), frozen(slopes), frozen(lower), frozen(upper))
+
+
+def _unbounded(values: np.ndarray, lower: float, upper: float) -> np.ndarray:
+    if math.isinf(lower) and math.isinf(upper):
+        return values
+    with np.errstate(divide="ignore", invalid="ignore"):
+        above = np.log(values - lower) if math.isfinite(lower) else 0.0
+        below = np.log(upper - values) if math.isfinite(upper) else 0.0
+    return np.asarray(above - below)
+
+
+@compiled
+def values_at(table: ScoreMap, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The parameters' values, and their derivatives with respect to the scores."""
+    values, derivatives = np.empty(len(scores)), np.empty(len(scores))
+    for i in range(len(scores)):
+        inside = min(scores[i], REACH) if scores[i] > -REACH else -REACH
+        knot = min(int((inside + REACH) / SPACING), table.heights.shape[1] - 2)
+        x = (inside + REACH) / SPACING - knot
+        rise = (table.heights[i, knot + 1] - table.heights[i, knot]) / SPACING
+        left, right = table.slopes[i, knot], table.slopes[i, knot + 1]
+        square, cube = 3 * rise - 2 * left - right, left + right - 2 * rise
+        slope = left + x * (2 * square + 3 * x * cube)
+        height = table.heights[i, knot] + SPACING * x * (left + x * (square + x * cube))
+        height += slope * (scores[i] - inside)
+        lower, upper = table.lower[i], table.upper[i]
+        if lower > -math.inf and upper < math.inf:
+            share = 1 / (1 + math.exp(-height))
+            values[i], derivatives[i] = (
+                lower + (upper - lower) * share,
+                slope * (upper - lower) * share * (1 - share),
+            )
+        elif lower > -math.inf:
+            values[i], derivatives[i] = lower + math.exp(height), slope * math.exp(height)
+        elif upper < math.inf:
+            values[i], derivatives[i] = upper - math.exp(-height), slope * math.exp(-height)
+        else:
+            values[i], derivatives[i] = height, slope
+    return values, derivatives
+
+
+def scores_at(table: ScoreMap, values: np.ndarray) -> np.ndarray:
+    """The inverse of `values_at`, near enough to start a search from."""
+    return np.array(
+        [
+            np.interp(_unbounded(np.float64(value), lower, upper), heights, GRID)  # type: ignore[arg-type]
+            for value, heights, lower, upper in zip(
+                values, table.heights, table.lower, table.upper, strict=True
+            )
+        ]
+    )

@@ -1,0 +1,16 @@
+"""Where models and tables are found: the working folder first, then those that ship with hivfit."""
+
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+# A wheel carries the shipped files inside the package; a checkout has them at its top.
+SHIPPED = PACKAGE.parents[1] if (PACKAGE.parents[1] / "pyproject.toml").exists() else PACKAGE / "bundled"
+
+
+def model_folders() -> list[Path]:
+    return [Path("models"), SHIPPED / "models"]
+
+
+def data_folder() -> Path:
+    """One folder or the other, never a mixture: a table that the user removed stays removed."""
+    return Path("data") if Path("data/observations").is_dir() else SHIPPED / "data"

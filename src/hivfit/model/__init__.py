@@ -1,0 +1,1 @@
+"""The model language: a file is read, merged with those it extends, parsed and checked."""

@@ -1,0 +1,137 @@
+"""Whether a model's expressions make sense: known names, right indices, no circles."""
+
+import graphlib
+import math
+
+from hivfit.errors import Place, suggest
+from hivfit.model.expression import Call, Expression, Label, Name, Same, Sum, children, walk
+from hivfit.model.structure import START, TIME, WINDOW, Compartment, Definition, Flow, Model, Series
+
+MOST_STATES = 1_000_000
+
+
+def check_model(model: Model) -> None:
+    compartments = model.all(Compartment)
+    if sum(math.prod(model.shape(compartment.indices)) for compartment in compartments) > MOST_STATES:
+        raise model.place.error(
+            f"a model may have at most {MOST_STATES:,} compartments, counting each stratum"
+        )
+    for flow in model.all(Flow):
+        _check_ends(model, flow)
+    uses = [
+        *((f"the initial value of {item.name}", item.initial, item) for item in compartments),
+        *((f"{_kind(item)} {item.name}", item.value, item) for item in model.all(Definition)),
+        *((f"output {item.name}", item.value, item) for item in (*model.outputs, *model.formulas)),
+    ]
+    for subject, expression, owner in uses:
+        check_names(model, expression, set(owner.indices), subject, owner.place)
+    _check_circles(model)
+    for subject, expression, owner in uses:
+        _check_functions(model, expression, subject, owner.place)
+    for compartment in compartments:
+        if model.uses_state(compartment.initial):
+            raise compartment.place.error(
+                f"the initial value of {compartment.name} cannot depend on a compartment"
+            )
+    for flow in model.all(Flow):
+        if WINDOW in model.depends_on(flow.value):
+            raise flow.place.error(f"flow {flow.name} depends on over_year(), which only outputs may use")
+
+
+def _kind(definition: Definition) -> str:
+    return "flow" if isinstance(definition, Flow) else "definition"
+
+
+def _check_ends(model: Model, flow: Flow) -> None:
+    subject = f"flow {flow.name}"
+    if flow.origin == flow.destination:
+        raise flow.place.error(f"{subject} needs 'from' or 'to', and they must differ")
+    if flow.infection and flow.destination is None:
+        raise flow.place.error(f"{subject} is an infection, so it needs 'to'")
+    known = [compartment.name for compartment in model.all(Compartment)]
+    for end in filter(None, (flow.origin, flow.destination)):
+        if end.name not in known:
+            raise flow.place.error(f"{subject}: '{end.name}' is not a compartment" + suggest(end.name, known))
+        check_names(model, end, set(flow.indices), subject, flow.place)
+
+
+def check_names(model: Model, node: Expression, bound: set[str], subject: str, place: Place) -> None:
+    def dimension_of(index: str) -> str:
+        if index not in model.dimensions:
+            raise place.error(
+                f"{subject} uses the unknown index '{index}'" + suggest(index, model.dimensions)
+            )
+        return model.dimensions[index].name
+
+    def bound_dimension(index: str) -> str:
+        name = dimension_of(index)
+        if index not in bound:
+            raise place.error(f"{subject} uses index '{index}', which is neither on its left nor in a sum")
+        return name
+
+    if isinstance(node, Sum):
+        dimension_of(node.index)
+        if node.index in bound:
+            raise place.error(
+                f"{subject} sums over '{node.index}', which is already in use; take another index"
+            )
+        bound = bound | {node.index}
+    elif isinstance(node, Same) and bound_dimension(node.first) != bound_dimension(node.second):
+        raise place.error(f"{subject} compares indices of different dimensions")
+    elif isinstance(node, Name):
+        known = [TIME, START, *model.quantities]
+        if node.name not in known:
+            raise place.error(f"{subject} uses '{node.name}'" + suggest(node.name, known))
+        declared = model.quantities[node.name].indices if node.name in model.quantities else ()
+        if len(declared) != len(node.indices):
+            form = f"{node.name}[{', '.join(declared)}]" if declared else f"{node.name}, with no index"
+            raise place.error(f"{subject} gives '{node.name}' {len(node.indices)} indices; it is {form}")
+        for index, axis in zip(node.indices, (model.dimensions[name] for name in declared), strict=True):
+            if isinstance(index, Label) and index.text not in axis.labels:
+                raise place.error(f"'{index.text}' is not a {axis.name}" + suggest(index.text, axis.labels))
+            if isinstance(index, str) and bound_dimension(index) != axis.name:
+                raise place.error(
+                    f"{subject}: '{node.name}' needs an index over {axis.name} where it has '{index}'"
+                )
+    for child in children(node):
+        check_names(model, child, bound, subject, place)
+
+
+def definitions_in_order(model: Model) -> list[Definition]:
+    """Definitions and flows, each after those that it uses."""
+    definitions = {definition.name: definition for definition in model.all(Definition)}
+    uses = {
+        name: [
+            node.name
+            for node in walk(definition.value)
+            if isinstance(node, Name) and node.name in definitions
+        ]
+        for name, definition in definitions.items()
+    }
+    return [definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()]
+
+
+def _check_circles(model: Model) -> None:
+    try:
+        ordered = definitions_in_order(model)
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        place = model.quantities[circle[0]].place
+        raise place.error(f"'{circle[0]}' is defined by itself: {' uses '.join(circle)}") from None
+    # In this order each lookup is one deep, however long the chain of definitions.
+    for definition in ordered:
+        model.depends_on(Name(definition.name))
+
+
+def _check_functions(model: Model, expression: Expression, subject: str, place: Place) -> None:
+    for node in walk(expression):
+        if not isinstance(node, Call):
+            continue
+        first = node.arguments[0]
+        if node.function in ("step", "ramp") and not all(map(model.is_constant, node.arguments)):
+            raise place.error(f"{subject}: {node.function}() takes dates that do not change in a run")
+        if node.function == "over_year" and WINDOW in model.depends_on(first):
+            raise place.error(f"{subject} has one over_year() inside another")
+        is_series = isinstance(first, Name) and isinstance(model.quantities.get(first.name), Series)
+        if node.function in ("slope", "at") and not is_series:
+            raise place.error(f"{subject}: {node.function}() takes the name of an input with 'data'")

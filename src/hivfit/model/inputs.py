@@ -1,0 +1,116 @@
+"""Dimensions and inputs, filled from tables and from observations."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from hivfit.data.observations import Observation
+from hivfit.data.select import select
+from hivfit.data.tables import read_table
+from hivfit.errors import Place, suggest
+from hivfit.folders import data_folder
+from hivfit.model import schema
+from hivfit.model.expression import IDENTIFIER
+from hivfit.model.structure import EVERYONE, Dimension, Series, Table
+from hivfit.yamlfile import Node
+
+
+def find_table(name: str, place: Place) -> Path:
+    """A table beside the model file that names it, or else in the data folder."""
+    for folder in (Path(place.file).parent, data_folder()):
+        if (folder / name).is_file():
+            return folder / name
+    raise place.error(f"there is no table '{name}' beside this file or in the data folder")
+
+
+def read_dimensions(written: schema.ModelFile, tree: Node) -> dict[str, Dimension]:
+    by_index: dict[str, Dimension] = {}
+    for name, entry in written.dimensions.items():
+        place = tree.at("dimensions", name)
+        if entry.table and not entry.labels:
+            column = entry.column or name
+            rows = read_table(find_table(entry.table, tree.at("dimensions", name, "table")), [column])
+            if blank := [row for row in rows if not row.text(column)]:
+                raise blank[0].place.error(f"column '{column}' has no value")
+            labels = tuple(dict.fromkeys(row.text(column) for row in rows))
+        elif entry.labels and not entry.table:
+            labels = tuple(entry.labels)
+        else:
+            raise place.error(f"dimension '{name}' needs either 'labels' or 'table'")
+        if len({*labels, EVERYONE}) <= len(labels):
+            raise place.error(f"the labels of '{name}' must differ from each other and from '{EVERYONE}'")
+        for index in entry.indices:
+            if index in by_index or not IDENTIFIER.fullmatch(index):
+                raise place.error(f"'{index}' must be a name that no other index has")
+            by_index[index] = Dimension(name, labels)
+    return by_index
+
+
+def read_series(name: str, entry: schema.Input, rows: Sequence[Observation], node: Node) -> Series:
+    assert entry.data is not None
+    chosen = select(rows, entry.data, node.at("data"))
+    if undated := [row for row in chosen if not row.times]:
+        raise node.at("data").error(
+            f"input '{name}' chooses the row at {undated[0].place}, which has no year"
+        )
+    chosen.sort(key=lambda row: row.time)
+    for earlier, later in itertools.pairwise(chosen):
+        if earlier.time == later.time:
+            raise node.at("data").error(
+                f"input '{name}' has two values for {later.year}, at {earlier.place} and {later.place}; "
+                "choose one by its labels"
+            )
+    return Series(
+        name=name,
+        times=tuple(row.time for row in chosen),
+        values=tuple(row.value for row in chosen),
+        beyond=entry.beyond,
+        sources=tuple(dict.fromkeys(row.source_id for row in chosen)),
+        description=entry.description,
+        place=node.place,
+    )
+
+
+def read_array(
+    name: str, indices: tuple[str, ...], entry: schema.Input, dimensions: Mapping[str, Dimension], node: Node
+) -> Table:
+    axes = [dimensions[index] for index in indices]
+    members = list(itertools.product(*(axis.labels for axis in axes)))
+    values = entry.values if entry.values is not None else _from_table(name, axes, members, entry, node)
+    if len(values) != len(members):
+        raise node.at("values").error(f"input '{name}' needs {len(members)} values, not {len(values)}")
+    return Table(
+        name=name,
+        indices=indices,
+        values=tuple(values),
+        sources=tuple(entry.source),
+        description=entry.description,
+        place=node.place,
+    )
+
+
+def _from_table(
+    name: str, axes: list[Dimension], members: list[tuple[str, ...]], entry: schema.Input, node: Node
+) -> list[float]:
+    """Without a `column`, the array marks membership: 1 where the table has a row, and 0 elsewhere."""
+    assert entry.table is not None
+    keys = entry.keys or [axis.name for axis in axes]
+    if len(keys) != len(axes) or len(set(keys)) != len(keys):
+        raise node.place.error(f"input '{name}' needs 'keys': a different column for each of its indices")
+    found: dict[tuple[str, ...], float] = {}
+    known = [set(axis.labels) for axis in axes]
+    path = find_table(entry.table, node.at("table"))
+    for row in read_table(path, [*keys, *filter(None, [entry.column])]):
+        member = tuple(row.text(key) for key in keys)
+        for label, axis, labels in zip(member, axes, known, strict=True):
+            if label not in labels:
+                raise row.place.error(f"'{label}' is not a {axis.name} of the model" + suggest(label, labels))
+        if member in found:
+            raise row.place.error(f"{', '.join(member)} is given twice")
+        found[member] = row.required_number(entry.column) if entry.column else 1.0
+    missing = entry.missing if entry.column else 0.0
+    if missing is None and (absent := [member for member in members if member not in found]):
+        raise node.place.error(
+            f"{entry.table} has no row for {', '.join(absent[0])}; add one, or give 'missing' a value"
+        )
+    return [found.get(member, missing or 0.0) for member in members]

@@ -1,0 +1,116 @@
+"""The prior families, with PyMC's names and arguments."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hivfit.errors import Place, suggest
+
+REQUIRED = {
+    "Normal": ("mu", "sigma"),
+    "TruncatedNormal": ("mu", "sigma"),
+    "HalfNormal": ("sigma",),
+    "LogNormal": ("mu", "sigma"),
+    "LogitNormal": ("mu", "sigma"),
+    "Uniform": ("lower", "upper"),
+    "LogUniform": ("lower", "upper"),
+    "Exponential": ("lam",),
+    "Gamma": ("alpha", "beta"),
+    "Beta": ("alpha", "beta"),
+}
+OPTIONAL = {"TruncatedNormal": ("lower", "upper")}
+POSITIVE = ("sigma", "lam", "alpha", "beta")
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: Mapping[str, float]
+
+    def __str__(self) -> str:
+        shown = dict(self.arguments)
+        if self.family in ("LogNormal", "LogitNormal"):
+            mu = shown.pop("mu")
+            shown = {
+                "median": math.exp(mu) if self.family == "LogNormal" else 1 / (1 + math.exp(-mu)),
+                **shown,
+            }
+        return f"{self.family}({', '.join(f'{name} {value:.4g}' for name, value in shown.items())})"
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.family in ("LogitNormal", "Beta"):
+            return 0.0, 1.0
+        if self.family in ("HalfNormal", "LogNormal", "Exponential", "Gamma"):
+            return 0.0, math.inf
+        return self.arguments.get("lower", -math.inf), self.arguments.get("upper", math.inf)
+
+    @property
+    def multiplicative(self) -> bool:
+        return self.family in ("LogNormal", "LogUniform")
+
+    def quantile(self, scores: Any) -> Any:
+        """The values that lie as far into this prior as `scores` lie into a standard normal."""
+        # Imported here: checking a model file should not wait for SciPy.
+        import numpy as np
+        from scipy import special, stats
+
+        given, (lower, upper) = self.arguments, self.support
+        match self.family:
+            case "Normal":
+                return given["mu"] + given["sigma"] * scores
+            case "LogNormal":
+                return np.exp(given["mu"] + given["sigma"] * scores)
+            case "LogitNormal":
+                return special.expit(given["mu"] + given["sigma"] * scores)
+            case "TruncatedNormal" | "HalfNormal":
+                mu, sigma = given.get("mu", 0.0), given["sigma"]
+                family, shape = stats.truncnorm, ((lower - mu) / sigma, (upper - mu) / sigma, mu, sigma)
+            case "Uniform":
+                return lower + (upper - lower) * special.ndtr(scores)
+            case "LogUniform":
+                return lower * (upper / lower) ** special.ndtr(scores)
+            case "Exponential":
+                return -special.log_ndtr(-scores) / given["lam"]
+            case "Gamma":
+                return _by_tail(stats.gamma, (given["alpha"], 0.0, 1 / given["beta"]), scores)
+            case _:
+                return _by_tail(stats.beta, (given["alpha"], given["beta"]), scores)
+        return _by_tail(family, shape, scores)
+
+
+def _by_tail(family: Any, shape: tuple[float, ...], scores: Any) -> Any:
+    """Each half from its own tail, where a probability near 1 would lose its digits."""
+    import numpy as np
+    from scipy.special import ndtr
+
+    tail = ndtr(-np.abs(scores))
+    return np.where(scores < 0, family.ppf(tail, *shape), family.isf(tail, *shape))
+
+
+def make_prior(family: str, arguments: Mapping[str, float], place: Place) -> Prior:
+    if family not in REQUIRED:
+        raise place.error(f"unknown prior '{family}'" + suggest(family, REQUIRED))
+    given = dict(arguments)
+    if family in ("LogNormal", "LogitNormal") and "median" in given and "mu" not in given:
+        median = given.pop("median")
+        if median <= 0 or (family == "LogitNormal" and median >= 1):
+            raise place.error(f"a {family} prior cannot have the median {median:g}")
+        given = {"mu": math.log(median if family == "LogNormal" else median / (1 - median)), **given}
+    allowed = REQUIRED[family] + OPTIONAL.get(family, ())
+    for name, value in given.items():
+        if name not in allowed:
+            raise place.error(f"a {family} prior takes {', '.join(allowed)}, and not '{name}'")
+        if value <= 0 and (name in POSITIVE or family == "LogUniform"):
+            raise place.error(f"'{name}' of a {family} prior must be above 0")
+    if missing := [name for name in REQUIRED[family] if name not in given]:
+        raise place.error(f"a {family} prior needs '{missing[0]}'")
+    if family in ("LogNormal", "LogitNormal") and abs(given["mu"]) + 8 * given["sigma"] > 700:
+        raise place.error(
+            f"'mu' and 'sigma' of a {family} prior are on the log scale, and these are too large"
+        )
+    prior = Prior(family, given)
+    if prior.support[0] >= prior.support[1]:
+        raise place.error("a prior's 'lower' must be below its 'upper'")
+    return prior

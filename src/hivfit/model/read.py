@@ -1,0 +1,108 @@
+"""Finding a model file, and merging it over the files that it extends."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from hivfit.errors import InputError, Place, suggest
+from hivfit.files import shown
+from hivfit.folders import model_folders
+from hivfit.model.schema import FORMAT
+from hivfit.yamlfile import Node, merge, read_yaml
+
+SUFFIXES = (".yaml", ".yml")
+MOST_FILES = 50
+REPLACED_WHOLE = ("prior",)
+SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "value"}
+
+
+def find_model(name: str, beside: Path | None = None, place: Place | None = None) -> Path:
+    """The file for a name or a path. A file that extends another looks in its own folder first."""
+    folders = [*([beside.parent] if beside else []), *model_folders()]
+    if name.endswith(SUFFIXES):
+        candidates = [beside.parent / name if beside else Path(name)]
+    else:
+        candidates = [folder / f"{name}{suffix}" for folder in folders for suffix in SUFFIXES]
+    for path in candidates:
+        if path.is_file() and not (beside and path.samefile(beside)):
+            return path
+    known = [path.stem for folder in folders for path in folder.glob("*.yaml")]
+    cause = f"there is no model '{name}'" + suggest(name, known)
+    raise place.error(cause) if place else InputError(cause)
+
+
+def read_model(path: Path, fitted: bool) -> Node:
+    """The whole model as one tree. With `fitted`, each file's `when_fitted` section is laid over that file."""
+    tree = Node({}, Place(shown(path)))
+    for layer in _layers(path, fitted, [], []):
+        tree = merge(tree, layer, REPLACED_WHOLE)
+    return _without_nulls(Node(tree.value, Place(shown(path))))
+
+
+def _layers(path: Path, fitted: bool, extending: list[Path], done: list[Path]) -> list[Node]:
+    """The file's ancestors, each once and before its descendants, then the file itself."""
+    tree = _normalised(read_yaml(path))
+    version = tree.child("format")
+    if version and version.value != FORMAT:
+        raise version.place.error(f"this hivfit reads format {FORMAT}; a later format needs a later hivfit")
+    done.append(path.resolve())
+    if len(done) > MOST_FILES:
+        raise tree.place.error(f"a model may be built from at most {MOST_FILES} files")
+    overlay = tree.value.pop("when_fitted", None)
+    if overlay and not isinstance(overlay.value, dict | None):
+        raise overlay.place.error("when_fitted: should be 'key: value' entries")
+    own = [tree, _normalised(overlay)] if fitted and overlay and overlay.value else [tree]
+    layers = []
+    for parent in (parent for layer in own for parent in _listed(layer.value.pop("extends", None))):
+        found = find_model(str(parent.value), path, parent.place)
+        if found.resolve() in extending:
+            raise parent.place.error(f"'{parent.value}' extends this file in turn")
+        if found.resolve() not in done:
+            layers += _layers(found, fitted, [*extending, path.resolve()], done)
+    return [*layers, *own]
+
+
+def _listed(node: Node | None) -> list[Node]:
+    if node is None or node.value is None:
+        return []
+    return node.value if isinstance(node.value, list) else [node]
+
+
+def _without_nulls(tree: Node) -> Node:
+    """A null removes what a file inherits. One left blank by accident then shows as a missing name."""
+    if not isinstance(tree.value, dict):
+        return tree
+    kept = {key: _without_nulls(node) for key, node in tree.value.items() if node.value is not None}
+    return Node(kept, tree.place)
+
+
+def _normalised(tree: Node) -> Node:
+    """Short forms written out and lists keyed by name, so that a variant can change one field."""
+    sections = dict(tree.value)
+    for name, node in tree.value.items():
+        if name in ("flows", "observe") and isinstance(node.value, list):
+            sections[name] = _keyed(node)
+        elif name in SHORT_FORMS and isinstance(node.value, dict):
+            entries = {key: _written_out(entry, SHORT_FORMS[name]) for key, entry in node.value.items()}
+            sections[name] = Node(entries, node.place)
+    return Node(sections, tree.place)
+
+
+def _written_out(entry: Node, key: str) -> Node:
+    return entry if isinstance(entry.value, dict | None) else Node({key: entry}, entry.place)
+
+
+def _keyed(entries: Node) -> Node:
+    keyed: dict[str, Node] = {}
+    for entry in entries.value:
+        if not isinstance(entry.value, dict):
+            raise entry.place.error("each item of this list should be 'key: value' entries")
+        fields = entry.plain()
+        usual = fields.get("output") or f"{fields.get('from') or ''} -> {fields.get('to') or ''}".strip()
+        name = stem = str(fields.get("name") or usual)
+        if "name" in fields and name in keyed:
+            raise entry.place.error(f"the name '{name}' is given twice")
+        copies = 1
+        while name in keyed:
+            name = f"{stem}_{(copies := copies + 1)}"
+        keyed[name] = Node({key: node for key, node in entry.value.items() if key != "name"}, entry.place)
+    return Node(keyed, entries.place)

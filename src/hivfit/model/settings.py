@@ -1,0 +1,33 @@
+"""Changing a model's values, as `--set NAME=VALUE` does."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hivfit.errors import suggest
+from hivfit.model.expression import Number
+from hivfit.model.structure import Compartment, Model, Parameter
+
+
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
+    """The model with new values for parameters (`beta`, `beta[Kisumu]`) or initial compartments (`S`)."""
+    quantities = dict(model.quantities)
+    for key, value in values.items():
+        name = key.split("[")[0]
+        quantity = quantities.get(name)
+        if isinstance(quantity, Parameter):
+            elements = model.element_names(quantity)
+            if key != name and key not in elements:
+                raise model.place.error(f"cannot set '{key}'" + suggest(key, elements))
+            pairs = zip(elements, quantity.values, strict=True)
+            changed = tuple(value if key in (name, element) else old for element, old in pairs)
+            quantities[name] = replace(quantity, values=changed)
+        elif isinstance(quantity, Compartment) and key == name:
+            quantities[name] = replace(quantity, initial=Number(value))
+        elif quantity:
+            raise quantity.place.error(
+                f"cannot set '{key}': only parameters and whole compartments can be set"
+            )
+        else:
+            known = [item.name for item in (*model.all(Parameter), *model.all(Compartment))]
+            raise model.place.error(f"there is no parameter '{key}' to set" + suggest(key, known))
+    return replace(model, quantities=quantities)

@@ -1,0 +1,175 @@
+"""A checked model. Fields left out of `repr` are words about it, and cannot change a fit."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from hivfit.data.observations import Observation
+from hivfit.errors import Place
+from hivfit.model import schema
+from hivfit.model.expression import Call, Expression, Name, walk
+from hivfit.model.priors import Prior
+
+TIME = "t"
+START = "start"
+WINDOW = "over_year()"
+EVERYONE = "all"
+
+
+def aside(default: Any = "") -> Any:
+    return field(default=default, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """Anything with a name, and with a value for each combination of its indices."""
+
+    name: str
+    indices: tuple[str, ...] = ()
+    place: Place = aside(Place(""))
+    description: str = aside()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Quantity):
+    values: tuple[float, ...]
+    prior: Prior | None = None
+    sources: tuple[str, ...] = aside(())
+    basis: str = aside()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(Quantity):
+    values: tuple[float, ...]
+    sources: tuple[str, ...] = aside(())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series(Quantity):
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    beyond: Literal["hold", "trend"]
+    sources: tuple[str, ...] = aside(())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compartment(Quantity):
+    initial: Expression
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition(Quantity):
+    value: Expression
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow(Definition):
+    origin: Name | None
+    destination: Name | None
+    infection: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Definition):
+    strata: tuple[str, ...]
+    label: str = aside()
+    unit: str = aside()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observed:
+    """Rows of data, the output that each measures, and how they scatter about it."""
+
+    name: str
+    output: str
+    rows: tuple[Observation, ...]
+    strata: tuple[str, ...]
+    likelihood: schema.Likelihood
+    noise: Expression | None  # the extra standard deviation, or the dispersion
+    noise_correlated_over: float
+    row_errors: bool  # whether the rows' own intervals and sample sizes count
+    correlated_over: float
+    bias: Expression | None
+    design_effect: float
+    assume_sample_size: float | None
+    fitted: bool
+    label: str = aside()
+    proxy: str = aside()
+    place: Place = aside(Place(""))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    name: str = aside()
+    start: float
+    dimensions: Mapping[str, Dimension]  # by index
+    quantities: Mapping[str, Quantity]
+    outputs: tuple[Output, ...]
+    observed: tuple[Observed, ...] = ()
+    formulas: tuple[Output, ...] = aside(())
+    written: schema.ModelFile = aside(None)
+    place: Place = aside(Place(""))
+
+    def all[Q: Quantity](self, kind: type[Q]) -> list[Q]:
+        return [quantity for quantity in self.quantities.values() if isinstance(quantity, kind)]
+
+    @property
+    def free_parameters(self) -> list[Parameter]:
+        return [parameter for parameter in self.all(Parameter) if parameter.prior]
+
+    def shape(self, indices: tuple[str, ...]) -> tuple[int, ...]:
+        return tuple(len(self.dimensions[index].labels) for index in indices)
+
+    def members(self, indices: tuple[str, ...]) -> list[tuple[str, ...]]:
+        return list(itertools.product(*(self.dimensions[index].labels for index in indices)))
+
+    def element_names(self, quantity: Quantity) -> list[str]:
+        """`beta` for a scalar; `beta[Mombasa]`, `beta[Kwale]` and so on for an indexed quantity."""
+        if not quantity.indices:
+            return [quantity.name]
+        return [f"{quantity.name}[{','.join(member)}]" for member in self.members(quantity.indices)]
+
+    @cached_property
+    def _roots(self) -> dict[str, frozenset[str]]:
+        return {}
+
+    def depends_on(self, expression: Expression) -> frozenset[str]:
+        """The parameters, tables and compartments behind an expression, and TIME and WINDOW if it uses them."""
+        found: set[str] = set()
+        fixed_in_time = {id(node.arguments[0]) for node in walk(expression) if _calls(node, "at")}  # type: ignore[union-attr]
+        for node in walk(expression):
+            if _calls(node, "step", "ramp"):
+                found.add(TIME)
+            elif _calls(node, "over_year"):
+                found.add(WINDOW)
+            elif isinstance(node, Name) and id(node) not in fixed_in_time:
+                found |= self._roots_of(node.name)
+        return frozenset(found)
+
+    def _roots_of(self, name: str) -> frozenset[str]:
+        if name not in self._roots:
+            quantity = self.quantities.get(name)
+            if isinstance(quantity, Definition):
+                self._roots[name] = self.depends_on(quantity.value)
+            else:
+                self._roots[name] = frozenset([TIME if isinstance(quantity, Series) else name])
+        return self._roots[name]
+
+    def uses_state(self, expression: Expression) -> bool:
+        roots = self.depends_on(expression)
+        return WINDOW in roots or any(isinstance(self.quantities.get(name), Compartment) for name in roots)
+
+    def is_constant(self, expression: Expression) -> bool:
+        return TIME not in self.depends_on(expression) and not self.uses_state(expression)
+
+
+def _calls(node: Expression, *functions: str) -> bool:
+    return isinstance(node, Call) and node.function in functions

@@ -1,0 +1,40 @@
+"""What a result was made from: hashes that decide when it is stale, and versions for the record."""
+
+import hashlib
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from hivfit.folders import PACKAGE
+
+RESULT_FORMAT = 1
+STAGES = ("data", "model", "solve", "fit", "analyse", "report")
+PACKAGES = (
+    "hivfit",
+    "numpy",
+    "scipy",
+    "numba",
+    "lmfit",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "arviz",
+    "pandas",
+    "xarray",
+)
+
+
+def digest(*things: Any) -> str:
+    return hashlib.sha256(repr(things).encode()).hexdigest()
+
+
+def library_digest(last_stage: str) -> str:
+    """Of the code that runs up to a stage, which Snakemake cannot see for itself."""
+    paths = [*PACKAGE.glob("*.py"), PACKAGE / "cli" / "steps.py"]
+    for stage in STAGES[: STAGES.index(last_stage) + 1]:
+        paths += [path for path in (PACKAGE / stage).rglob("[!.]*.*") if "__pycache__" not in path.parts]
+    return digest([path.read_bytes() for path in sorted(paths)])
+
+
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in PACKAGES}}

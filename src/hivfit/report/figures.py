@@ -1,0 +1,183 @@
+"""The figures of a fit."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from hivfit.analyse.projections import FIRST_CALENDAR_YEAR, last_observed
+from hivfit.model.structure import EVERYONE
+from hivfit.report.results import FitResults
+from hivfit.report.style import BLUE, COLOURS, GREEN, GREY, VERMILION, Picture, describe, panel, picture
+
+MARKS = (("o", "black"), ("s", GREEN), ("^", "#8a5a00"), ("D", "#8e3b73"), ("v", GREY))
+PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+def titled(fit: FitResults, title: str) -> str:
+    return title if fit.converged else f"{title} (NOT CONVERGED)"
+
+
+def draw_band(
+    axes: Axes, curve: pd.DataFrame, factor: float, colour: str, label: str, style: str = "-"
+) -> None:
+    axes.fill_between(
+        curve["time"], curve["lower"] * factor, curve["upper"] * factor, color=colour, alpha=0.25, lw=0
+    )
+    axes.plot(curve["time"], curve["median"] * factor, style, color=colour, label=label)
+
+
+def finish_time_axes(axes: Axes, fit: FitResults, unit: str) -> None:
+    """Labels the axes, and shades the years that no fitted data reach."""
+    first = min(row.times[0] for block in fit.model.observed if block.fitted for row in block.rows)
+    left, right = axes.dataLim.intervalx
+    label = "Beyond the data"
+    for start, end in ((left, first), (last_observed(fit.model), right)):
+        if end - start > 1:
+            axes.axvspan(start, end, color="#f1f1f1", zorder=0, label=label)
+            label = ""
+    axes.set(
+        xlabel="Year" if fit.model.start >= FIRST_CALENDAR_YEAR else "Time",
+        ylabel=unit,
+        xlim=(left - 0.5, right),
+    )
+    if axes.get_yscale() == "linear" and axes.dataLim.y0 >= -1e-6:
+        axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(PLAIN)
+
+
+def draw_data(axes: Axes, fit: FitResults, output: str, stratum: str, predictive: bool) -> None:
+    factor, table = describe(fit.model, output)[1].factor, fit.table("fit")
+    labels = {block.name: block.label for block in fit.model.observed}
+    chosen = table[(table["output"] == output) & (table["stratum"] == stratum)]
+    for (entry, rows), (marker, colour) in zip(chosen.groupby("entry", sort=False), itertools.cycle(MARKS)):
+        fitted = rows["fitted"].iloc[0]
+        if predictive and fitted:
+            ends = (rows[f"predictive_{end}"] * factor for end in ("lower", "upper"))
+            axes.vlines(rows["time"], *ends, color=colour, alpha=0.3, lw=1.2)
+        axes.plot(
+            rows["time"],
+            rows["observed"] * factor,
+            marker,
+            color=colour,
+            markerfacecolor=colour if fitted else "white",
+            markersize=2.5 if len(rows) > 12 else 4,
+            label=labels[str(entry)] + ("" if fitted else " (not fitted)"),
+            clip_on=False,
+            zorder=3,
+        )
+
+
+def output_figure(fit: FitResults, output: str, stratum: str) -> Picture:
+    title, scale = describe(fit.model, output, stratum)
+    with panel(titled(fit, title)) as axes:
+        draw_band(axes, fit.curve(output, stratum), scale.factor, BLUE, "Model")
+        draw_data(axes, fit, output, stratum, predictive=True)
+        finish_time_axes(axes, fit, scale.axis)
+        return picture(axes)
+
+
+def draw_forms(axes: Axes, revised: FitResults, published: FitResults, output: str, stratum: str) -> None:
+    scale = describe(revised.model, output, stratum)[1]
+    draw_band(
+        axes,
+        published.curve(output, stratum),
+        scale.factor,
+        VERMILION,
+        titled(published, "As published"),
+        "--",
+    )
+    draw_band(axes, revised.curve(output, stratum), scale.factor, BLUE, titled(revised, "Revised"))
+    draw_data(axes, revised, output, stratum, predictive=False)
+    finish_time_axes(axes, revised, scale.axis)
+
+
+def forms_figure(revised: FitResults, published: FitResults, output: str, stratum: str = EVERYONE) -> Picture:
+    with panel(describe(revised.model, output, stratum)[0], height=3.5) as axes:
+        draw_forms(axes, revised, published, output, stratum)
+        return picture(axes)
+
+
+def yearly_reproduction_figure(fit: FitResults) -> Picture:
+    with panel(titled(fit, "Reproduction numbers by year")) as axes:
+        draw_band(axes, fit.reproduction("R_control"), 1, VERMILION, "Control", "--")
+        draw_band(axes, fit.reproduction("R_effective"), 1, BLUE, "Effective")
+        axes.axhline(1, color=GREY, lw=0.8)
+        finish_time_axes(axes, fit, "infections per case")
+        return picture(axes, legend_columns=3)
+
+
+def r0_figure(fit: FitResults, tree: xr.DataTree) -> Picture:
+    posterior, prior = (tree[group]["R0"].values.ravel() for group in ("posterior", "prior"))
+    low, high = np.nanquantile(prior, [0.05, 0.95])
+    edges = np.linspace(
+        0.99 * min(low, np.nanmin(posterior)), 1.01 * max(high, np.nanmax(posterior)) + 1e-9, 90
+    )
+    with panel(titled(fit, "R0, before and after the data")) as axes:
+        for draws, bins, colour, label in (
+            (prior, edges[::4], GREY, "Prior"),
+            (posterior, edges, BLUE, "Posterior"),
+        ):
+            heights = np.histogram(draws, bins)[0] / len(draws) / np.diff(bins)
+            axes.stairs(heights, bins, fill=label == "Posterior", color=colour, alpha=0.7, label=label)
+        axes.set(xlabel="R0", ylabel="density")
+        return picture(axes)
+
+
+def trace_figure(fit: FitResults, tree: xr.DataTree) -> Picture:
+    name, draws = (
+        ("R0", tree["posterior"]["R0"])
+        if "R0" in tree["posterior"]
+        else ("log density", tree["sample_stats"]["logp"])
+    )
+    stride = max(1, draws.shape[1] // 250)
+    with panel(titled(fit, f"Chains of {name}")) as axes:
+        for chain, (values, colour) in enumerate(zip(draws.values, itertools.cycle(COLOURS)), start=1):
+            axes.plot(
+                np.arange(len(values))[::stride],
+                values[::stride],
+                color=colour,
+                lw=0.6,
+                alpha=0.8,
+                label=f"Chain {chain}",
+            )
+        axes.set(xlabel="Draw", ylabel=name)
+        return picture(axes, legend_columns=4)
+
+
+def forest_figure(fits: Sequence[FitResults]) -> Picture:
+    looks = {
+        "good": ("o", BLUE, "Follows its data"),
+        "partial": ("s", GREEN, "Follows most"),
+        "poor": ("X", VERMILION, "Misses its data"),
+    }
+    with panel("R0, with 95% intervals", height=1.4 + 0.26 * len(fits)) as axes:
+        shown: set[str] = set()
+        for row, fit in enumerate(fits):
+            marker, colour, label = looks[fit.verdict]
+            axes.hlines(row, fit.r0["lower"], fit.r0["upper"], color=colour)
+            axes.plot(
+                fit.r0["median"],
+                row,
+                marker,
+                color=colour,
+                markersize=5,
+                label="" if label in shown else label,
+            )
+            shown.add(label)
+        axes.axvline(1, color=GREY, lw=0.8)
+        axes.set_yticks(range(len(fits)), [titled(fit, fit.model.name) for fit in fits])
+        axes.set(xscale="log", xlabel="infections per case (log scale)", ylim=(len(fits) - 0.5, -0.5))
+        left, right = axes.get_xlim()
+        ticks = [
+            step * 10.0**power
+            for power in range(-3, 7)
+            for step in ((1, 2, 5) if right / left < 300 else (1,))
+        ]
+        axes.set_xticks([tick for tick in ticks if left <= tick <= right])
+        axes.xaxis.set(major_formatter=PLAIN, minor_formatter=NullFormatter())
+        return picture(axes, legend_columns=3)

@@ -1,0 +1,95 @@
+"""The report: one HTML file, with its figures inside it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from hivfit.analyse.intervals import summarise
+from hivfit.analyse.posterior import parameter_draws
+from hivfit.analyse.reproduction import has_r0
+from hivfit.data.sources import Source
+from hivfit.model.structure import EVERYONE, Model
+from hivfit.report import figures, sentences
+from hivfit.report.results import FitResults
+from hivfit.report.style import Picture, describe, number
+
+
+@dataclass(frozen=True)
+class Section:
+    fit: FitResults
+    curves: list[Picture]
+    reproduction: list[Picture]
+    chains: Picture
+    parameters: list[dict[str, Any]]
+    published: FitResults | None
+    forms: list[Picture]
+
+
+def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("hivfit.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(sentences=sentences, describe=describe)
+    environment.filters.update(
+        number=number, interval=sentences.interval, rows=lambda table: table.to_dict("records")
+    )
+    by_name = {fit.model.name: fit for fit in fits}
+    cited = sorted({name for fit in fits for name in cited_sources(fit.model)} & set(sources))
+    with_r0 = [fit for fit in fits if fit.r0["lower"] > 0]
+    return environment.get_template("report.html").render(
+        sections=[_section(fit, by_name.get(fit.model.written.revises)) for fit in fits],
+        forest=figures.forest_figure(with_r0) if with_r0 else None,
+        sources={name: sources[name] for name in cited},
+    )
+
+
+def cited_sources(model: Model) -> set[str]:
+    cited = {row.source_id for block in model.observed for row in block.rows}
+    cited.update(name for quantity in model.quantities.values() for name in getattr(quantity, "sources", ()))
+    return cited | {model.written.paper}
+
+
+def _observed(fit: FitResults) -> list[tuple[str, str]]:
+    return list(
+        dict.fromkeys((block.output, stratum) for block in fit.model.observed for stratum in block.strata)
+    )
+
+
+def _section(fit: FitResults, published: FitResults | None) -> Section:
+    tree = fit.posterior()
+    overall = [(output, EVERYONE) for output in ("prevalence", "new_infections") if len(fit.curve(output))]
+    shared = [key for key in _observed(fit) if published and len(published.curve(*key))]
+    return Section(
+        fit=fit,
+        curves=[figures.output_figure(fit, *key) for key in dict.fromkeys([*_observed(fit), *overall])],
+        reproduction=[figures.r0_figure(fit, tree), figures.yearly_reproduction_figure(fit)]
+        if has_r0(fit.model) and np.isfinite(fit.r0["median"])
+        else [],
+        chains=figures.trace_figure(fit, tree),
+        parameters=_parameters(fit, tree),
+        published=published,
+        forms=[figures.forms_figure(fit, published, *key) for key in shared[:3]] if published else [],
+    )
+
+
+def _parameters(fit: FitResults, tree: xr.DataTree) -> list[dict[str, Any]]:
+    posterior = summarise(np.concatenate(parameter_draws(fit.model, tree["posterior"])))
+    owners = [parameter for parameter in fit.model.free_parameters for _ in parameter.values]
+    rows = []
+    for position, (owner, estimate) in enumerate(
+        zip(owners, fit.table("least_squares").to_dict("records"), strict=True)
+    ):
+        summary = {name: values[position] for name, values in posterior.items()}
+        # Enough digits to tell the ends of the interval apart, as a calendar year needs.
+        ratio = abs(summary["median"]) / max(summary["upper"] - summary["lower"], 1e-300)
+        digits = int(np.clip(np.ceil(np.log10(max(ratio, 1e-300))) + 1, 3, 7))
+        rows.append({"owner": owner, "least_squares": estimate, "posterior": summary, "digits": digits})
+    return rows

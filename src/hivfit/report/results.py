@@ -1,0 +1,85 @@
+"""One fit's stored results, and the summary of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hivfit.analyse.goodness import fit_verdict
+from hivfit.analyse.intervals import QUANTILES
+from hivfit.model.structure import EVERYONE, Model
+from hivfit.storage import read_csv, read_json, read_tree
+
+
+@dataclass(frozen=True)
+class FitResults:
+    model: Model
+    folder: Path
+
+    @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = read_csv(self.folder / f"{name}.csv")
+        return self._tables[name]
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Any]:
+        return read_json(self.folder / "diagnostics.json")
+
+    def posterior(self) -> xr.DataTree:
+        return read_tree(self.folder / "posterior.nc")
+
+    @property
+    def title(self) -> str:
+        return self.model.written.title or self.model.name
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.diagnostics["converged"])
+
+    @property
+    def verdict(self) -> str:
+        return fit_verdict(self.table("goodness"))
+
+    def reproduction(self, quantity: str, stratum: str = EVERYONE) -> pd.DataFrame:
+        table = self.table("r0")
+        return table[(table["quantity"] == quantity) & (table["stratum"] == stratum)]
+
+    def curve(self, output: str, stratum: str = EVERYONE, scenario: str = "baseline") -> pd.DataFrame:
+        table = self.table("projections")
+        return table[
+            (table["scenario"] == scenario) & (table["output"] == output) & (table["stratum"] == stratum)
+        ]
+
+    @property
+    def r0(self) -> dict[str, float]:
+        """Its median, lower and upper; NaN for a model without infection."""
+        rows = self.reproduction("R0")
+        return {name: float(rows[name].iloc[0]) if len(rows) else float("nan") for name in QUANTILES}
+
+
+def summary_table(fits: Sequence[FitResults]) -> pd.DataFrame:
+    return pd.DataFrame(map(_summary_row, fits))
+
+
+def _summary_row(fit: FitResults) -> dict[str, object]:
+    goodness = fit.table("goodness").query("fitted")
+    return {
+        "model": fit.model.name,
+        **{f"r0_{name}": value for name, value in fit.r0.items()},
+        "converged": fit.converged,
+        "fit": fit.verdict,
+        "observations": goodness["rows"].sum(),
+        "coverage": (goodness["coverage"] * goodness["rows"]).sum() / goodness["rows"].sum(),
+        **{
+            name: fit.diagnostics[name]
+            for name in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "seed")
+        },
+    }

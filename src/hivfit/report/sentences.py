@@ -1,0 +1,66 @@
+"""Findings in words, each built from the stored numbers."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from hivfit.analyse.projections import last_observed
+from hivfit.report.results import FitResults
+from hivfit.report.style import Scale, describe, number
+
+VERDICTS = {"good": "Follows its data", "partial": "Follows most of its data", "poor": "Misses its data"}
+
+
+def interval(row: Any, scale: Scale | None = None) -> str:
+    """`3.8 (3.4 to 4.3)`, from anything with a median, lower and upper."""
+    if not math.isfinite(row["median"]):
+        return "undefined"
+    factor, suffix = (scale.factor, scale.suffix) if scale else (1, "")
+    median, lower, upper = (number(row[name] * factor) for name in ("median", "lower", "upper"))
+    return f"{median}{suffix} ({lower} to {upper})"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def error_in_units(fit: FitResults, entry: str, error: float) -> str:
+    output = next(block.output for block in fit.model.observed if block.name == entry)
+    scale = describe(fit.model, output)[1]
+    return number(error * scale.factor, 2) + (" points" if scale.suffix == "%" else scale.suffix)
+
+
+def trust(fit: FitResults) -> str:
+    """Whether the model follows its data, and where it does not."""
+    labels = {block.name: block.label for block in fit.model.observed}
+    fitted = fit.table("goodness").query("fitted").to_dict("records")
+    misses = [
+        f"{labels[row['entry']]} (typical error {error_in_units(fit, row['entry'], row['rmse'])}, "
+        f"{row['relative_rmse']:.0%} of the mean)"
+        for row in fitted
+        if not row["follows"]
+    ]
+    if not misses:
+        return "The model follows every series that it was fitted to."
+    if fit.verdict == "partial":
+        return f"The model follows most of its data, but misses {listed(misses)}."
+    return (
+        f"The model misses {listed(misses)}. Do not plan on its R0 or projections: "
+        "an interval measures doubt within a model, and can be narrow when the model is wrong."
+    )
+
+
+def outlook(fit: FitResults) -> str:
+    curve, effective = (
+        fit.curve("prevalence").set_index("time"),
+        fit.reproduction("R_effective").set_index("time"),
+    )
+    if curve.empty or effective.empty:
+        return ""
+    scale = describe(fit.model, "prevalence")[1]
+    now, end = math.ceil(last_observed(fit.model)), curve.index[-1]
+    text = (
+        f"At {now:g}, where its data end, prevalence is {interval(curve.loc[now], scale)} "
+        f"and the effective reproduction number {interval(effective.loc[now])}."
+    )
+    return text + (f" By {end:g} the model projects {interval(curve.loc[end], scale)}." if end > now else "")

@@ -1,0 +1,106 @@
+"""How figures look, and how numbers and units are written."""
+
+import base64
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hivfit.model.structure import EVERYONE, Model
+
+# Okabe and Ito's colours, which stay distinct in the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+GREY = "#555555"
+
+SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "hivfit",
+    "text.parse_math": False,  # a user's $ is a dollar
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    factor: float
+    axis: str
+    suffix: str = ""
+
+    def write(self, value: float) -> str:
+        return number(value * self.factor) + self.suffix if math.isfinite(value) else "unknown"
+
+
+SCALES = {
+    "proportion": Scale(100, "per cent", "%"),
+    "per_year": Scale(1000, "per 1,000 a year", " per 1,000"),
+    "persons": Scale(1, "people"),
+    "persons_per_year": Scale(1, "people a year"),
+}
+
+
+def describe(model: Model, output: str, stratum: str = EVERYONE) -> tuple[str, Scale]:
+    """An output's title and scale. Its strata share what any of them states."""
+    entries = [entry for entry in model.outputs if entry.name == output]
+    label = next((entry.label for entry in entries if entry.label), output.replace("_", " "))
+    units = [entry.unit for entry in entries] + [
+        block.rows[0].unit for block in model.observed if block.output == output
+    ]
+    unit = next(filter(None, units), "proportion" if output == "prevalence" else "")
+    return label + (f", {stratum}" if stratum != EVERYONE else ""), SCALES.get(
+        unit, Scale(1, unit.replace("_", " "))
+    )
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """To `digits` significant figures, with thousands marked. Blank if unknown."""
+    if value is None or not math.isfinite(value):
+        return ""
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+@dataclass(frozen=True)
+class Picture:
+    description: str
+    address: str
+    wide: bool = False
+
+
+@contextmanager
+def panel(title: str, width: float = 4.4, height: float = 3.3) -> Iterator[Axes]:
+    with matplotlib.rc_context(SETTINGS):  # type: ignore[arg-type]
+        axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
+        axes.set_title(title)
+        yield axes
+
+
+def picture(axes: Axes, legend_columns: int = 2, wide: bool = False) -> Picture:
+    """The panel as an image inside the page, with its legend below, where it hides no data."""
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=legend_columns, columnspacing=1, handlelength=1.5)
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    return Picture(
+        axes.get_title("left"), "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode(), wide
+    )

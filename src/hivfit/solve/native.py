@@ -1,0 +1,120 @@
+"""Compiling with Numba, cached by content, and calling compiled code by its address.
+
+The solver takes a model's functions as addresses, so it is compiled once for all models.
+"""
+
+import hashlib
+import importlib.util
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from hivfit.files import write_text
+from hivfit.folders import PACKAGE
+
+# NaN and infinity keep their meaning, for a failed solve is recognised by them.
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+POINTER = types.CPointer(types.float64)
+
+
+@cache
+def cache_folder() -> Path:
+    """Named for the library's compiled code, because Numba notices edits to a function's own file only."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted([*PACKAGE.glob("solve/*.py"), *PACKAGE.glob("fit/*.py")]):
+        if b"hivfit.solve.native import" in (source := path.read_bytes()) or path == Path(__file__):
+            digest.update(source)
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = Path(os.environ.get("HIVFIT_CACHE") or home / "hivfit") / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="hivfit-"))
+    return folder
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    # Numba settles a function's cache folder when it is decorated.
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        return decorator(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """For a function that Python calls."""
+    return _cached(numba.njit(cache=True, nogil=True, **OPTIONS), function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """For a function that only compiled code calls."""
+    return _cached(
+        numba.njit(cache=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS), function
+    )
+
+
+def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
+    """For a function that is called by its address. It returns nothing."""
+    return _cached(numba.cfunc(types.void(*arguments), cache=True, **OPTIONS), function)
+
+
+@cache
+def compile_kernel(source: str) -> Any:
+    """The function `kernel` in generated source. It stays loaded, so its address stays good."""
+    name = f"hivfit_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    path = cache_folder() / f"{name}.py"
+    if not path.exists() or path.read_text(encoding="utf-8") != source:
+        write_text(path, source)
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    pointers = [POINTER] * (module.kernel.__code__.co_argcount - 2)
+    return addressable(module.kernel, types.float64, types.float64, *pointers)
+
+
+def frozen(values: Any, dtype: type = np.float64) -> np.ndarray:
+    """A read-only copy. Numba types a constant array so, and one type means one compilation."""
+    array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+@intrinsic
+def invoke(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Calls an `addressable` function with a tuple of arguments of exactly its types."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        unpacked = [builder.extract_value(values[1], position) for position in range(len(arguments))]
+        function_type = ir.FunctionType(ir.VoidType(), [value.type for value in unpacked])
+        builder.call(builder.inttoptr(values[0], function_type.as_pointer()), unpacked)
+        return context.get_dummy_value()
+
+    return types.void(address, arguments), generate
+
+
+@intrinsic
+def pointer(typing_context: Any, array: Any, offset: Any) -> Any:
+    """The address of an element of a contiguous array, which the caller must keep alive."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+
+    return POINTER(array, types.intp), generate
+
+
+@intrinsic
+def keep_alive(typing_context: Any, arrays: Any) -> Any:
+    """Numba frees an array after its last use by name, even while a pointer into it is in use."""
+    return types.void(arrays), lambda context, *_: context.get_dummy_value()

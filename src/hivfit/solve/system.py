@@ -1,0 +1,180 @@
+"""A compiled model, ready to solve for many vectors of parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hivfit.model.structure import WINDOW, Compartment, Model, Parameter
+from hivfit.solve.batch import evaluate_each, memory_of, solve_each
+from hivfit.solve.generate import backward_source, forward_source
+from hivfit.solve.lower import Lowered
+from hivfit.solve.native import compile_kernel, frozen
+from hivfit.solve.runge_kutta import Kernel, Schedule
+from hivfit.solve.stiff import solve_stiff
+
+TOLERANCE = 1e-8
+MOST_STEPS = 20_000
+MOST_STIFF_STATES = 2_000  # Radau's dense Jacobian grows with the square
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Arrays over (draw, time, column). A draw that could not be solved is NaN."""
+
+    times: np.ndarray
+    states: np.ndarray  # the compartments, then running totals since the start
+    outputs: np.ndarray
+
+
+class System:
+    """`varied` names the parameters that a vector of values fills: by default, those with priors."""
+
+    def __init__(self, model: Model, varied: Sequence[str] | None = None) -> None:
+        self.model = model
+        self.lowered = Lowered(model)
+        by_name = {parameter.name: parameter for parameter in model.all(Parameter)}
+        self.parameters = model.free_parameters if varied is None else [by_name[name] for name in varied]
+        self.parameter_names = [name for item in self.parameters for name in model.element_names(item)]
+        self.defaults = np.array([value for item in self.parameters for value in item.values], dtype=float)
+        self.compartment_names = [
+            name for item in model.all(Compartment) for name in model.element_names(item)
+        ]
+        self.output_keys = [(output.name, stratum) for output in model.outputs for stratum in output.strata]
+        self._addresses: dict[str, int] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Addresses mean nothing in another process, which compiles or loads the code again.
+        return System, (self.model, [parameter.name for parameter in self.parameters])
+
+    def address(self, program: str) -> int:
+        if program not in self._addresses:
+            source = forward_source(self.lowered, self.lowered.programs[program])
+            self._addresses[program] = compile_kernel(source).address
+        return self._addresses[program]
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """For solving only: nothing is compiled that this does not need."""
+        lowered = self.lowered
+        varied = [slot for item in self.parameters for slot in lowered.variables[item.name].slots]
+        return Kernel(
+            setup=self.address("setup"),
+            rates=self.address("rates"),
+            outputs=0,
+            setup_backward=0,
+            rates_backward=0,
+            outputs_backward=0,
+            n_compartments=lowered.n_compartments,
+            n_states=lowered.n_states,
+            n_outputs=lowered.programs["outputs"].size,
+            memory=frozen(lowered.memory),
+            varied=frozen(varied, np.int64),
+            jumps=frozen(lowered.jumps, np.int64),
+        )
+
+    @cached_property
+    def differentiable_kernel(self) -> Kernel:
+        active = self.lowered.active(parameter.name for parameter in self.parameters)
+        backward = {
+            f"{name}_backward": compile_kernel(
+                backward_source(self.lowered, self.lowered.programs[name], active, sparse=name != "rates")
+            ).address
+            for name in ("setup", "rates", "outputs")
+        }
+        return self.kernel._replace(outputs=self.address("outputs"), **backward)
+
+    def schedule(
+        self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int = MOST_STEPS
+    ) -> Schedule:
+        start, wanted = self.model.start, np.atleast_1d(np.asarray(times, dtype=float))
+        if not (np.isfinite(wanted).all() and wanted.min() >= start):
+            raise self.model.place.error(
+                f"the model runs from {start:g}, and cannot give the time {wanted.min():g}"
+            )
+        has_totals = self.lowered.n_states > self.lowered.n_compartments
+        before = np.maximum(wanted - 1, start) if has_totals else wanted
+        knots = [knot for knot in self.lowered.knots if start < knot < wanted.max()]
+        stops = np.unique(np.concatenate([[start], wanted, before, knots]))
+        return Schedule(
+            stops=frozen(stops),
+            reported=frozen(np.searchsorted(stops, wanted), np.int64),
+            year_before=frozen(np.searchsorted(stops, before), np.int64),
+            tolerance=float(tolerance),
+            most_steps=most_steps + len(stops),
+        )
+
+    def draws(self, values: ArrayLike | None) -> np.ndarray:
+        """`values` as an array over (draw, parameter); the model's own values by default."""
+        draws = np.array(self.defaults if values is None else values, dtype=float, ndmin=2, order="C")
+        if draws.shape[1:] != self.defaults.shape:
+            raise ValueError(f"expected {len(self.defaults)} values a draw, but got the shape {draws.shape}")
+        return draws
+
+    def memory(self, values: ArrayLike | None = None) -> np.ndarray:
+        return memory_of(self.kernel, float(self.model.start), self.draws(values)[0])
+
+    def evaluate(
+        self,
+        program: str,
+        values: ArrayLike | None,
+        times: ArrayLike,
+        states: ArrayLike,
+        sides: ArrayLike | None = None,
+    ) -> np.ndarray:
+        """The `rates`, `flows` or `outputs` at `states` (draw, time, state)."""
+        draws, times = self.draws(values), np.array(times, dtype=float, ndmin=1)
+        sides = times if sides is None else np.array(sides, dtype=float, ndmin=1)
+        shape = (len(draws), len(times))
+        points = np.require(np.broadcast_to(states, (*shape, self.lowered.n_states)), float, "CW")
+        results = np.empty((*shape, self.lowered.programs[program].size))
+        start = float(self.model.start)
+        evaluate_each(self.kernel, self.address(program), start, draws, times, sides, points, results)
+        return results
+
+    def initial_states(self, values: ArrayLike | None = None) -> np.ndarray:
+        return self.evaluate("setup", values, self.model.start, 0.0)[:, 0]
+
+    def solve(
+        self,
+        times: ArrayLike,
+        values: ArrayLike | None = None,
+        tolerance: float = TOLERANCE,
+        stiff: bool = True,
+    ) -> Solution:
+        """With `stiff`, a draw that exhausts the explicit solver's steps goes to SciPy."""
+        draws, schedule = self.draws(values), self.schedule(times, tolerance)
+        states = np.empty((len(draws), len(schedule.stops), self.lowered.n_states))
+        steps = np.empty(len(draws), dtype=np.int64)
+        solve_each(self.kernel, schedule, draws, states, steps)
+        for draw in np.flatnonzero(steps < 0):
+            states[draw] = self._solve_stiff(draws[draw], states[draw, 0], schedule) if stiff else np.nan
+
+        wanted, totals = schedule.stops[schedule.reported], slice(self.lowered.n_compartments, None)
+        reported = states[:, schedule.reported]
+        seen = reported.copy()
+        seen[:, :, totals] -= states[:, schedule.year_before, totals]
+        outputs = np.empty((*seen.shape[:2], 0))
+        if self.output_keys:
+            outputs = self.evaluate("outputs", draws, wanted, seen)[:, :, : len(self.output_keys)]
+            outputs[:, (wanted < self.model.start + 1)[:, None] & self._is_yearly] = np.nan
+        return Solution(wanted, reported, outputs)
+
+    @cached_property
+    def _is_yearly(self) -> np.ndarray:
+        model = self.model
+        return np.array(
+            [WINDOW in model.depends_on(item.value) for item in model.outputs for _ in item.strata]
+        )
+
+    def _solve_stiff(self, values: np.ndarray, initial: np.ndarray, schedule: Schedule) -> np.ndarray | float:
+        if len(initial) > MOST_STIFF_STATES or not (initial >= 0).all():
+            return np.nan
+
+        def rates(time: float, side: float, state: np.ndarray) -> np.ndarray:
+            return self.evaluate("rates", values, time, state, side)[0, 0]
+
+        jumps = self.memory(values)[self.kernel.jumps]
+        return solve_stiff(rates, initial, schedule.stops, jumps, schedule.tolerance)

@@ -1,0 +1,74 @@
+"""Result files: written whole or not at all, and read back with their format checked."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hivfit.errors import Place
+from hivfit.files import replacing, shown, write_text
+from hivfit.provenance import RESULT_FORMAT
+
+# A spreadsheet would run a cell that begins with one of these. A leading apostrophe keeps it text.
+FORMULA = r"('*[=+\-@\t\r])"
+TEXT_COLUMNS = (
+    "model",
+    "scenario",
+    "output",
+    "quantity",
+    "stratum",
+    "parameter",
+    "entry",
+    "area",
+    "source_id",
+    "note",
+)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    safe = table.replace(f"^{FORMULA}", r"'\1", regex=True)
+    write_text(path, safe.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(
+        path, converters=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""]
+    )
+    return table.replace(f"^'{FORMULA}", r"\1", regex=True)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    plain = {
+        key: None if isinstance(item, float) and not math.isfinite(item) else item
+        for key, item in content.items()
+    }
+    write_text(path, json.dumps({"format": RESULT_FORMAT, **plain}, indent=2) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+    _check_format(path, content)
+    return content
+
+
+def write_tree(path: Path, tree: xr.DataTree) -> None:
+    tree.attrs["format"] = RESULT_FORMAT
+    with replacing(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def read_tree(path: Path) -> xr.DataTree:
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        _check_format(path, tree.attrs)
+        return tree.load()
+
+
+def _check_format(path: Path, content: Mapping[Any, Any]) -> None:
+    if content.get("format") != RESULT_FORMAT:
+        raise Place(shown(path)).error(
+            f"has format {content.get('format')}, and this hivfit reads {RESULT_FORMAT}"
+        )

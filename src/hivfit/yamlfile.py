@@ -1,0 +1,172 @@
+"""YAML read as plain data that remembers its lines, and checked against a pydantic schema."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from hivfit.errors import Place, suggest
+from hivfit.files import read_text, shown
+
+MOST_BYTES = 1_000_000
+MOST_NODES = 100_000  # counted after aliases are expanded
+MOST_DEPTH = 30
+
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+
+
+class Section(BaseModel):
+    """A part of a YAML file, in which an unknown key is a mistake."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+@dataclass(frozen=True)
+class Node:
+    """A scalar, a list of nodes or a mapping from text to nodes."""
+
+    value: Any
+    place: Place
+
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {key: node.plain() for key, node in self.value.items()}
+        if isinstance(self.value, list):
+            return [node.plain() for node in self.value]
+        return self.value
+
+    def child(self, key: str | int) -> "Node | None":
+        if isinstance(self.value, dict):
+            return self.value.get(key)
+        if isinstance(self.value, list) and isinstance(key, int) and key < len(self.value):
+            return self.value[key]
+        return None
+
+    def at(self, *path: str | int) -> Place:
+        """The place of the deepest node on `path` that exists."""
+        node = self
+        for key in path:
+            node = node.child(key) or node
+        return node.place
+
+
+def read_yaml(path: Path) -> Node:
+    text = read_text(path, MOST_BYTES)
+    reader = _Reader(shown(path), text.split("\n"))
+    try:
+        document = yaml.compose(text, Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        cause = f"is not valid YAML: {error.problem}"
+        if error.context and "flow" in error.context:
+            cause += "; inside {...}, put quotes around text that has a comma or brackets"
+        raise reader.place(error.problem_mark).error(cause) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise Place(shown(path), line).error("has a control character, which YAML forbids") from None
+    except RecursionError:
+        raise Place(shown(path)).error(f"is nested more than {MOST_DEPTH} deep") from None
+    if not isinstance(document, yaml.MappingNode):
+        raise Place(shown(path)).error("must hold 'key: value' lines")
+    return reader.convert(document, Place(shown(path)), 0)
+
+
+@dataclass
+class _Reader:
+    file: str
+    lines: list[str]
+    nodes: int = 0
+
+    def place(self, mark: Any) -> Place:
+        line = min(mark.line, len(self.lines) - 1)
+        return Place(self.file, line + 1, self.lines[line])
+
+    def convert(self, node: yaml.Node, place: Place, depth: int) -> Node:
+        self.nodes += 1
+        if self.nodes > MOST_NODES:
+            raise place.error(f"holds more than {MOST_NODES:,} values once its aliases are expanded")
+        if depth > MOST_DEPTH:
+            raise place.error(f"is nested more than {MOST_DEPTH} deep")
+        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+            raise place.error("YAML tags are not allowed")
+        if isinstance(node, yaml.ScalarNode):
+            return Node(node.value if node.style else _scalar(node.value), place)
+        if isinstance(node, yaml.SequenceNode):
+            return Node(
+                [self.convert(item, self.place(item.start_mark), depth + 1) for item in node.value], place
+            )
+        entries: dict[str, Node] = {}
+        for key, item in node.value:
+            key_place = self.place(key.start_mark)
+            if not isinstance(key, yaml.ScalarNode):
+                raise key_place.error("a key must be plain text")
+            if key.value in entries:
+                first = entries[key.value].place.line
+                raise key_place.error(f"'{key.value}' is given twice, here and on line {first}")
+            entries[key.value] = self.convert(item, key_place, depth + 1)
+        return Node(entries, place)
+
+
+def _scalar(text: str) -> Any:
+    """YAML 1.2's reading: `1e-5` is a number, while `no` and `2008-09-01` stay text."""
+    if NUMBER.fullmatch(text):
+        return int(text) if text.lstrip("+-").isdigit() and len(text) < 19 else float(text)
+    return WORDS.get(text.lower(), text)
+
+
+def merge(base: Node, over: Node, replaced_whole: Sequence[str] = ()) -> Node:
+    """Mappings merge key by key, and anything else is replaced."""
+    if not (isinstance(base.value, dict) and isinstance(over.value, dict)):
+        return over
+    entries = dict(base.value)
+    for key, node in over.value.items():
+        merges = key in entries and key not in replaced_whole
+        entries[key] = merge(entries[key], node, replaced_whole) if merges else node
+    return Node(entries, over.place)
+
+
+def validate[S: BaseModel](schema: type[S], tree: Node) -> S:
+    try:
+        return schema.model_validate(tree.plain())
+    except ValidationError as error:
+        # A misspelt key also leaves the right one missing; the misspelling is the cause.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    path = first["loc"]
+    where = ".".join(_written(tree, path))
+    if first["type"] == "extra_forbidden":
+        cause = f"unknown key '{path[-1]}'" + suggest(str(path[-1]), _keys_beside(schema, path))
+    elif first["type"] == "missing":
+        cause = f"{where or 'the file'} needs '{path[-1]}'"
+    else:
+        problem = first["msg"].removeprefix("Value error, ").replace("Input should be", "should be")
+        problem = re.sub(r"a valid dictionary.*", "'key: value' entries", problem)
+        cause = f"{where}: {problem}" if where else problem
+    raise tree.at(*path).error(cause)
+
+
+def _written(tree: Node, path: Sequence[str | int]) -> list[str]:
+    """The keys on `path` that the user wrote, without pydantic's names for branches of a union."""
+    keys = []
+    for key in path:
+        if child := tree.child(key):
+            keys.append(str(key))
+            tree = child
+    return keys
+
+
+def _keys_beside(schema: type[BaseModel], path: Sequence[str | int]) -> list[str]:
+    fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+    for depth, key in enumerate(path[:-1]):
+        if key in fields and (inner := _section_in(fields[str(key)].annotation)):
+            return _keys_beside(inner, path[depth + 1 :])
+    return list(fields)
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)

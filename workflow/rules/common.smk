@@ -1,0 +1,14 @@
+# Takes the config, the tables and the model files; stops here if any has a mistake.
+# Gives `plan`, whose digests tell Snakemake which jobs an edit has made stale.
+from hivfit.cli.plan import Plan
+from hivfit.config import NAME_PATTERN
+
+plan = Plan(config)
+
+
+wildcard_constraints:
+    model=NAME_PATTERN,
+
+
+onstart:
+    plan.begin()

@@ -1,0 +1,67 @@
+# Takes the observations and a model file. Gives results/MODEL/.
+# The observations are `ancient` because each digest covers just the rows that its model uses.
+
+
+rule least_squares:
+    input:
+        ancient(rules.ingest.output[0]),
+    output:
+        table="results/{model}/least_squares.csv",
+        mode="results/{model}/mode.json",
+    log:
+        "results/logs/{model}/least_squares.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        settings=plan.job("least_squares"),
+        digest=plan.fit_digest,
+    shell:
+        "python -m hivfit.cli.steps least-squares {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+
+
+rule sample:
+    input:
+        ancient(rules.ingest.output[0]),
+        rules.least_squares.output.mode,
+    output:
+        "results/{model}/draws.nc",
+    log:
+        "results/logs/{model}/sample.log",
+    conda:
+        "../../environment.yml"
+    threads: plan.threads
+    resources:
+        mem_mb=2000,
+    params:
+        settings=plan.job("sampling"),
+    shell:
+        "python -m hivfit.cli.steps sample {wildcards.model} {params.settings:q} {threads} 2>&1 | tee {log}"
+
+
+rule analyse:
+    input:
+        ancient(rules.ingest.output[0]),
+        rules.sample.output,
+    output:
+        multiext(
+            "results/{model}/",
+            "posterior.nc",
+            "diagnostics.json",
+            "r0.csv",
+            "projections.csv",
+            "fit.csv",
+            "goodness.csv",
+        ),
+    log:
+        "results/logs/{model}/analyse.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=2000,
+    params:
+        settings=plan.job("analysis"),
+        digest=plan.analysis_digest,
+    shell:
+        "python -m hivfit.cli.steps analyse {wildcards.model} {params.settings:q} 2>&1 | tee {log}"

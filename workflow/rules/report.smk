@@ -1,0 +1,41 @@
+# Takes the results of every model in the config. Gives the summary and the report.
+
+FITS = expand([*rules.analyse.output, *rules.least_squares.output], model=plan.config.models)
+
+
+rule summarise:
+    input:
+        ancient(rules.ingest.output[0]),
+        FITS,
+    output:
+        "results/summary.csv",
+    log:
+        "results/logs/summarise.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        models=plan.config.models,
+        digest=plan.report_digest,
+    shell:
+        "python -m hivfit.cli.steps summarise {params.models} 2>&1 | tee {log}"
+
+
+rule report:
+    input:
+        ancient(rules.ingest.output[0]),
+        FITS,
+    output:
+        "results/report.html",
+    log:
+        "results/logs/report.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1500,
+    params:
+        models=plan.config.models,
+        digest=plan.report_digest,
+    shell:
+        "python -m hivfit.cli.steps report {params.models} 2>&1 | tee {log}"
