@@ -13,7 +13,7 @@ changes:
   - change: The transmission rate falls over time.
     reason: Incidence fell by two thirds in the 1990s, before any treatment. No constant rate does that.
   - change: The infectious class I has two stages, and only people with AIDS die of it.
-    reason: Untreated survival is about 11 years, with few early deaths. The paper's rates give a mean of under 8.
+    reason: Untreated survival is about 11 years, with few early deaths. The paper's rates give a mean of 8.
   - change: A class T is on treatment, from 2003.
     reason: Most people living with HIV in Kenya are now treated, live longer and seldom transmit.
   - change: The population follows the UN's estimates for ages 15-49.

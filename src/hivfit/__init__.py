@@ -1,1 +1,1 @@
-"""Fit compartmental HIV models to data."""
+"""Fit compartmental HIV models to data. The stages run data, model, solve, fit, analyse, report, cli."""

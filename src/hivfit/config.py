@@ -15,9 +15,7 @@ ModelName = Annotated[str, Field(pattern=f"^{NAME_PATTERN}$")]
 
 
 class LeastSquaresSettings(Section):
-    starts: int = Field(
-        8, ge=1, description="Searches: one from the model's values, the rest from its priors"
-    )
+    starts: int = Field(8, ge=1, description="Searches: one from the model's values, the rest from its priors")
     profile: bool = Field(True, description="Whether to find 95% intervals by profile")
 
 
@@ -26,9 +24,7 @@ class SamplingSettings(Section):
     draws: int = Field(1500, ge=10, description="Kept draws in each chain")
     tune: int = Field(700, ge=10, description="Warm-up draws in each chain")
     target_accept: float = Field(0.95, gt=0, lt=1)
-    retry: bool = Field(
-        True, description="Whether a fit that misses convergence runs once more, with more care"
-    )
+    retry: bool = Field(True, description="Whether a fit that misses convergence runs once more, with more care")
 
 
 class AnalysisSettings(Section):
@@ -56,7 +52,8 @@ class Config(Section):
             self.settings.model_dump(),
             self.overrides.get(model, Settings()).model_dump(exclude_unset=True),
         ]
-        return Settings.model_validate(merge(*(_as_tree(layer, Place("")) for layer in layers)).plain())
+        usual, own = (_as_tree(layer, Place("")) for layer in layers)
+        return Settings.model_validate(merge(usual, own).plain())
 
 
 def read_config(path: Path, changes: Mapping[str, Any]) -> tuple[Config, Node]:

@@ -35,16 +35,13 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(
-        path, converters=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""]
-    )
+    table = pd.read_csv(path, converters=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
     return table.replace(f"^'{FORMULA}", r"\1", regex=True)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
     plain = {
-        key: None if isinstance(item, float) and not math.isfinite(item) else item
-        for key, item in content.items()
+        key: None if isinstance(item, float) and not math.isfinite(item) else item for key, item in content.items()
     }
     write_text(path, json.dumps({"format": RESULT_FORMAT, **plain}, indent=2) + "\n")
 
@@ -69,6 +66,4 @@ def read_tree(path: Path) -> xr.DataTree:
 
 def _check_format(path: Path, content: Mapping[Any, Any]) -> None:
     if content.get("format") != RESULT_FORMAT:
-        raise Place(shown(path)).error(
-            f"has format {content.get('format')}, and this hivfit reads {RESULT_FORMAT}"
-        )
+        raise Place(shown(path)).error(f"has format {content.get('format')}, and this hivfit reads {RESULT_FORMAT}")

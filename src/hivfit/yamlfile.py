@@ -96,9 +96,7 @@ class _Reader:
         if isinstance(node, yaml.ScalarNode):
             return Node(node.value if node.style else _scalar(node.value), place)
         if isinstance(node, yaml.SequenceNode):
-            return Node(
-                [self.convert(item, self.place(item.start_mark), depth + 1) for item in node.value], place
-            )
+            return Node([self.convert(item, self.place(item.start_mark), depth + 1) for item in node.value], place)
         entries: dict[str, Node] = {}
         for key, item in node.value:
             key_place = self.place(key.start_mark)

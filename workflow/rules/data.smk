@@ -1,16 +1,16 @@
-# Takes data/observations/*.csv. Gives one checked table in uniform units.
+# Takes data/observations/*.csv. Gives the rows that a model uses, checked and in uniform units.
 
 
 rule ingest:
     output:
-        "results/observations.csv",
+        "results/{model}/observations.csv",
     log:
-        "results/logs/ingest.log",
+        "results/logs/{model}/ingest.log",
     conda:
         "../../environment.yml"
     resources:
         mem_mb=500,
     params:
-        digest=plan.data_digest,
+        digest=plan.digest("ingest"),
     shell:
-        "python -m hivfit.cli.steps ingest 2>&1 | tee {log}"
+        "python -m hivfit.cli.steps ingest {wildcards.model} 2>&1 | tee {log}"

@@ -1,10 +1,9 @@
 # Takes the observations and a model file. Gives results/MODEL/.
-# The observations are `ancient` because each digest covers just the rows that its model uses.
 
 
 rule least_squares:
     input:
-        ancient(rules.ingest.output[0]),
+        rules.ingest.output,
     output:
         table="results/{model}/least_squares.csv",
         mode="results/{model}/mode.json",
@@ -16,14 +15,14 @@ rule least_squares:
         mem_mb=1000,
     params:
         settings=plan.job("least_squares"),
-        digest=plan.fit_digest,
+        digest=plan.digest("least_squares"),
     shell:
         "python -m hivfit.cli.steps least-squares {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
 
 
 rule sample:
     input:
-        ancient(rules.ingest.output[0]),
+        rules.ingest.output,
         rules.least_squares.output.mode,
     output:
         "results/{model}/draws.nc",
@@ -36,13 +35,14 @@ rule sample:
         mem_mb=2000,
     params:
         settings=plan.job("sampling"),
+        digest=plan.digest("sample"),
     shell:
         "python -m hivfit.cli.steps sample {wildcards.model} {params.settings:q} {threads} 2>&1 | tee {log}"
 
 
 rule analyse:
     input:
-        ancient(rules.ingest.output[0]),
+        rules.ingest.output,
         rules.sample.output,
     output:
         multiext(
@@ -62,6 +62,6 @@ rule analyse:
         mem_mb=2000,
     params:
         settings=plan.job("analysis"),
-        digest=plan.analysis_digest,
+        digest=plan.digest("analyse"),
     shell:
         "python -m hivfit.cli.steps analyse {wildcards.model} {params.settings:q} 2>&1 | tee {log}"

@@ -1,11 +1,10 @@
 # Takes the results of every model in the config. Gives the summary and the report.
 
-FITS = expand([*rules.analyse.output, *rules.least_squares.output], model=plan.config.models)
+FITS = expand([*rules.ingest.output, *rules.analyse.output, *rules.least_squares.output], model=plan.config.models)
 
 
 rule summarise:
     input:
-        ancient(rules.ingest.output[0]),
         FITS,
     output:
         "results/summary.csv",
@@ -24,7 +23,6 @@ rule summarise:
 
 rule report:
     input:
-        ancient(rules.ingest.output[0]),
         FITS,
     output:
         "results/report.html",

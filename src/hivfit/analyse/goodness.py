@@ -19,10 +19,8 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
     """Each observation beside the posterior median of what the model expects, and its predictive interval."""
     tables = []
     for block in model.observed:
-        expected = summarise(posterior["expected"][block.name].values.reshape(-1, len(block.rows)))
-        predicted = summarise(
-            posterior["posterior_predictive"][block.name].values.reshape(-1, len(block.rows))
-        )
+        expected = summarise(np.concatenate(np.asarray(posterior["expected"][block.name])))
+        predicted = summarise(np.concatenate(np.asarray(posterior["posterior_predictive"][block.name])))
         columns = {
             "entry": block.name,
             "fitted": block.fitted,
@@ -45,9 +43,7 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
 
 def goodness_table(comparison: pd.DataFrame) -> pd.DataFrame:
     """A row for each `observe` entry."""
-    return pd.DataFrame(
-        [{"entry": entry, **_scores(rows)} for entry, rows in comparison.groupby("entry", sort=False)]
-    )
+    return pd.DataFrame([{"entry": entry, **_scores(rows)} for entry, rows in comparison.groupby("entry", sort=False)])
 
 
 def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
@@ -68,7 +64,6 @@ def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
 
 
 def fit_verdict(goodness: pd.DataFrame) -> str:
-    """`good` if the model follows every fitted entry, `partial` if those hold most rows, or else `poor`."""
-    fitted = goodness[goodness["fitted"]]
-    share = fitted["rows"][fitted["follows"]].sum() / fitted["rows"].sum()
+    """`good` if the model follows every entry, fitted or not; `partial` if those hold most rows; or `poor`."""
+    share = goodness["rows"][goodness["follows"]].sum() / goodness["rows"].sum()
     return "good" if share == 1 else "partial" if share > 0.5 else "poor"

@@ -42,9 +42,7 @@ class Network:
     def progression(self) -> sparse.csr_array:
         """Over (from, to): the moves that an infected person can make without becoming susceptible again."""
         moves = (
-            ~self.is_infection
-            & (self.origins != OUTSIDE)
-            & ~np.isin(self.destinations, [OUTSIDE, *self.susceptible])
+            ~self.is_infection & (self.origins != OUTSIDE) & ~np.isin(self.destinations, [OUTSIDE, *self.susceptible])
         )
         edges = (self.origins[moves], self.destinations[moves])
         return sparse.csr_array((np.ones(moves.sum()), edges), shape=(self.size, self.size))
@@ -53,17 +51,14 @@ class Network:
     def infected(self) -> np.ndarray:
         """Those that the model file lists, or else all that follow an infection."""
         if listed := self.model.written.reproduction.infected:
-            return np.union1d(
-                [slot for name in listed for slot in self._variables[name].slots], self.newly_infected
-            )
+            return np.union1d([slot for name in listed for slot in self._variables[name].slots], self.newly_infected)
         return reachable(self.progression, self.newly_infected)
 
     @cached_property
     def homes(self) -> sparse.csr_array:
         """Over (infected, compartment): 1 for the susceptible compartments that are the fewest moves back."""
         infections = (
-            self.incidence(self.destinations, self.is_infection)
-            @ self.incidence(self.origins, self.is_infection).T
+            self.incidence(self.destinations, self.is_infection) @ self.incidence(self.origins, self.is_infection).T
         )
         homes = (infections > 0).astype(float)
         while (

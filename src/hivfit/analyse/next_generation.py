@@ -33,9 +33,7 @@ class NextGeneration:
         if not network.is_infection.any():
             raise system.model.place.error("no flow has 'infection: true', so the model has no R0")
         others = ~network.is_infection
-        self._infections = network.incidence(network.destinations, network.is_infection)[
-            network.newly_infected
-        ]
+        self._infections = network.incidence(network.destinations, network.is_infection)[network.newly_infected]
         leaving = network.incidence(network.origins, others) - network.incidence(network.destinations, others)
         self._transitions = leaving[network.infected]
 
@@ -74,9 +72,7 @@ class NextGeneration:
         for _ in range(30):
             scale = np.abs(states[..., moving]).sum(axis=-1, keepdims=True) + 1e-30
             rates = self.system.evaluate("rates", draws, times, states)[..., moving]
-            nudged = self._at_many(
-                "rates", draws, times, states[:, :, None] + 1e-6 * scale[..., None] * shifts
-            )
+            nudged = self._at_many("rates", draws, times, states[:, :, None] + 1e-6 * scale[..., None] * shifts)
             slopes = (nudged[..., moving] - rates[:, :, None]) / (1e-6 * scale[..., None])
             if (settled := (np.abs(rates) <= 1e-12 * scale).all(axis=-1)).all():
                 break
@@ -100,9 +96,7 @@ class NextGeneration:
         base = np.nan_to_num(self.system.evaluate("flows", draws, times, free))
         probe = PROBE * np.maximum(free[..., : network.size].sum(axis=-1), 1e-30)[..., None, None]
         pieces: list[list[np.ndarray]] = [[], [], []]
-        for columns in np.array_split(
-            network.infected, 1 + base.size * len(network.infected) // (4 * NUMBERS_AT_ONCE)
-        ):
+        for columns in np.array_split(network.infected, 1 + base.size * len(network.infected) // (4 * NUMBERS_AT_ONCE)):
             shifts = 1.0 * (np.arange(free.shape[-1]) == columns[:, None])
             slopes = self._at_many("flows", draws, times, free[:, :, None] + probe * shifts)
             slopes -= base[:, :, None]
@@ -150,9 +144,7 @@ def spectral_radius(matrices: np.ndarray) -> np.ndarray:
         radii[finite] = np.abs(np.linalg.eigvals(matrices[finite])).max(axis=-1)
     else:
         ones = np.ones(matrices.shape[-1])
-        radii[finite] = [
-            abs(eigs(matrix, 1, v0=ones, return_eigenvectors=False)[0]) for matrix in matrices[finite]
-        ]
+        radii[finite] = [abs(eigs(matrix, 1, v0=ones, return_eigenvectors=False)[0]) for matrix in matrices[finite]]
     return radii
 
 

@@ -17,7 +17,7 @@ SAMPLE = ("chain", "draw")
 
 def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTree:
     generator = np.random.default_rng([seed, 1])
-    scores = trace["posterior"]["scores"].values
+    scores = np.asarray(trace["posterior/scores"])
     prior_scores = generator.standard_normal((1, PRIOR_DRAWS, len(problem.names)))
     model = problem.model
     groups = {"sample_stats": trace["sample_stats"].to_dataset()}
@@ -33,12 +33,8 @@ def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTr
         replicates = {entry: item.replicate(generator) for entry, item in predictions.items()}
         groups[f"{name}_predictive"] = _by_row(model, replicates, shape)
         if name == "posterior":
-            groups["expected"] = _by_row(
-                model, {entry: item.expected for entry, item in predictions.items()}, shape
-            )
-            densities = {
-                entry: item.log_likelihood() for entry, item in predictions.items() if item.block.fitted
-            }
+            groups["expected"] = _by_row(model, {entry: item.expected for entry, item in predictions.items()}, shape)
+            densities = {entry: item.log_likelihood() for entry, item in predictions.items() if item.block.fitted}
             groups["log_likelihood"] = _by_row(model, densities, shape)
     observed = {block.name: np.array([row.value for row in block.rows]) for block in model.observed}
     groups["observed_data"] = _by_row(model, observed, ())
@@ -54,9 +50,9 @@ def stored_name(model: Model, parameter: Parameter) -> str:
     return f"{parameter.name}_parameter" if parameter.name in taken else parameter.name
 
 
-def parameter_draws(model: Model, group: xr.DataTree | xr.Dataset) -> np.ndarray:
+def parameter_draws(model: Model, tree: xr.DataTree, group: str = "posterior") -> np.ndarray:
     """The free parameters of a stored posterior or prior, over (chain, draw, parameter)."""
-    arrays = [group[stored_name(model, parameter)].values for parameter in model.free_parameters]
+    arrays = [np.asarray(tree[group][stored_name(model, parameter)]) for parameter in model.free_parameters]
     return np.concatenate([array.reshape(*array.shape[:2], -1) for array in arrays], axis=-1)
 
 

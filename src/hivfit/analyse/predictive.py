@@ -52,9 +52,7 @@ class Prediction:
         if self.block.likelihood in GAUSSIAN:
             pull = ((observed - self.linked) @ errors.rotation.T / self._variances) @ errors.rotation
             precision = (1 / self._variances) @ errors.rotation**2
-            return np.asarray(
-                (np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2 + log_jacobian(self.block)
-            )
+            return np.asarray((np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2 + log_jacobian(self.block))
         if self.block.likelihood == "binomial":
             return np.asarray(
                 log_choices(errors) + errors.trials * (observed * self.linked - np.logaddexp(0, self.linked))

@@ -28,18 +28,12 @@ def with_prevalence(system: System, curves: Solution) -> tuple[list[tuple[str, s
     if ("prevalence", EVERYONE) in system.output_keys or not has_r0(system.model):
         return system.output_keys, curves.outputs
     network = Network(system)
-    share = curves.states[..., network.infected].sum(axis=-1) / curves.states[..., : network.size].sum(
-        axis=-1
-    )
-    return [("prevalence", EVERYONE), *system.output_keys], np.concatenate(
-        [share[..., None], curves.outputs], axis=-1
-    )
+    share = curves.states[..., network.infected].sum(axis=-1) / curves.states[..., : network.size].sum(axis=-1)
+    return [("prevalence", EVERYONE), *system.output_keys], np.concatenate([share[..., None], curves.outputs], axis=-1)
 
 
 def projection_table(system: System, curves: Solution, scenario: str = BASELINE) -> pd.DataFrame:
     keys, outputs = with_prevalence(system, curves)
-    table = tabulate(
-        outputs, curves.times, [(scenario, *key) for key in keys], ("scenario", "output", "stratum")
-    )
+    table = tabulate(outputs, curves.times, [(scenario, *key) for key in keys], ("scenario", "output", "stratum"))
     # A yearly total has no value until a year has passed, and a ratio none while it is 0/0.
     return table[~np.isnan(outputs).all(axis=0).T.ravel()]

@@ -16,9 +16,7 @@ def has_r0(model: Model) -> bool:
     return any(flow.infection for flow in model.all(Flow))
 
 
-def reproduction_table(
-    system: System, draws: np.ndarray, curve_draws: np.ndarray, curves: Solution
-) -> pd.DataFrame:
+def reproduction_table(system: System, draws: np.ndarray, curve_draws: np.ndarray, curves: Solution) -> pd.DataFrame:
     """R0, by group too, and the file's own formulas for `draws`; the yearly numbers along `curves`."""
     model = system.model
     if not has_r0(model):

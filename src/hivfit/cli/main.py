@@ -19,14 +19,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-ModelArgument = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model's name, or the path of its file.")
-]
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model's name, or the path of its file.")]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial compartment. May be repeated."
-    ),
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or an initial compartment. May be repeated."),
 ]
 
 

@@ -1,8 +1,9 @@
 """What the Snakefile needs before any job runs: checked inputs, and a digest of what each job depends on."""
 
+import itertools
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -61,27 +62,28 @@ class Plan:
         settings = self.settings(wildcards)
         return min(settings.threads, settings.sampling.chains)
 
-    def job(self, *sections: str) -> Any:
+    def job(self, *sections: str) -> Callable[[Any], str]:
         """A function that gives a job just the settings that it uses, as JSON."""
-        return lambda wildcards: self.settings(wildcards).model_dump_json(
-            include={"seed", "tolerance", *sections}
-        )
+        return lambda wildcards: self.settings(wildcards).model_dump_json(include={"seed", "tolerance", *sections})
 
-    def data_digest(self, wildcards: Any) -> str:
-        return digest(self.observations, self._code["data"])
+    def digest(self, step: str) -> Callable[[Any], str]:
+        return lambda wildcards: self._digests(wildcards.model)[step]
 
-    def fit_digest(self, wildcards: Any) -> str:
-        return digest(self.model(wildcards.model), self._code["fit"])
-
-    def analysis_digest(self, wildcards: Any) -> str:
-        model = self.model(wildcards.model)
-        return digest(
-            model.formulas, model.written.reproduction.model_dump(exclude={"note"}), self._code["analyse"]
-        )
+    def _digests(self, name: str) -> dict[str, str]:
+        """Each covers the steps before it, for Snakemake does not remake a missing file that it does not need."""
+        model, settings = self.model(name), self.config.settings_for(name)
+        reproduction = model.formulas, model.written.reproduction.model_dump(exclude={"note"})
+        depends_on = {
+            "ingest": (model.rows, self._code["data"]),
+            "least_squares": (model, settings.seed, settings.tolerance, settings.least_squares, self._code["fit"]),
+            "sample": (settings.sampling,),
+            "analyse": (reproduction, settings.analysis, self._code["analyse"]),
+            "report": (model.written, self._code["report"]),
+        }
+        return dict(zip(depends_on, itertools.accumulate(map(digest, depends_on.values()), digest), strict=True))
 
     def report_digest(self, wildcards: Any) -> str:
-        words = [self.model(name).written for name in self.config.models]
-        return digest(words, read_sources(data_folder()), self._code["report"])
+        return digest([self._digests(name)["report"] for name in self.config.models], read_sources(data_folder()))
 
     def begin(self) -> None:
         """Takes the working folder for this run, and clears away what a killed run left.
@@ -104,8 +106,6 @@ def _take(lock: IO[str]) -> None:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        raise Place(str(Path.cwd())).error(
-            "another run is working in this folder; wait for it, or stop it"
-        ) from None
+        raise Place(str(Path.cwd())).error("another run is working in this folder; wait for it, or stop it") from None
     except OSError:
         print("This file system has no locks: take care to start one run at a time.", file=sys.stderr)

@@ -10,20 +10,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hivfit.config import Settings
-from hivfit.data.observations import ingest as ingest_tables
 from hivfit.data.observations import observations_csv, read_observations
 from hivfit.errors import InputError
 from hivfit.files import write_text
 from hivfit.folders import data_folder
 from hivfit.model.load import load_model
-from hivfit.model.structure import Model, Series, Table
+from hivfit.model.structure import Model, Table
 from hivfit.provenance import digest, library_digest, package_versions
 
 if TYPE_CHECKING:
     from hivfit.fit.problem import Problem
 
 RESULTS = Path("results")
-OBSERVATIONS = RESULTS / "observations.csv"
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -35,7 +33,7 @@ class Job:
 
     @classmethod
     def of(cls, name: str, settings: str = "{}") -> "Job":
-        model = load_model(name, fitted=True, observations=read_observations([OBSERVATIONS]))
+        model = load_model(name, fitted=True, observations=read_observations([RESULTS / name / "observations.csv"]))
         return cls(model, Settings.model_validate_json(settings))
 
     @property
@@ -52,10 +50,10 @@ class Job:
 
 
 @app.command()
-def ingest() -> None:
-    observations = ingest_tables(data_folder())
-    write_text(OBSERVATIONS, observations_csv(observations))
-    print(f"{len(observations)} observations checked")
+def ingest(model: str) -> None:
+    rows = load_model(model, fitted=True).rows
+    write_text(RESULTS / model / "observations.csv", observations_csv(rows))
+    print(f"{model}: {len(rows)} rows checked")
 
 
 @app.command()
@@ -82,6 +80,7 @@ def least_squares(model: str, settings: str) -> None:
 @app.command()
 def sample(model: str, settings: str, threads: int) -> None:
     import numpy as np
+    from threadpoolctl import threadpool_info
 
     from hivfit.fit.mode import Mode
     from hivfit.fit.sample import sample as run
@@ -90,9 +89,10 @@ def sample(model: str, settings: str, threads: int) -> None:
     job = Job.of(model, settings)
     stored = read_json(job.folder / "mode.json")
     mode = Mode(*(np.array(stored[name]) for name in ("scores", "covariance", "log_posteriors")))
-    job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s)")
+    blas = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+    job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s), with {blas} BLAS thread each")
     trace = run(job.problem(), mode, job.settings.sampling, job.settings.seed, threads, job.say)
-    data = [block.rows for block in job.model.observed], job.model.all(Series), job.model.all(Table)
+    data = job.model.rows, job.model.all(Table)
     hashes = {"model": digest(job.model), "data": digest(data), "library": library_digest("fit")}
     trace.attrs.update(
         model=job.model.name,
@@ -119,11 +119,11 @@ def analyse(model: str, settings: str) -> None:
     job = Job.of(model, settings)
     problem, chosen = job.problem(), job.settings.analysis
     tree = full_posterior(problem, read_tree(job.folder / "draws.nc"), job.settings.seed)
-    by_chain = parameter_draws(job.model, tree["posterior"])
+    by_chain = parameter_draws(job.model, tree)
     draws = by_chain.reshape(-1, len(problem.names))
     if "R0" in tree["posterior"] and tree["posterior"]["R0"].std() > 1e-9:
-        by_chain = np.dstack([by_chain, tree["posterior"]["R0"].values])
-    checks = convergence(by_chain, tree["sample_stats"]["diverging"].values)
+        by_chain = np.dstack([by_chain, np.asarray(tree["posterior/R0"])])
+    checks = convergence(by_chain, np.asarray(tree["sample_stats/diverging"]))
     job.say("converged" if checks.converged else "NOT CONVERGED: " + "; ".join(checks.faults))
     tree.attrs["converged"] = int(checks.converged)
 
@@ -137,9 +137,7 @@ def analyse(model: str, settings: str) -> None:
         "goodness": goodness_table(comparison),
     }
     for name, table in tables.items():
-        write_csv(
-            job.folder / f"{name}.csv", table if checks.converged else table.assign(warning="not converged")
-        )
+        write_csv(job.folder / f"{name}.csv", table if checks.converged else table.assign(warning="not converged"))
     write_tree(job.folder / "posterior.nc", tree)
     record = {name: tree.attrs[name] for name in ("sampler", "retried_because")}
     record |= {name: json.loads(tree.attrs[name]) for name in ("sampling", "versions", "input_hashes")}

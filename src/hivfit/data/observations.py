@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hivfit.data.labels import label_key
 from hivfit.data.sources import read_sources
 from hivfit.data.tables import Row, as_csv, column_key, read_table
 from hivfit.data.units import INDICATOR_UNITS, UNITS
@@ -50,18 +51,16 @@ class Observation:
     @property
     def site(self) -> tuple[str, ...]:
         """Rows of one site describe the same people, so their errors may be correlated."""
-        return (self.country, self.area, self.population_group, self.sex)
+        return tuple(map(label_key, (self.country, self.area, self.population_group, self.sex)))
 
     @property
     def identity(self) -> tuple[str, ...]:
-        return (*(getattr(self, label) for label in LABELS), self.source_id)
+        return tuple(label_key(getattr(self, label)) for label in (*LABELS, "source_id"))
 
 
 def ingest(folder: Path) -> list[Observation]:
     """Every table in `folder/observations`, checked, each row with a source in `folder/sources.csv`."""
-    tables = sorted(
-        path for path in (folder / "observations").iterdir() if not path.name.startswith((".", "~"))
-    )
+    tables = sorted(path for path in (folder / "observations").iterdir() if not path.name.startswith((".", "~")))
     for path in tables:
         if path.suffix.lower() not in (".csv", ".tsv", ".md"):
             raise Place(shown(path)).error("is not a .csv or .tsv table; save it as one, or move it away")

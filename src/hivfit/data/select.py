@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from hivfit.data.labels import by_key, label_key
 from hivfit.data.observations import Observation
 from hivfit.errors import Place, suggest
 from hivfit.yamlfile import Section
@@ -27,18 +28,25 @@ class Selection(Section):
 
 def select(rows: Sequence[Observation], selection: Selection, place: Place) -> list[Observation]:
     """The chosen rows. A label that finds nothing is a mistake, even when its neighbours find some."""
-    chosen = list(rows)
-    so_far = ""
-    for column, labels in selection.model_dump(exclude={"years"}, exclude_none=True).items():
-        present = {getattr(row, column) for row in chosen}
+    wanted = selection.model_dump(exclude={"years"}, exclude_none=True)
+    chosen, so_far = list(rows), ""
+    for column, labels in wanted.items():
+        present = by_key(getattr(row, column) for row in chosen)
         for label in labels:
-            if label not in present:
-                raise place.error(f"no row{so_far} has {column} '{label}'" + suggest(label, present - {""}))
-        chosen = [row for row in chosen if getattr(row, column) in labels]
+            if label_key(label) not in present:
+                raise place.error(
+                    f"no row{so_far} has {column} '{label}'" + suggest(label, filter(None, present.values()))
+                )
+        keys = by_key(labels)
+        chosen = [row for row in chosen if label_key(getattr(row, column)) in keys]
         so_far += f"{' and' if so_far else ' with'} {column} {' or '.join(labels)}"
     if selection.years:
         first, last = selection.years
         chosen = [row for row in chosen if row.times and first <= row.times[0] and row.times[-1] <= last]
-    if not chosen:
-        raise place.error(f"no row{so_far} lies in the chosen years")
+        if not chosen:
+            raise place.error(f"no row{so_far} lies in the years {first:g} to {last:g}")
+    for column, labels in wanted.items():
+        present = by_key(getattr(row, column) for row in chosen)
+        if unused := [label for label in labels if label_key(label) not in present]:
+            raise place.error(f"no row with {column} '{unused[0]}' meets the other conditions")
     return chosen

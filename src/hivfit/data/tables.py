@@ -62,11 +62,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
         if not any(cells):
             continue
         named = [name for name in header if name]
-        stray = [
-            cell
-            for name, cell in zip([*header, *[""] * len(cells)], cells, strict=False)
-            if cell and not name
-        ]
+        stray = [cell for name, cell in zip([*header, *[""] * len(cells)], cells, strict=False) if cell and not name]
         if len(cells) < len(named) or stray:
             raise place.error(f"has {len(cells)} cells where the header names {len(named)} columns")
         rows.append(Row(dict(zip(header, cells, strict=False)), place))
@@ -82,9 +78,7 @@ def _find_header(file: str, lines: list[str], required: Sequence[str]) -> tuple[
         for number, line in enumerate(lines[:20])
         for separator in SEPARATORS
     ]
-    separator, number, found = max(
-        candidates, key=lambda item: (len(wanted & item[2]), -item[1], len(item[2]))
-    )
+    separator, number, found = max(candidates, key=lambda item: (len(wanted & item[2]), -item[1], len(item[2])))
     if missing := sorted(wanted - found):
         hint = suggest(missing[0], found - wanted - {""}).replace("the choices are", "its other columns are")
         raise Place(file, number + 1, lines[number]).error(f"the header needs a column '{missing[0]}'{hint}")
@@ -102,7 +96,7 @@ def _check_header(header: list[str], place: Place, optional: Sequence[str]) -> N
 
 
 def _one_slip(written: str, meant: str) -> bool:
-    return written[0] == meant[0] and abs(len(written) - len(meant)) <= 1 or meant in written.split("_")
+    return (written[0] == meant[0] and abs(len(written) - len(meant)) <= 1) or meant in written.split("_")
 
 
 def _records(file: str, lines: list[str], first: int, separator: str) -> Iterator[tuple[Place, list[str]]]:

@@ -50,6 +50,4 @@ def convergence(draws: np.ndarray, diverging: np.ndarray) -> Convergence:
         rhat = array_stats.rhat(by_quantity)
         bulk = array_stats.ess(by_quantity, method="bulk")
         tail = array_stats.ess(by_quantity, method="tail", prob=(0.05, 0.95))
-    return Convergence(
-        float(rhat.max()), float(bulk.min()), float(tail.min()), int(diverging.sum()), diverging.size
-    )
+    return Convergence(float(rhat.max()), float(bulk.min()), float(tail.min()), int(diverging.sum()), diverging.size)

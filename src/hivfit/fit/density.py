@@ -67,9 +67,7 @@ def _link(family: int, mean: float) -> tuple[float, float]:
 
 
 @inner
-def _count(
-    family: int, y: float, trials: float, linked: float, dispersion: float
-) -> tuple[float, float, float, float]:
+def _count(family: int, y: float, trials: float, linked: float, dispersion: float) -> tuple[float, float, float, float]:
     """The log-density's varying part, the deviance, and the slopes in `linked` and in `dispersion`."""
     y_log_y = y * math.log(y) if y > 0 else 0.0
     if family == BINOMIAL:
@@ -83,9 +81,7 @@ def _count(
     varying = y * linked - (y + size) * spread
     density = varying + math.lgamma(y + size) - math.lgamma(size) + y * math.log(dispersion)
     best = y_log_y - (y + size) * math.log1p(dispersion * y)
-    in_size = (
-        _digamma(y + size) - _digamma(size) - spread + (mean - y) / (size + mean) if size > 0 else math.nan
-    )
+    in_size = _digamma(y + size) - _digamma(size) - spread + (mean - y) / (size + mean) if size > 0 else math.nan
     return density, 2 * (best - varying), (y - mean) / (1 + dispersion * mean), -in_size * size * size
 
 
@@ -122,9 +118,7 @@ def _compare(
                 columns = np.uint64(rows.first_column[row])
                 # Unsigned indices spare the check for negative ones, so these loops vectorise.
                 for k in range(np.uint64(end - start)):
-                    rotated += rows.rotation[np.uint64(start) + k] * (
-                        rows.observed[columns + k] - linked[columns + k]
-                    )
+                    rotated += rows.rotation[np.uint64(start) + k] * (rows.observed[columns + k] - linked[columns + k])
                 variance = rows.own_variance[row] + noise * noise * rows.scaled_variance[row]
                 pull = rotated / variance
                 for k in range(np.uint64(end - start)):
@@ -149,9 +143,7 @@ def log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradie
     total = -math.inf
     if run.steps >= 0:
         d_outputs, d_memory = np.zeros(run.outputs.size), np.zeros(len(run.memory))
-        total = _compare(
-            plan.rows, run.outputs.reshape(run.outputs.size), run.memory, residuals, d_outputs, d_memory
-        )
+        total = _compare(plan.rows, run.outputs.reshape(run.outputs.size), run.memory, residuals, d_outputs, d_memory)
         if len(gradient) and math.isfinite(total):
             run_backward(plan.kernel, plan.schedule, run, d_outputs, d_memory, gradient)
     sound = math.isfinite(total)

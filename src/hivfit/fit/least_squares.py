@@ -81,25 +81,29 @@ def least_squares(problem: Problem, start: np.ndarray, profile: bool = True) -> 
     point = minimise(space.residuals, point, mean, space.bounds, iterations=1000)
 
     lower, upper = space.bounds
-    errors = _standard_errors(space, point, (point - lower > AT_BOUND) & (upper - point > AT_BOUND))
-    slopes = jacobian(lambda moved: np.atleast_1d(space.likelihood(moved)[0]), point, np.ones_like(mean))[0]
+    inside = (point - lower > AT_BOUND) & (upper - point > AT_BOUND)
+    errors = _standard_errors(space, point, inside)
+    matters = jacobian(space.residuals, point, np.ones_like(mean)).any(axis=0)
     estimates = []
     for position, name in enumerate(problem.names):
         error = errors[position] if errors[position] < upper[position] - lower[position] else math.nan
-        note = (
-            ""
-            if math.isfinite(error)
-            else "the data do not inform it" + (" alone" if slopes[position] else "")
-        )
-        for side, bound in (("lower", lower), ("upper", upper)):
-            if abs(point[position] - bound[position]) <= AT_BOUND and slopes[position]:
-                note = f"at its {side} bound"
+        if not matters[position]:
+            note = "the data do not inform it"
+        elif not inside[position]:
+            note = f"at its {'lower' if point[position] - lower[position] <= AT_BOUND else 'upper'} bound"
+        else:
+            note = "" if math.isfinite(error) else _why_unknown(space, point, position)
         ends = [math.nan, math.nan]
         if profile and mean[position]:
             ends = [_profile_end(space, point, position, direction, error) for direction in (-1, 1)]
         value, slope = space.values(point)[position], space.slopes(point)[position]
         estimates.append(Estimate(name, value, error * slope, ends[0], ends[1], note))
     return LeastSquares(tuple(estimates), space.squared_error(point))
+
+
+def _why_unknown(space: _Coordinates, point: np.ndarray, position: int) -> str:
+    alone = np.linalg.norm(jacobian(space.residuals, point, np.arange(len(point)) == position))
+    return "the data inform it only together with others" if alone > 1 else "the data hardly inform it"
 
 
 def _fit_noise(space: _Coordinates, point: np.ndarray) -> np.ndarray:
@@ -121,13 +125,9 @@ def _standard_errors(space: _Coordinates, point: np.ndarray, inside: np.ndarray)
     if mean.any():
         slopes = jacobian(space.residuals, point, mean, central=True)
         # Padded, so that a direction is found for every parameter even when there are fewer rows.
-        _, sizes, directions = np.linalg.svd(
-            np.vstack([slopes, np.zeros((mean.sum(),) * 2)]), full_matrices=False
-        )
+        _, sizes, directions = np.linalg.svd(np.vstack([slopes, np.zeros((mean.sum(),) * 2)]), full_matrices=False)
         errors[mean] = np.linalg.norm(directions.T / np.maximum(sizes, LEAST_SINGULAR_VALUE), axis=1)
-    curvature = -np.diag(
-        jacobian(lambda moved: space.likelihood(moved)[1][noise], point, noise, central=True)
-    )
+    curvature = -np.diag(jacobian(lambda moved: space.likelihood(moved)[1][noise], point, noise, central=True))
     errors[noise] = np.where(curvature > 0, curvature, math.nan) ** -0.5
     return errors
 
@@ -157,9 +157,7 @@ def _profile_end(space: _Coordinates, best: np.ndarray, position: int, direction
         if math.isinf(far):
             distance = min(near * CRITICAL / max(rise, CRITICAL / 4) * 1.005, room)
         else:
-            distance = near + (far - near) * np.clip(
-                (CRITICAL - near_rise) / (far_rise - near_rise), 0.1, 0.95
-            )
+            distance = near + (far - near) * np.clip((CRITICAL - near_rise) / (far_rise - near_rise), 0.1, 0.95)
     if math.isinf(far):
         return math.nan
     point = best.copy()

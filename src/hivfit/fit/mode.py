@@ -53,9 +53,7 @@ def _climb(problem: Problem, scores: np.ndarray) -> np.ndarray:
     bounds = np.full(len(scores), -2 * REACH), np.full(len(scores), 2 * REACH)
     height = -np.inf
     for _ in range(ROUNDS):
-        scores = minimise(
-            lambda point: _penalised(problem, point), scores, ~problem.is_noise, bounds, 60, 1e-5
-        )
+        scores = minimise(lambda point: _penalised(problem, point), scores, ~problem.is_noise, bounds, 60, 1e-5)
         scores = _fit_noise(problem, scores)
         previous, height = height, log_posterior(problem, scores)[0]
         if height - previous < 0.01:
@@ -73,9 +71,7 @@ def _fit_noise(problem: Problem, scores: np.ndarray) -> np.ndarray:
 
     if noise.any():
         bounds = [(-2 * REACH, 2 * REACH)] * int(noise.sum())
-        moved[noise] = optimize.minimize(
-            objective, scores[noise], jac=True, bounds=bounds, method="L-BFGS-B"
-        ).x
+        moved[noise] = optimize.minimize(objective, scores[noise], jac=True, bounds=bounds, method="L-BFGS-B").x
     return moved
 
 
@@ -85,9 +81,7 @@ def _covariance(problem: Problem, scores: np.ndarray) -> np.ndarray:
     precision = np.eye(len(scores))
     slopes = jacobian(lambda point: _penalised(problem, point), scores, mean, central=True)
     precision[np.ix_(mean, mean)] = slopes.T @ slopes
-    curvature = -np.diag(
-        jacobian(lambda point: log_posterior(problem, point)[1][noise], scores, noise, central=True)
-    )
+    curvature = -np.diag(jacobian(lambda point: log_posterior(problem, point)[1][noise], scores, noise, central=True))
     precision[noise, noise] = np.maximum(curvature, 1)
     sizes, directions = np.linalg.eigh(precision)
     return np.asarray(directions / np.maximum(sizes, 1) @ directions.T)

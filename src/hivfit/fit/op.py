@@ -58,4 +58,4 @@ def _as_numba(op: OdeLogLikelihood, **_: Any) -> Callable[..., Any]:
         invoke(address, (plan, scores.copy(), result))
         return np.asarray(result[count]), result[:count]
 
-    return numba_njit(ode_log_likelihood)  # type: ignore[no-any-return]
+    return numba_njit(ode_log_likelihood)

@@ -52,9 +52,7 @@ class Problem:
         expressions += [block.bias for block in model.observed if block.bias]
         in_mean = {name for expression in expressions for name in model.depends_on(expression)}
         in_noise = {name for block in model.observed if block.noise for name in model.depends_on(block.noise)}
-        return np.array(
-            [item.name in in_noise - in_mean for item in self.system.parameters for _ in item.values]
-        )
+        return np.array([item.name in in_noise - in_mean for item in self.system.parameters for _ in item.values])
 
     def values(self, scores: ArrayLike) -> np.ndarray:
         """Parameter values for standard normal scores, over any leading axes."""
@@ -63,16 +61,12 @@ class Problem:
         return np.array([values_at(self.score_map, row)[0] for row in rows]).reshape(given.shape)
 
     def log_likelihood(self, values: ArrayLike) -> float:
-        return float(
-            log_likelihood(self.plan, self.system.draws(values)[0], np.empty(self.n_rows), np.empty(0))
-        )
+        return float(log_likelihood(self.plan, self.system.draws(values)[0], np.empty(self.n_rows), np.empty(0)))
 
     def gradient(self, values: ArrayLike) -> tuple[float, np.ndarray]:
         """The log-likelihood, and its gradient with respect to the values."""
         gradient = np.empty(len(self.names))
-        return log_likelihood(
-            self.plan, self.system.draws(values)[0], np.empty(self.n_rows), gradient
-        ), gradient
+        return log_likelihood(self.plan, self.system.draws(values)[0], np.empty(self.n_rows), gradient), gradient
 
     def residuals(self, values: ArrayLike) -> np.ndarray:
         """Standardised, or for counts deviance, residuals. They are large but finite where the solve fails."""
@@ -83,9 +77,7 @@ class Problem:
 
     def slots(self, block: Observed) -> tuple[int, int]:
         """Where in memory an entry's noise and bias lie."""
-        return self.system.lowered.observation_slots[
-            [item.name for item in self.model.observed].index(block.name)
-        ]
+        return self.system.lowered.observation_slots[[item.name for item in self.model.observed].index(block.name)]
 
     def sources(self, block: Observed, times: np.ndarray, width: int) -> list[np.ndarray]:
         """For each row, the places in a flat (time, output) array whose mean it measures."""
@@ -139,9 +131,7 @@ def log_jacobian(block: Observed) -> np.ndarray:
 def log_choices(error: ErrorModel) -> np.ndarray:
     """The binomial coefficient, for effective counts that need not be whole."""
     positives = error.trials * error.observed
-    return np.asarray(
-        gammaln(error.trials + 1) - gammaln(positives + 1) - gammaln(error.trials - positives + 1)
-    )
+    return np.asarray(gammaln(error.trials + 1) - gammaln(positives + 1) - gammaln(error.trials - positives + 1))
 
 
 def _constant(block: Observed, error: ErrorModel) -> float:

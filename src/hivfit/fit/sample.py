@@ -60,9 +60,7 @@ def sample(
     return trace
 
 
-def _run(
-    compiled: Any, settings: SamplingSettings, seed: int, cores: int, say: Callable[[str], None]
-) -> xr.DataTree:
+def _run(compiled: Any, settings: SamplingSettings, seed: int, cores: int, say: Callable[[str], None]) -> xr.DataTree:
     began = last_news = time.monotonic()
 
     def progress(chains: Sequence[Any]) -> None:

@@ -45,16 +45,12 @@ def unlink(likelihood: str, values: np.ndarray) -> np.ndarray:
 def error_model(block: Observed) -> ErrorModel:
     count = len(block.rows)
     values = np.array([row.value for row in block.rows])
-    ends = np.cumsum(
-        [0, *(len(list(rows)) for _, rows in itertools.groupby(block.rows, lambda row: row.site))]
-    )
+    ends = np.cumsum([0, *(len(list(rows)) for _, rows in itertools.groupby(block.rows, lambda row: row.site))])
     sites = [slice(first, last) for first, last in itertools.pairwise(ends)]
     rotation, own, scaled = np.eye(count), np.zeros(count), np.ones(count)
     if block.likelihood not in GAUSSIAN:
         sizes = [effective_size(block, row) if block.likelihood == "binomial" else 0.0 for row in block.rows]
-        return ErrorModel(
-            values, rotation, own, scaled, np.array(sizes), [slice(i, i + 1) for i in range(count)]
-        )
+        return ErrorModel(values, rotation, own, scaled, np.array(sizes), [slice(i, i + 1) for i in range(count)])
     has_errors = block.row_errors and has_own_error(block, block.rows[0])
     if not (block.correlated_over or block.noise_correlated_over):
         sites = [slice(i, i + 1) for i in range(count)]
@@ -70,9 +66,7 @@ def error_model(block: Observed) -> ErrorModel:
         else:
             scaled[site], vectors = linalg.eigh(shared)
             rotation[site, site] = vectors.T
-    return ErrorModel(
-        link(block.likelihood, values), rotation, own, np.maximum(scaled, 0), np.zeros(count), sites
-    )
+    return ErrorModel(link(block.likelihood, values), rotation, own, np.maximum(scaled, 0), np.zeros(count), sites)
 
 
 def _correlation(times: np.ndarray, span: float) -> np.ndarray:
@@ -108,8 +102,4 @@ def standard_error_of_value(block: Observed, row: Observation) -> float:
     """On the scale of the published value; NaN if the row does not say."""
     if _width(row):
         return _width(row) / INTERVAL_WIDTH
-    return (
-        (row.value * (1 - row.value) / effective_size(block, row)) ** 0.5
-        if has_own_error(block, row)
-        else np.nan
-    )
+    return (row.value * (1 - row.value) / effective_size(block, row)) ** 0.5 if has_own_error(block, row) else np.nan

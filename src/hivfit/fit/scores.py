@@ -40,9 +40,9 @@ def score_map(priors: Sequence[Prior]) -> ScoreMap:
             nearest = np.clip(GRID, GRID[usable][0], GRID[usable][-1])
             slopes = np.maximum(spline(nearest, 1), 0)
             tables[repr(prior)] = spline(nearest) + slopes * (GRID - nearest), slopes
-    heights, slopes = zip(*(tables[repr(prior)] for prior in priors), strict=True)
+    all_heights, all_slopes = zip(*(tables[repr(prior)] for prior in priors), strict=True)
     lower, upper = zip(*(prior.support for prior in priors), strict=True)
-    return ScoreMap(frozen(heights), frozen(slopes), frozen(lower), frozen(upper))
+    return ScoreMap(frozen(all_heights), frozen(all_slopes), frozen(lower), frozen(upper))
 
 
 def _unbounded(values: np.ndarray, lower: float, upper: float) -> np.ndarray:
@@ -89,8 +89,6 @@ def scores_at(table: ScoreMap, values: np.ndarray) -> np.ndarray:
     return np.array(
         [
             np.interp(_unbounded(np.float64(value), lower, upper), heights, GRID)  # type: ignore[arg-type]
-            for value, heights, lower, upper in zip(
-                values, table.heights, table.lower, table.upper, strict=True
-            )
+            for value, heights, lower, upper in zip(values, table.heights, table.lower, table.upper, strict=True)
         ]
     )

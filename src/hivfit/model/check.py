@@ -13,9 +13,7 @@ MOST_STATES = 1_000_000
 def check_model(model: Model) -> None:
     compartments = model.all(Compartment)
     if sum(math.prod(model.shape(compartment.indices)) for compartment in compartments) > MOST_STATES:
-        raise model.place.error(
-            f"a model may have at most {MOST_STATES:,} compartments, counting each stratum"
-        )
+        raise model.place.error(f"a model may have at most {MOST_STATES:,} compartments, counting each stratum")
     for flow in model.all(Flow):
         _check_ends(model, flow)
     uses = [
@@ -30,9 +28,7 @@ def check_model(model: Model) -> None:
         _check_functions(model, expression, subject, owner.place)
     for compartment in compartments:
         if model.uses_state(compartment.initial):
-            raise compartment.place.error(
-                f"the initial value of {compartment.name} cannot depend on a compartment"
-            )
+            raise compartment.place.error(f"the initial value of {compartment.name} cannot depend on a compartment")
     for flow in model.all(Flow):
         if WINDOW in model.depends_on(flow.value):
             raise flow.place.error(f"flow {flow.name} depends on over_year(), which only outputs may use")
@@ -58,9 +54,7 @@ def _check_ends(model: Model, flow: Flow) -> None:
 def check_names(model: Model, node: Expression, bound: set[str], subject: str, place: Place) -> None:
     def dimension_of(index: str) -> str:
         if index not in model.dimensions:
-            raise place.error(
-                f"{subject} uses the unknown index '{index}'" + suggest(index, model.dimensions)
-            )
+            raise place.error(f"{subject} uses the unknown index '{index}'" + suggest(index, model.dimensions))
         return model.dimensions[index].name
 
     def bound_dimension(index: str) -> str:
@@ -72,9 +66,7 @@ def check_names(model: Model, node: Expression, bound: set[str], subject: str, p
     if isinstance(node, Sum):
         dimension_of(node.index)
         if node.index in bound:
-            raise place.error(
-                f"{subject} sums over '{node.index}', which is already in use; take another index"
-            )
+            raise place.error(f"{subject} sums over '{node.index}', which is already in use; take another index")
         bound = bound | {node.index}
     elif isinstance(node, Same) and bound_dimension(node.first) != bound_dimension(node.second):
         raise place.error(f"{subject} compares indices of different dimensions")
@@ -90,9 +82,7 @@ def check_names(model: Model, node: Expression, bound: set[str], subject: str, p
             if isinstance(index, Label) and index.text not in axis.labels:
                 raise place.error(f"'{index.text}' is not a {axis.name}" + suggest(index.text, axis.labels))
             if isinstance(index, str) and bound_dimension(index) != axis.name:
-                raise place.error(
-                    f"{subject}: '{node.name}' needs an index over {axis.name} where it has '{index}'"
-                )
+                raise place.error(f"{subject}: '{node.name}' needs an index over {axis.name} where it has '{index}'")
     for child in children(node):
         check_names(model, child, bound, subject, place)
 
@@ -101,11 +91,7 @@ def definitions_in_order(model: Model) -> list[Definition]:
     """Definitions and flows, each after those that it uses."""
     definitions = {definition.name: definition for definition in model.all(Definition)}
     uses = {
-        name: [
-            node.name
-            for node in walk(definition.value)
-            if isinstance(node, Name) and node.name in definitions
-        ]
+        name: [node.name for node in walk(definition.value) if isinstance(node, Name) and node.name in definitions]
         for name, definition in definitions.items()
     }
     return [definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()]

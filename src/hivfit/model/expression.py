@@ -150,9 +150,7 @@ class _Parser:
     def signed_power(self) -> Expression:
         self.depth += 1
         if self.depth > MOST_DEPTH:
-            raise self.place.error(
-                f"an expression may be nested {MOST_DEPTH} deep; move a part into 'define'"
-            )
+            raise self.place.error(f"an expression may be nested {MOST_DEPTH} deep; move a part into 'define'")
         if sign := self.accept("+", "-"):
             tree = call("negate", self.signed_power()) if sign == "-" else self.signed_power()
         else:

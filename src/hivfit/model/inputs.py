@@ -50,9 +50,7 @@ def read_series(name: str, entry: schema.Input, rows: Sequence[Observation], nod
     assert entry.data is not None
     chosen = select(rows, entry.data, node.at("data"))
     if undated := [row for row in chosen if not row.times]:
-        raise node.at("data").error(
-            f"input '{name}' chooses the row at {undated[0].place}, which has no year"
-        )
+        raise node.at("data").error(f"input '{name}' chooses the row at {undated[0].place}, which has no year")
     chosen.sort(key=lambda row: row.time)
     for earlier, later in itertools.pairwise(chosen):
         if earlier.time == later.time:
@@ -60,15 +58,7 @@ def read_series(name: str, entry: schema.Input, rows: Sequence[Observation], nod
                 f"input '{name}' has two values for {later.year}, at {earlier.place} and {later.place}; "
                 "choose one by its labels"
             )
-    return Series(
-        name=name,
-        times=tuple(row.time for row in chosen),
-        values=tuple(row.value for row in chosen),
-        beyond=entry.beyond,
-        sources=tuple(dict.fromkeys(row.source_id for row in chosen)),
-        description=entry.description,
-        place=node.place,
-    )
+    return Series(name=name, rows=tuple(chosen), beyond=entry.beyond, description=entry.description, place=node.place)
 
 
 def read_array(

@@ -35,9 +35,7 @@ MOST_ELEMENTS = 10_000_000
 MOST_QUANTITIES = 2_000
 
 
-def load_model(
-    model: str | Path, *, fitted: bool = False, observations: Sequence[Observation] | None = None
-) -> Model:
+def load_model(model: str | Path, *, fitted: bool = False, observations: Sequence[Observation] | None = None) -> Model:
     """A model by name or path, as written; or, with `fitted`, in calendar time and joined to its data.
 
     Rows come from `observations` (by default the data folder's), or from the file's own `tables`.
@@ -159,9 +157,7 @@ class _Builder:
             place = self.tree.at("compartments", key, "initial")
             name, indices = self.declared(key, place)
             initial = parse(entry.initial, place)
-            yield Compartment(
-                name=name, indices=indices, initial=initial, description=entry.description, place=place
-            )
+            yield Compartment(name=name, indices=indices, initial=initial, description=entry.description, place=place)
 
     def definitions(self) -> Iterator[Quantity]:
         for key, text in self.written.define.items():
@@ -175,9 +171,7 @@ class _Builder:
             if (entry.rate is None) == (entry.per_head is None):
                 raise node.place.error(f"flow {key} needs either 'rate' or 'per_head'")
             if len(entry.origins) > 1 if entry.per_head is None else not entry.origins:
-                raise node.place.error(
-                    f"flow {key}: 'per_head' needs 'from', and a list in 'from' needs 'per_head'"
-                )
+                raise node.place.error(f"flow {key}: 'per_head' needs 'from', and a list in 'from' needs 'per_head'")
             place = node.at("per_head" if entry.rate is None else "rate")
             rate = parse(entry.rate or entry.per_head or "", place)
             destination = _reference(entry.to, node.at("to")) if entry.to else None
@@ -263,6 +257,4 @@ def _check_reproduction(model: Model, tree: Node) -> None:
     for key, names in (("infected", section.infected or []), ("groups", section.groups)):
         for name in names:
             if name not in known:
-                raise tree.at("reproduction", key).error(
-                    f"'{name}' is not a compartment" + suggest(name, known)
-                )
+                raise tree.at("reproduction", key).error(f"'{name}' is not a compartment" + suggest(name, known))

@@ -38,16 +38,12 @@ def implied_dispersion(name: str) -> str:
     return f"{name}_dispersion"
 
 
-def _block(
-    model: Model, name: str, entry: schema.Observe, node: Node, rows: Sequence[Observation]
-) -> Observed:
+def _block(model: Model, name: str, entry: schema.Observe, node: Node, rows: Sequence[Observation]) -> Observed:
     for key, likelihoods in APPLIES_TO.items():
         if key in entry.model_fields_set and entry.likelihood not in likelihoods:
             raise node.at(key).error(f"'{key}' does not apply to a {entry.likelihood} likelihood")
     if entry.sd and entry.discrepancy:
-        raise node.at("sd").error(
-            "give 'sd' (the whole error) or 'discrepancy' (added to the rows' own), not both"
-        )
+        raise node.at("sd").error("give 'sd' (the whole error) or 'discrepancy' (added to the rows' own), not both")
     chosen = select(rows, entry.data, node.at("data"))
     if undated := [row for row in chosen if not row.times]:
         raise node.at("data").error(f"chooses the row at {undated[0].place}, which has no year")
@@ -111,15 +107,11 @@ def has_own_error(block: Observed, row: Observation) -> bool:
 
 
 def _check_rows(model: Model, block: Observed) -> None:
-    windowed = any(
-        WINDOW in model.depends_on(item.value) for item in model.outputs if item.name == block.output
-    )
+    windowed = any(WINDOW in model.depends_on(item.value) for item in model.outputs if item.name == block.output)
     earliest = model.start + windowed
     own = [block.row_errors and has_own_error(block, row) for row in block.rows]
     no_other_error = block.noise is None and block.fitted
-    needs_own = block.likelihood == "binomial" or (
-        block.likelihood in GAUSSIAN and (any(own) or no_other_error)
-    )
+    needs_own = block.likelihood == "binomial" or (block.likelihood in GAUSSIAN and (any(own) or no_other_error))
     correlated = block.correlated_over > 0 or (block.noise_correlated_over > 0 and not any(own))
     seen: set[tuple[object, ...]] = set()
     for row, has_error in zip(block.rows, own, strict=True):
@@ -169,9 +161,7 @@ def _check_each_counts_once(blocks: Sequence[Observed]) -> None:
             )
             for other in used.setdefault(people, []):
                 if other.sex == row.sex:
-                    raise block.place.error(
-                        f"the row at {row.place} is fitted twice; use each measurement once"
-                    )
+                    raise block.place.error(f"the row at {row.place} is fitted twice; use each measurement once")
                 if "both" in (other.sex, row.sex):
                     raise block.place.error(
                         f"the rows at {other.place} and {row.place} count the same people twice; "

@@ -107,9 +107,7 @@ def make_prior(family: str, arguments: Mapping[str, float], place: Place) -> Pri
     if missing := [name for name in REQUIRED[family] if name not in given]:
         raise place.error(f"a {family} prior needs '{missing[0]}'")
     if family in ("LogNormal", "LogitNormal") and abs(given["mu"]) + 8 * given["sigma"] > 700:
-        raise place.error(
-            f"'mu' and 'sigma' of a {family} prior are on the log scale, and these are too large"
-        )
+        raise place.error(f"'mu' and 'sigma' of a {family} prior are on the log scale, and these are too large")
     prior = Prior(family, given)
     if prior.support[0] >= prior.support[1]:
         raise place.error("a prior's 'lower' must be below its 'upper'")

@@ -1,6 +1,5 @@
 """Finding a model file, and merging it over the files that it extends."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from hivfit.errors import InputError, Place, suggest

@@ -24,9 +24,7 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
         elif isinstance(quantity, Compartment) and key == name:
             quantities[name] = replace(quantity, initial=Number(value))
         elif quantity:
-            raise quantity.place.error(
-                f"cannot set '{key}': only parameters and whole compartments can be set"
-            )
+            raise quantity.place.error(f"cannot set '{key}': only parameters and whole compartments can be set")
         else:
             known = [item.name for item in (*model.all(Parameter), *model.all(Compartment))]
             raise model.place.error(f"there is no parameter '{key}' to set" + suggest(key, known))

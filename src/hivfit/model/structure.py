@@ -9,7 +9,7 @@ from typing import Any, Literal
 from hivfit.data.observations import Observation
 from hivfit.errors import Place
 from hivfit.model import schema
-from hivfit.model.expression import Call, Expression, Name, walk
+from hivfit.model.expression import Call, Expression, Name, children, walk
 from hivfit.model.priors import Prior
 
 TIME = "t"
@@ -54,10 +54,16 @@ class Table(Quantity):
 
 @dataclass(frozen=True, kw_only=True)
 class Series(Quantity):
-    times: tuple[float, ...]
-    values: tuple[float, ...]
+    rows: tuple[Observation, ...]
     beyond: Literal["hold", "trend"]
-    sources: tuple[str, ...] = aside(())
+
+    @property
+    def times(self) -> list[float]:
+        return [row.time for row in self.rows]
+
+    @property
+    def values(self) -> list[float]:
+        return [row.value for row in self.rows]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +131,12 @@ class Model:
     def free_parameters(self) -> list[Parameter]:
         return [parameter for parameter in self.all(Parameter) if parameter.prior]
 
+    @property
+    def rows(self) -> list[Observation]:
+        """Every row that the model uses, as an input or as an observation."""
+        users: list[Series | Observed] = [*self.all(Series), *self.observed]
+        return list(dict.fromkeys(row for user in users for row in user.rows))
+
     def shape(self, indices: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.dimensions[index].labels) for index in indices)
 
@@ -144,7 +156,7 @@ class Model:
     def depends_on(self, expression: Expression) -> frozenset[str]:
         """The parameters, tables and compartments behind an expression, and TIME and WINDOW if it uses them."""
         found: set[str] = set()
-        fixed_in_time = {id(node.arguments[0]) for node in walk(expression) if _calls(node, "at")}  # type: ignore[union-attr]
+        fixed_in_time = {id(children(node)[0]) for node in walk(expression) if _calls(node, "at")}
         for node in walk(expression):
             if _calls(node, "step", "ramp"):
                 found.add(TIME)

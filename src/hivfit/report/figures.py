@@ -22,12 +22,8 @@ def titled(fit: FitResults, title: str) -> str:
     return title if fit.converged else f"{title} (NOT CONVERGED)"
 
 
-def draw_band(
-    axes: Axes, curve: pd.DataFrame, factor: float, colour: str, label: str, style: str = "-"
-) -> None:
-    axes.fill_between(
-        curve["time"], curve["lower"] * factor, curve["upper"] * factor, color=colour, alpha=0.25, lw=0
-    )
+def draw_band(axes: Axes, curve: pd.DataFrame, factor: float, colour: str, label: str, style: str = "-") -> None:
+    axes.fill_between(curve["time"], curve["lower"] * factor, curve["upper"] * factor, color=colour, alpha=0.25, lw=0)
     axes.plot(curve["time"], curve["median"] * factor, style, color=colour, label=label)
 
 
@@ -57,8 +53,8 @@ def draw_data(axes: Axes, fit: FitResults, output: str, stratum: str, predictive
     for (entry, rows), (marker, colour) in zip(chosen.groupby("entry", sort=False), itertools.cycle(MARKS)):
         fitted = rows["fitted"].iloc[0]
         if predictive and fitted:
-            ends = (rows[f"predictive_{end}"] * factor for end in ("lower", "upper"))
-            axes.vlines(rows["time"], *ends, color=colour, alpha=0.3, lw=1.2)
+            lower, upper = (rows[f"predictive_{end}"] * factor for end in ("lower", "upper"))
+            axes.vlines(rows["time"], lower, upper, color=colour, alpha=0.3, lw=1.2)
         axes.plot(
             rows["time"],
             rows["observed"] * factor,
@@ -112,11 +108,9 @@ def yearly_reproduction_figure(fit: FitResults) -> Picture:
 
 
 def r0_figure(fit: FitResults, tree: xr.DataTree) -> Picture:
-    posterior, prior = (tree[group]["R0"].values.ravel() for group in ("posterior", "prior"))
+    posterior, prior = (np.ravel(tree[group]["R0"]) for group in ("posterior", "prior"))
     low, high = np.nanquantile(prior, [0.05, 0.95])
-    edges = np.linspace(
-        0.99 * min(low, np.nanmin(posterior)), 1.01 * max(high, np.nanmax(posterior)) + 1e-9, 90
-    )
+    edges = np.linspace(0.99 * min(low, np.nanmin(posterior)), 1.01 * max(high, np.nanmax(posterior)) + 1e-9, 90)
     with panel(titled(fit, "R0, before and after the data")) as axes:
         for draws, bins, colour, label in (
             (prior, edges[::4], GREY, "Prior"),
@@ -130,13 +124,11 @@ def r0_figure(fit: FitResults, tree: xr.DataTree) -> Picture:
 
 def trace_figure(fit: FitResults, tree: xr.DataTree) -> Picture:
     name, draws = (
-        ("R0", tree["posterior"]["R0"])
-        if "R0" in tree["posterior"]
-        else ("log density", tree["sample_stats"]["logp"])
+        ("R0", tree["posterior"]["R0"]) if "R0" in tree["posterior"] else ("log density", tree["sample_stats"]["logp"])
     )
     stride = max(1, draws.shape[1] // 250)
     with panel(titled(fit, f"Chains of {name}")) as axes:
-        for chain, (values, colour) in enumerate(zip(draws.values, itertools.cycle(COLOURS)), start=1):
+        for chain, (values, colour) in enumerate(zip(np.asarray(draws), itertools.cycle(COLOURS)), start=1):
             axes.plot(
                 np.arange(len(values))[::stride],
                 values[::stride],
@@ -173,11 +165,7 @@ def forest_figure(fits: Sequence[FitResults]) -> Picture:
         axes.set_yticks(range(len(fits)), [titled(fit, fit.model.name) for fit in fits])
         axes.set(xscale="log", xlabel="infections per case (log scale)", ylim=(len(fits) - 0.5, -0.5))
         left, right = axes.get_xlim()
-        ticks = [
-            step * 10.0**power
-            for power in range(-3, 7)
-            for step in ((1, 2, 5) if right / left < 300 else (1,))
-        ]
+        ticks = [step * 10.0**power for power in range(-3, 7) for step in ((1, 2, 5) if right / left < 300 else (1,))]
         axes.set_xticks([tick for tick in ticks if left <= tick <= right])
         axes.xaxis.set(major_formatter=PLAIN, minor_formatter=NullFormatter())
         return picture(axes, legend_columns=3)

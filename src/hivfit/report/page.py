@@ -38,9 +38,7 @@ def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
         lstrip_blocks=True,
     )
     environment.globals.update(sentences=sentences, describe=describe)
-    environment.filters.update(
-        number=number, interval=sentences.interval, rows=lambda table: table.to_dict("records")
-    )
+    environment.filters.update(number=number, interval=sentences.interval, rows=lambda table: table.to_dict("records"))
     by_name = {fit.model.name: fit for fit in fits}
     cited = sorted({name for fit in fits for name in cited_sources(fit.model)} & set(sources))
     with_r0 = [fit for fit in fits if fit.r0["lower"] > 0]
@@ -52,15 +50,13 @@ def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
 
 
 def cited_sources(model: Model) -> set[str]:
-    cited = {row.source_id for block in model.observed for row in block.rows}
+    cited = {row.source_id for row in model.rows}
     cited.update(name for quantity in model.quantities.values() for name in getattr(quantity, "sources", ()))
     return cited | {model.written.paper}
 
 
 def _observed(fit: FitResults) -> list[tuple[str, str]]:
-    return list(
-        dict.fromkeys((block.output, stratum) for block in fit.model.observed for stratum in block.strata)
-    )
+    return list(dict.fromkeys((block.output, stratum) for block in fit.model.observed for stratum in block.strata))
 
 
 def _section(fit: FitResults, published: FitResults | None) -> Section:
@@ -81,7 +77,7 @@ def _section(fit: FitResults, published: FitResults | None) -> Section:
 
 
 def _parameters(fit: FitResults, tree: xr.DataTree) -> list[dict[str, Any]]:
-    posterior = summarise(np.concatenate(parameter_draws(fit.model, tree["posterior"])))
+    posterior = summarise(np.concatenate(parameter_draws(fit.model, tree)))
     owners = [parameter for parameter in fit.model.free_parameters for _ in parameter.values]
     rows = []
     for position, (owner, estimate) in enumerate(

@@ -54,9 +54,7 @@ class FitResults:
 
     def curve(self, output: str, stratum: str = EVERYONE, scenario: str = "baseline") -> pd.DataFrame:
         table = self.table("projections")
-        return table[
-            (table["scenario"] == scenario) & (table["output"] == output) & (table["stratum"] == stratum)
-        ]
+        return table[(table["scenario"] == scenario) & (table["output"] == output) & (table["stratum"] == stratum)]
 
     @property
     def r0(self) -> dict[str, float]:
@@ -78,8 +76,5 @@ def _summary_row(fit: FitResults) -> dict[str, object]:
         "fit": fit.verdict,
         "observations": goodness["rows"].sum(),
         "coverage": (goodness["coverage"] * goodness["rows"]).sum() / goodness["rows"].sum(),
-        **{
-            name: fit.diagnostics[name]
-            for name in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "seed")
-        },
+        **{name: fit.diagnostics[name] for name in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "seed")},
     }

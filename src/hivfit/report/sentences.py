@@ -33,21 +33,25 @@ def error_in_units(fit: FitResults, entry: str, error: float) -> str:
 def trust(fit: FitResults) -> str:
     """Whether the model follows its data, and where it does not."""
     labels = {block.name: block.label for block in fit.model.observed}
-    fitted = fit.table("goodness").query("fitted").to_dict("records")
     misses = [
         f"{labels[row['entry']]} (typical error {error_in_units(fit, row['entry'], row['rmse'])}, "
         f"{row['relative_rmse']:.0%} of the mean)"
-        for row in fitted
+        for row in fit.table("goodness").to_dict("records")
         if not row["follows"]
     ]
     if not misses:
-        return "The model follows every series that it was fitted to."
+        return "The model follows every series that it is compared with."
     if fit.verdict == "partial":
         return f"The model follows most of its data, but misses {listed(misses)}."
     return (
         f"The model misses {listed(misses)}. Do not plan on its R0 or projections: "
         "an interval measures doubt within a model, and can be narrow when the model is wrong."
     )
+
+
+def r0_finding(fit: FitResults) -> str:
+    text = f"R0 is {interval(fit.r0)}."
+    return text + (" Below 1, no epidemic could have started." if fit.r0["upper"] < 1 else "")
 
 
 def outlook(fit: FitResults) -> str:

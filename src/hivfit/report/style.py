@@ -63,9 +63,7 @@ def describe(model: Model, output: str, stratum: str = EVERYONE) -> tuple[str, S
         block.rows[0].unit for block in model.observed if block.output == output
     ]
     unit = next(filter(None, units), "proportion" if output == "prevalence" else "")
-    return label + (f", {stratum}" if stratum != EVERYONE else ""), SCALES.get(
-        unit, Scale(1, unit.replace("_", " "))
-    )
+    return label + (f", {stratum}" if stratum != EVERYONE else ""), SCALES.get(unit, Scale(1, unit.replace("_", " ")))
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -86,7 +84,7 @@ class Picture:
 
 
 @contextmanager
-def panel(title: str, width: float = 4.4, height: float = 3.3) -> Iterator[Axes]:
+def panel(title: str, width: float = 4.0, height: float = 3.1) -> Iterator[Axes]:
     with matplotlib.rc_context(SETTINGS):  # type: ignore[arg-type]
         axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
         axes.set_title(title)

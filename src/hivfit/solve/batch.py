@@ -7,9 +7,7 @@ from hivfit.solve.runge_kutta import HEADER, Kernel, Schedule, integrate, set_up
 
 
 @compiled
-def solve_each(
-    kernel: Kernel, schedule: Schedule, values: np.ndarray, states: np.ndarray, steps: np.ndarray
-) -> None:
+def solve_each(kernel: Kernel, schedule: Schedule, values: np.ndarray, states: np.ndarray, steps: np.ndarray) -> None:
     """Fills `states` (draw, stop, state) and `steps`, which is negative where a solve failed."""
     tape = np.empty((1, HEADER + 6 * kernel.n_states))
     for draw in range(len(values)):

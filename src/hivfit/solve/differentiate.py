@@ -72,9 +72,7 @@ def run_backward(
             d_states[schedule.year_before[row], i] -= d_seen[row, i]
     integrate_backward(kernel, run.memory, run.tape, run.steps, d_states, d_memory)
     start, unused = schedule.stops[0], pointer(d_seen, 0)
-    invoke(
-        kernel.setup_backward, (start, start, unused, constants, pointer(d_states, 0), unused, d_constants)
-    )
+    invoke(kernel.setup_backward, (start, start, unused, constants, pointer(d_states, 0), unused, d_constants))
     for position in range(len(gradient)):
         gradient[position] = d_memory[kernel.varied[position]]
     keep_alive((run, d_outputs, d_states, d_seen))

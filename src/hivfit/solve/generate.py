@@ -85,9 +85,7 @@ class _Writer:
 
     def source(self, arguments: str) -> str:
         header = "import math\n\nfrom hivfit.solve.series import piece\n\n\n"
-        return f"{header}def kernel({arguments}):\n" + "".join(
-            f"    {line}\n" for line in [*self.lines, "return"]
-        )
+        return f"{header}def kernel({arguments}):\n" + "".join(f"    {line}\n" for line in [*self.lines, "return"])
 
     def clear(self, array: str, slots: range) -> None:
         self.lines += [f"for k in range({slots.start}, {slots.stop}):", f"    {array}[k] = 0.0"]
@@ -126,9 +124,7 @@ class _Writer:
         if not statement.loops:
             return [], _Loop(known=self.scalars if shared else dict(self.scalars))
         names = [statement.target, *(node for node in walk(statement.value) if isinstance(node, Name))]
-        widest = max(
-            ([index for index in name.indices if index in statement.loops] for name in names), key=len
-        )
+        widest = max(([index for index in name.indices if index in statement.loops] for name in names), key=len)
         order = sorted(statement.loops, key=lambda index: widest.index(index) if index in widest else -1)
         return order, _Loop(order[-1])
 

@@ -91,9 +91,7 @@ class Lowered:
             self._into_state(Name(item.name, item.indices), item.indices, self._rewrite(item.initial))
             for item in model.all(Compartment)
         ]
-        self.observation_slots = [
-            (self._slot(block.noise), self._slot(block.bias)) for block in model.observed
-        ]
+        self.observation_slots = [(self._slot(block.noise), self._slot(block.bias)) for block in model.observed]
         self.programs = {
             "setup": self._program(initial, self.n_states, setup=True),
             "rates": self._program(self._rates(), self.n_states),

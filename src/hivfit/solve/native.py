@@ -59,9 +59,7 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """For a function that only compiled code calls."""
-    return _cached(
-        numba.njit(cache=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS), function
-    )
+    return _cached(numba.njit(cache=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS), function)
 
 
 def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -86,7 +84,7 @@ def compile_kernel(source: str) -> Any:
 
 def frozen(values: Any, dtype: type = np.float64) -> np.ndarray:
     """A read-only copy. Numba types a constant array so, and one type means one compilation."""
-    array = np.array(values, dtype=dtype, order="C")
+    array: np.ndarray = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
 

@@ -98,9 +98,7 @@ def _smallest_group(state: Any, n: int) -> float:
 
 
 @inner
-def integrate(
-    kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np.ndarray, tape: np.ndarray
-) -> int:
+def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np.ndarray, tape: np.ndarray) -> int:
     """Fills `states`, whose first row is given, and returns the number of steps, FAILED or TAPE_FULL.
 
     A tape of one row is reused for each step, and records nothing.
@@ -136,9 +134,7 @@ def integrate(
         for stage in range(1, 7):
             into = pointer(tape, row * width + HEADER + stage * n) if stage < 6 else proposal
             _combine(into, 1.0, state, step, pointer(WEIGHTS, 6 * stage), slopes, n)
-            invoke(
-                kernel.rates, (time + NODES[stage] * step, side, into, constants, pointer(work, stage * n))
-            )
+            invoke(kernel.rates, (time + NODES[stage] * step, side, into, constants, pointer(work, stage * n)))
         _combine(errors, step * LAST_ERROR_WEIGHT, last_slope, step, pointer(WEIGHTS, 42), slopes, n)
         squares = 0.0
         for i in range(n):
@@ -190,9 +186,7 @@ def integrate_backward(
         for i in range(6 * n):
             d_stages[i] = 0.0
         for stage in range(5, -1, -1):
-            _combine(
-                first, step * WEIGHTS[6, stage], adjoint, step, pointer(TRANSPOSED, 6 * stage), d_stages, n
-            )
+            _combine(first, step * WEIGHTS[6, stage], adjoint, step, pointer(TRANSPOSED, 6 * stage), d_stages, n)
             state, d_state = pointer(tape, row * width + HEADER + stage * n), pointer(work, stage * n)
             at = time + NODES[stage] * step
             invoke(kernel.rates_backward, (at, side, state, constants, first, d_state, d_constants))

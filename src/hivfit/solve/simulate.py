@@ -18,9 +18,7 @@ def simulate(model: Model, years: float) -> tuple[list[str], np.ndarray]:
     system = System(model, varied=[])
     check_start(system)
     elapsed = np.union1d(np.arange(math.floor(years) + 1), [years])
-    states = system.solve(model.start + elapsed, tolerance=1e-10).states[
-        0, :, : len(system.compartment_names)
-    ]
+    states = system.solve(model.start + elapsed, tolerance=1e-10).states[0, :, : len(system.compartment_names)]
     if not (solved := np.isfinite(states).all(axis=1)).all():
         raise model.place.error(
             f"the equations cannot be solved up to time {elapsed[~solved][0]:g}: "

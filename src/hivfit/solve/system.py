@@ -39,9 +39,7 @@ class System:
         self.parameters = model.free_parameters if varied is None else [by_name[name] for name in varied]
         self.parameter_names = [name for item in self.parameters for name in model.element_names(item)]
         self.defaults = np.array([value for item in self.parameters for value in item.values], dtype=float)
-        self.compartment_names = [
-            name for item in model.all(Compartment) for name in model.element_names(item)
-        ]
+        self.compartment_names = [name for item in model.all(Compartment) for name in model.element_names(item)]
         self.output_keys = [(output.name, stratum) for output in model.outputs for stratum in output.strata]
         self._addresses: dict[str, int] = {}
 
@@ -86,14 +84,10 @@ class System:
         }
         return self.kernel._replace(outputs=self.address("outputs"), **backward)
 
-    def schedule(
-        self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int = MOST_STEPS
-    ) -> Schedule:
+    def schedule(self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int = MOST_STEPS) -> Schedule:
         start, wanted = self.model.start, np.atleast_1d(np.asarray(times, dtype=float))
         if not (np.isfinite(wanted).all() and wanted.min() >= start):
-            raise self.model.place.error(
-                f"the model runs from {start:g}, and cannot give the time {wanted.min():g}"
-            )
+            raise self.model.place.error(f"the model runs from {start:g}, and cannot give the time {wanted.min():g}")
         has_totals = self.lowered.n_states > self.lowered.n_compartments
         before = np.maximum(wanted - 1, start) if has_totals else wanted
         knots = [knot for knot in self.lowered.knots if start < knot < wanted.max()]
@@ -128,7 +122,7 @@ class System:
         draws, times = self.draws(values), np.array(times, dtype=float, ndmin=1)
         sides = times if sides is None else np.array(sides, dtype=float, ndmin=1)
         shape = (len(draws), len(times))
-        points = np.require(np.broadcast_to(states, (*shape, self.lowered.n_states)), float, "CW")
+        points = np.require(np.broadcast_to(states, (*shape, self.lowered.n_states)), float, ["C", "W"])
         results = np.empty((*shape, self.lowered.programs[program].size))
         start = float(self.model.start)
         evaluate_each(self.kernel, self.address(program), start, draws, times, sides, points, results)
@@ -165,9 +159,7 @@ class System:
     @cached_property
     def _is_yearly(self) -> np.ndarray:
         model = self.model
-        return np.array(
-            [WINDOW in model.depends_on(item.value) for item in model.outputs for _ in item.strata]
-        )
+        return np.array([WINDOW in model.depends_on(item.value) for item in model.outputs for _ in item.strata])
 
     def _solve_stiff(self, values: np.ndarray, initial: np.ndarray, schedule: Schedule) -> np.ndarray | float:
         if len(initial) > MOST_STIFF_STATES or not (initial >= 0).all():

@@ -1,0 +1,30 @@
+PYTHON := .venv/bin/python
+READY := .venv/.ready
+
+.PHONY: all test lint format generated
+
+all: $(READY)
+	$(PYTHON) -m snakemake --cores all
+
+test: $(READY)
+	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(READY)
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+	PATH="$$PWD/.venv/bin:$$PATH" snakefmt --check Snakefile workflow
+	$(PYTHON) -m snakemake --lint
+
+format: $(READY)
+	$(PYTHON) -m ruff format .
+	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
+
+# The tracked files that are made from the code and the results.
+generated: all
+	$(PYTHON) scripts/generate.py
+
+$(READY): pyproject.toml constraints.txt
+	@test -x $(PYTHON) || sh scripts/make_venv.sh
+	$(PYTHON) -m pip install --quiet --compile --constraint constraints.txt --editable ".[dev]"
+	@touch $@

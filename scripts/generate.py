@@ -1,0 +1,25 @@
+"""Rewrites the tracked files that follow from the code and the results. `make generated` runs it."""
+
+import json
+from pathlib import Path
+
+from hivfit.config import Config
+from hivfit.files import write_text
+from hivfit.model.load import load_model
+from hivfit.report.figures import draw_forms
+from hivfit.report.results import FitResults
+from hivfit.report.style import panel
+
+
+def readme_figure() -> None:
+    names = ("national", "national_published")
+    revised, published = (FitResults(load_model(name, fitted=True), Path("results", name)) for name in names)
+    with panel("HIV prevalence in Kenya, ages 15-49, with 95% intervals", width=7, height=3) as axes:
+        draw_forms(axes, revised, published, "prevalence", "all")
+        axes.legend()
+        axes.figure.savefig("docs/kenya.png", dpi=120, metadata={"Software": None})
+
+
+if __name__ == "__main__":
+    write_text(Path("workflow/schemas/config.schema.json"), json.dumps(Config.model_json_schema(), indent=2) + "\n")
+    readme_figure()

@@ -1,0 +1,80 @@
+"""Shared by the tests. Every table that a test writes for itself is synthetic."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hivfit.data.observations import Observation
+from hivfit.errors import Place
+
+ROOT = Path(__file__).parents[1]
+MODELS = Path(__file__).parent / "models"
+
+SIR = """\
+compartments: {S: 990, I: 10, R: 0}
+parameters:
+  beta: {value: 0.6, prior: {LogNormal: {median: 0.5, sigma: 0.5}}}
+  gamma: {value: 0.2, prior: {LogNormal: {median: 0.2, sigma: 0.5}}}
+define:
+  N: S + I + R
+flows:
+  infection: {from: S, to: I, rate: beta * S * I / N, infection: true}
+  recovery: {from: I, to: R, rate: gamma * I}
+outputs:
+  prevalence: I / N
+"""
+
+
+def outside(name):
+    """Other people's files lie beside the checkout, and are never part of it."""
+    path = ROOT.parent / "shared" / "outside" / name
+    if not path.exists():
+        pytest.skip(f"{name} is someone else's file, and is not beside this checkout")
+    return path
+
+
+def row(year, value, indicator="y", unit="number", **given):
+    labels = dict.fromkeys(("country", "area", "population_group", "sex", "age", "source_id"), "")
+    fields = {**labels, "lower": None, "upper": None, "sample_size": None, **given}
+    return Observation(
+        year=str(year), value=float(value), indicator=indicator, unit=unit, place=Place("synthetic"), **fields
+    )
+
+
+def hivfit(*arguments, **options):
+    command = [str(Path(sys.executable).with_name("hivfit")), *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def fit(model, seed=1, starts=3, **sampling):
+    """The workflow's path from a model to its posterior, without the files."""
+    from hivfit.analyse.posterior import full_posterior
+    from hivfit.config import SamplingSettings
+    from hivfit.fit.mode import find_mode
+    from hivfit.fit.problem import Problem
+    from hivfit.fit.sample import sample
+
+    problem = Problem(model)
+    trace = sample(problem, find_mode(problem, starts, seed), SamplingSettings(**sampling), seed, cores=2)
+    return full_posterior(problem, trace, seed)
+
+
+def converged(tree):
+    from hivfit.fit.convergence import convergence
+
+    scores = tree["unconstrained_posterior"]["scores"].values
+    return convergence(scores, tree["sample_stats"]["diverging"].values).converged
+
+
+def central_differences(function, point, steps):
+    """Of fourth order, so that the step can stay well above the solver's noise."""
+    weights = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+    return np.array(
+        [
+            sum(weight * function(point + k * shift) for k, weight in weights.items()) / shift.sum()
+            for shift in np.diag(steps)
+        ]
+    )

@@ -1,0 +1,37 @@
+"""The national fits, through the workflow, on the shipped data and settings."""
+
+import pandas as pd
+import pytest
+from workspace import Workspace
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    space = Workspace(tmp_path_factory.mktemp("kenya"), "models", "data", "config")
+    space.run("--cores", "2", "--config", "models=[national, national_published]")
+    return space.folder / "results"
+
+
+def test_both_forms_converge(results):
+    assert pd.read_csv(results / "summary.csv")["converged"].tolist() == [True, True]
+
+
+def test_the_revised_form_follows_the_unaids_series(results):
+    series = pd.read_csv(results.parent / "data/observations/unaids_2026.csv").query(
+        "country == 'Kenya' and indicator == 'hiv_prevalence'"
+    )
+    curve = pd.read_csv(results / "national/projections.csv").query("scenario == 'baseline' and output == 'prevalence'")
+    joined = series.merge(curve, left_on="year", right_on="time")
+    assert len(joined) == 36
+    assert ((100 * joined["median"] - joined["value"]) ** 2).mean() ** 0.5 < 0.4
+
+
+def test_its_predictive_intervals_cover_the_surveys(results):
+    surveys = pd.read_csv(results / "national/fit.csv").query("entry == 'national_surveys'")
+    assert surveys["observed"].between(surveys["predictive_lower"], surveys["predictive_upper"]).tolist() == [True] * 5
+
+
+def test_the_report_says_that_the_published_form_fails(results):
+    assert pd.read_csv(results / "summary.csv", index_col="model").loc["national_published", "fit"] == "poor"
+    section = (results / "report.html").read_text().split('id="model-national_published"')[1]
+    assert "The model misses UNAIDS 2026 incidence" in section

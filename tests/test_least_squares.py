@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from scipy import stats
+from support import row
+
+from hivfit.errors import InputError
+from hivfit.fit.least_squares import least_squares
+from hivfit.fit.mode import find_mode
+from hivfit.fit.problem import Problem
+from hivfit.model.load import load_model
+
+LINE = """\
+compartments: {x: intercept}
+flows:
+  - {to: x, rate: gain}
+observe:
+  - {output: x, data: {indicator: y}, likelihood: normal, sd: sigma}
+parameters:
+  intercept: {value: 5, prior: {Normal: {mu: 5, sigma: 3}}}
+  gain: {value: 1, prior: {Normal: {mu: 1, sigma: 1}}}
+  sigma: 0.5
+"""
+TIMES = np.arange(12.0)
+VALUES = 4 + 1.5 * TIMES + np.random.default_rng(1).normal(0, 0.5, len(TIMES))
+DESIGN = np.column_stack([np.ones(len(TIMES)), TIMES])
+
+
+@pytest.fixture
+def problem_of(write):
+    return lambda text: Problem(load_model(write(text), fitted=True, observations=list(map(row, TIMES, VALUES))))
+
+
+def estimates(problem):
+    result = least_squares(problem, problem.values(find_mode(problem, 2, seed=1).scores))
+    return {estimate.parameter: estimate for estimate in result.estimates}
+
+
+def test_a_straight_line_gets_the_textbook_estimates_errors_and_intervals(problem_of):
+    found = estimates(problem_of(LINE)).values()
+    best, errors = (
+        np.linalg.lstsq(DESIGN, VALUES)[0],
+        0.5 * np.sqrt(np.diag(np.linalg.inv(DESIGN.T @ DESIGN))),
+    )
+    for estimate, value, error in zip(found, best, errors, strict=True):
+        assert (estimate.estimate, estimate.stderr, estimate.note) == (
+            pytest.approx(value),
+            pytest.approx(error),
+            "",
+        )
+        assert (estimate.lower, estimate.upper) == pytest.approx(
+            stats.norm.interval(0.95, value, error), abs=0.02 * error
+        )
+
+
+def test_the_mode_is_the_conjugate_posterior(problem_of):
+    mode = find_mode(problem_of(LINE), 2, seed=1)
+    slopes = DESIGN * [3, 1] / 0.5
+    covariance = np.linalg.inv(slopes.T @ slopes + np.eye(2))
+    np.testing.assert_allclose(mode.covariance, covariance, rtol=1e-5)
+    np.testing.assert_allclose(mode.scores, covariance @ slopes.T @ (VALUES - DESIGN @ [5, 1]) / 0.5, atol=1e-4)
+
+
+def test_free_noise_is_the_root_mean_squared_residual(problem_of):
+    sigma = estimates(problem_of(LINE.replace("sigma: 0.5", "sigma: {value: 1, prior: {HalfNormal: {sigma: 2}}}")))[
+        "sigma"
+    ]
+    assert sigma.estimate == pytest.approx(np.sqrt(np.linalg.lstsq(DESIGN, VALUES)[1][0] / len(TIMES)), rel=1e-4)
+    assert sigma.stderr == pytest.approx(sigma.estimate / np.sqrt(2 * len(TIMES)), rel=1e-3)
+
+
+def test_an_uninformed_parameter_is_named_and_its_error_is_unknown_not_zero(problem_of):
+    found = estimates(problem_of(LINE + "  idle: {value: 1, prior: {HalfNormal: {sigma: 1}}}\n"))
+    assert np.isnan([found["idle"].stderr, found["idle"].lower, found["idle"].upper]).all()
+    assert found["idle"].note == "the data do not inform it"
+    assert found["gain"].stderr > 0
+
+
+def test_two_parameters_known_only_as_a_sum_are_both_named(problem_of):
+    found = estimates(
+        problem_of(
+            LINE.replace("rate: gain", "rate: gain + more") + "  more: {value: 0, prior: {Normal: {mu: 0, sigma: 1}}}\n"
+        )
+    )
+    assert [name for name, estimate in found.items() if np.isnan(estimate.stderr)] == ["gain", "more"]
+    assert found["gain"].note == found["more"].note == "the data inform it only together with others"
+
+
+def test_a_parameter_at_a_bound_is_reported(problem_of):
+    gain = estimates(problem_of(LINE.replace("Normal: {mu: 1, sigma: 1}", "Uniform: {lower: 0, upper: 1.2}")))["gain"]
+    assert (gain.estimate, gain.note) == (pytest.approx(1.2, rel=1e-5), "at its upper bound")
+    assert np.isnan(gain.stderr)
+
+
+def test_a_model_that_never_has_a_likelihood_says_so(problem_of):
+    with pytest.raises(InputError, match="the likelihood is undefined"):
+        find_mode(problem_of(LINE.replace("sigma: 0.5", "sigma: 0")), 2, seed=1)

@@ -1,0 +1,195 @@
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from everything import SERIES, by_scipy, everything
+from scipy import stats
+from scipy.special import expit, logit
+from support import SIR, central_differences, row
+
+from hivfit.analyse.predictive import predict
+from hivfit.fit.op import OdeLogLikelihood
+from hivfit.fit.problem import FAILED_RESIDUAL, Problem
+from hivfit.fit.sample import pymc_model
+from hivfit.fit.scores import score_map, values_at
+from hivfit.model.load import load_model
+from hivfit.model.priors import Prior
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return Problem(everything(), tolerance=1e-10)
+
+
+def decaying(times, span):
+    return np.exp(-np.abs(np.subtract.outer(times, times)) / span)
+
+
+def series_distribution(prevalence):
+    times, values = np.array(SERIES).T
+    errors = (logit(values + 0.07) - logit(values - 0.05)) / (2 * stats.norm.ppf(0.975))
+    covariance = np.outer(errors, errors) * decaying(times, 5) + 0.3**2 * decaying(times, 3)
+    return stats.multivariate_normal(logit(prevalence) + 0.1, covariance)
+
+
+def test_the_likelihood_is_the_sum_of_scipys_densities(problem):
+    times = sorted([*range(2000, 2010), 2002.25])
+    state = dict(zip(times, by_scipy(times), strict=True))
+    prevalence = {time: y[3:6] / (y[:3] + y[3:6]) for time, y in state.items()}
+    cases = {year: state[year][7] - state[year - 1][7] for year in range(2001, 2010)}
+    years, values = np.array(SERIES).T
+    totals = np.array([300, 900, 2500])
+    odd = [logit(r / (r + 5000)) - np.log1p(r) / 4 for r in (state[2002.25][6], state[2007][6])]
+    expected = [
+        *(
+            series_distribution([prevalence[year][town] for year in years]).logpdf(logit(values))
+            - np.log(values * (1 - values)).sum()
+            for town in (0, 1)
+        ),
+        stats.binom.logpmf(0, 5, prevalence[2001][2]),
+        stats.binom.logpmf(16, 40, np.mean([prevalence[year][2] for year in (2004, 2005, 2006)])),
+        *(stats.nbinom.logpmf(count, 5, 5 / (5 + cases[year])) for year, count in [(2001, 130), (2004, 0), (2008, 90)]),
+        stats.poisson.logpmf(300, cases[2005] * np.exp(-0.1)),
+        stats.multivariate_normal.logpdf(
+            np.log(totals),
+            np.log([state[year][6] for year in (2003, 2005, 2009)]),
+            0.09 * decaying([2003, 2005, 2009], 4),
+        )
+        - np.log(totals).sum(),
+        stats.norm.logpdf([-4, -3], odd, 0.6).sum(),
+    ]
+    assert problem.log_likelihood(problem.system.defaults) == pytest.approx(sum(expected), rel=1e-8)
+
+
+def test_pointwise_densities_are_conditional_on_the_other_rows(problem):
+    series, survey, counts, tallies, *_ = predict(problem, problem.system.defaults[None])
+    values = np.array(SERIES)[:, 1]
+    joint = series_distribution(expit(series.linked[0, :3] - 0.1))
+    others = stats.multivariate_normal(joint.mean[1:], joint.cov[1:, 1:])
+    conditional = joint.logpdf(logit(values)) - others.logpdf(logit(values[1:])) - np.log(values[0] * (1 - values[0]))
+    assert series.log_likelihood()[0, 0] == pytest.approx(conditional)
+    assert survey.log_likelihood()[0] == pytest.approx(stats.binom.logpmf([0, 16], [5, 40], survey.expected[0]))
+    assert counts.log_likelihood()[0] == pytest.approx(
+        stats.nbinom.logpmf([130, 0, 90], 5, 5 / (5 + counts.expected[0]))
+    )
+    assert tallies.log_likelihood()[0] == pytest.approx(stats.poisson.logpmf(300, tallies.expected[0]))
+
+
+def test_replicates_have_the_likelihoods_moments(problem):
+    generator = np.random.default_rng(1)
+    series, survey, counts, *_ = predict(problem, np.tile(problem.system.defaults, (6000, 1)))
+    covariance = np.cov(logit(series.replicate(generator)).T)
+    np.testing.assert_allclose(covariance[:3, :3], series_distribution([0.5] * 3).cov, atol=0.01)
+    np.testing.assert_allclose(covariance[:3, 3:], 0, atol=0.01)
+    mean, share = counts.expected[0], survey.expected[0]
+    np.testing.assert_allclose(counts.replicate(generator).var(axis=0), mean + 0.2 * mean**2, rtol=0.1)
+    np.testing.assert_allclose(survey.replicate(generator).var(axis=0), share * (1 - share) / [5, 40], rtol=0.1)
+
+
+def test_every_parameter_initial_state_and_date_has_the_gradient_of_finite_differences(problem):
+    values = problem.system.defaults
+    gradient = problem.gradient(values)[1]
+    assert np.abs(gradient).min() > 1e-3
+    np.testing.assert_allclose(
+        gradient, central_differences(problem.log_likelihood, values, np.full(len(values), 1e-3)), rtol=1e-6
+    )
+
+
+def test_the_national_gradient_is_exact_at_the_tolerance_of_a_fit():
+    national = Problem(load_model("national", fitted=True))
+    values = national.system.defaults
+    differences = central_differences(national.log_likelihood, values, 1e-5 * np.minimum(values, 1))
+    np.testing.assert_allclose(national.gradient(values)[1], differences, rtol=1e-5)
+
+
+def test_pymcs_gradient_through_the_op_agrees_with_finite_differences(problem):
+    model = pymc_model(problem)
+    density = model.compile_logp(mode="NUMBA")
+    scores = np.random.default_rng(2).normal(0, 0.3, len(problem.names))
+    differences = central_differences(lambda point: density({"scores": point}), scores, np.full(len(scores), 1e-4))
+    np.testing.assert_allclose(model.compile_dlogp(mode="NUMBA")({"scores": scores}), differences, rtol=1e-5)
+
+
+def test_the_op_runs_without_python(problem, monkeypatch):
+    monkeypatch.setattr(OdeLogLikelihood, "perform", None)
+    scores = pt.dvector()
+    function = pytensor.function([scores], OdeLogLikelihood(problem)(scores)[0], mode="NUMBA")
+    point = np.linspace(-0.5, 0.5, len(problem.names))
+    assert function(point) == pytest.approx(problem.log_likelihood(problem.values(point)))
+
+
+def test_the_op_gives_the_same_answers_after_two_picklings_and_in_a_new_process(problem):
+    script = (
+        "import pickle, sys; op, scores = pickle.load(sys.stdin.buffer); out = [[0], [0]];"
+        "op.perform(None, [scores], out); pickle.dump(out, sys.stdout.buffer)"
+    )
+    op, scores, expected = OdeLogLikelihood(problem), np.linspace(-0.5, 0.5, len(problem.names)), [[0], [0]]
+    op.perform(None, [scores], expected)
+    twice = pickle.dumps((pickle.loads(pickle.dumps(op)), scores))
+    value, gradient = pickle.loads(
+        subprocess.run([sys.executable, "-c", script], input=twice, capture_output=True, check=True).stdout
+    )
+    assert np.isfinite(value[0])
+    assert value[0] == expected[0][0]
+    np.testing.assert_array_equal(gradient[0], expected[1][0])
+
+
+@pytest.mark.parametrize("likelihood", ["poisson", "negative_binomial", "log_normal, sd: 1"])
+def test_the_density_stays_finite_as_an_epidemic_dies_out(write, likelihood):
+    # The offset stands for a solver's error, which can leave an empty compartment just below 0.
+    observe = f"  late: I - 1e-4\nobserve:\n  - {{output: late, data: {{indicator: y}}, likelihood: {likelihood}}}\n"
+    dying = Problem(load_model(write(SIR + observe), fitted=True, observations=[row(t, 1) for t in range(0, 200, 7)]))
+    values = [0.01, 9.0, 0.1][: len(dying.names)]
+    assert dying.system.solve(np.arange(0, 200, 7), values, dying.tolerance).outputs[0, -1, 1] < 0
+    density, gradient = dying.gradient(values)
+    assert np.isfinite([density, *gradient]).all()
+
+
+def test_wild_prior_draws_give_a_finite_density_or_minus_infinity(problem):
+    wild = Problem(problem.model)
+    results = [
+        wild.gradient(values) for values in wild.values(np.random.default_rng(3).normal(0, 3, (1000, len(wild.names))))
+    ]
+    densities = np.array([density for density, _ in results])
+    assert (densities < np.inf).all()
+    assert 0 < np.isinf(densities).sum() < 900
+    assert all(np.isfinite(gradient).all() for _, gradient in results)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e12])
+def test_a_failed_solve_gives_finite_residuals_of_the_usual_length(problem, bad):
+    values = problem.system.defaults.copy()
+    values[problem.names.index("gamma")] = bad
+    assert problem.log_likelihood(values) == -np.inf
+    np.testing.assert_array_equal(problem.residuals(values), np.full(problem.n_rows, FAILED_RESIDUAL))
+
+
+@pytest.mark.parametrize(
+    ("family", "arguments", "reference"),
+    [
+        ("Normal", {"mu": 1993, "sigma": 5}, stats.norm(1993, 5)),
+        ("TruncatedNormal", {"mu": 0.4, "sigma": 0.5, "lower": 0}, stats.truncnorm(-0.8, np.inf, 0.4, 0.5)),
+        ("TruncatedNormal", {"mu": 0, "sigma": 1, "upper": 1}, stats.truncnorm(-np.inf, 1)),
+        ("HalfNormal", {"sigma": 2}, stats.halfnorm(0, 2)),
+        ("LogNormal", {"mu": -1, "sigma": 2}, stats.lognorm(2, 0, np.exp(-1))),
+        ("LogitNormal", {"mu": -1, "sigma": 2}, stats.johnsonsb(0.5, 0.5)),
+        ("Uniform", {"lower": 1970, "upper": 1990}, stats.uniform(1970, 20)),
+        ("LogUniform", {"lower": 1e-9, "upper": 1e-5}, stats.loguniform(1e-9, 1e-5)),
+        ("Exponential", {"lam": 5}, stats.expon(0, 0.2)),
+        ("Gamma", {"alpha": 0.5, "beta": 4}, stats.gamma(0.5, 0, 0.25)),
+        ("Beta", {"alpha": 0.5, "beta": 0.5}, stats.beta(0.5, 0.5)),
+    ],
+)
+def test_normal_scores_map_to_each_priors_own_quantiles(family, arguments, reference):
+    scores = np.random.default_rng(4).uniform(-3.5, 3.5, 200)
+    table = score_map([Prior(family, arguments)] * len(scores))
+    values, slopes = values_at(table, scores)
+    np.testing.assert_allclose(stats.norm.ppf(reference.cdf(values)), scores, atol=1e-6)
+    np.testing.assert_allclose(slopes, stats.norm.pdf(scores) / reference.pdf(values), rtol=1e-4)
+    far = values_at(table, np.linspace(-9, 9, len(scores)))[0]
+    assert (np.diff(far) >= 0).all()
+    assert reference.support()[0] <= far[0] < far[-1] <= reference.support()[1]

@@ -1,0 +1,54 @@
+"""Files that must stay in step with each other."""
+
+import ast
+import json
+import re
+import tomllib
+
+import pandas as pd
+import pytest
+import yaml
+from support import ROOT
+
+from hivfit.config import Config
+from hivfit.data.sources import read_sources
+from hivfit.model.load import load_model
+from hivfit.provenance import STAGES
+from hivfit.report.page import cited_sources
+from hivfit.storage import read_csv, write_csv
+
+
+def test_the_conda_environment_lists_what_pyproject_does():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    expected = [f"python{project['requires-python']}", "pip", *project["dependencies"]]
+    assert [entry.replace("matplotlib-base", "matplotlib") for entry in conda] == expected
+
+
+def test_the_config_schema_is_the_one_that_the_code_checks():
+    assert json.loads((ROOT / "workflow/schemas/config.schema.json").read_text()) == Config.model_json_schema()
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_a_stage_imports_only_from_earlier_ones(stage):
+    later = {*STAGES[STAGES.index(stage) + 1 :], "cli"}
+    for path in (ROOT / "src/hivfit" / stage).glob("*.py"):
+        imports = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        assert not {name.split(".")[1] for name in imports if name.startswith("hivfit.")} & later, path
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "models").glob("*.yaml")))
+def test_a_shipped_model_cites_only_listed_sources_and_evidence(name):
+    model = load_model(name, fitted=bool(load_model(name).free_parameters))
+    assert cited_sources(model) <= set(read_sources(ROOT / "data"))
+    evidence = pd.read_csv(ROOT / "data/evidence.csv", index_col="quantity")["source_id"]
+    for parameter in model.free_parameters:
+        for quantity in set(re.findall(r"\w+_\w+", parameter.basis)) - set(model.quantities):
+            assert evidence[quantity] in parameter.sources
+
+
+def test_a_name_that_looks_like_a_formula_is_stored_as_text_and_read_back_whole(tmp_path):
+    table = pd.DataFrame({"stratum": ["=1+1", "'=x", "@a", "NA", "007"], "median": [-1.0, 2, 3, 4, 5.5]})
+    write_csv(tmp_path / "t.csv", table)
+    assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=1+1,-1"
+    pd.testing.assert_frame_equal(read_csv(tmp_path / "t.csv"), table)

@@ -1,0 +1,225 @@
+"""Snakemake, run for real on two small models and a synthetic table."""
+
+import json
+import os
+import signal
+import warnings
+
+import arviz as az
+import pandas as pd
+import pytest
+from support import SIR
+from workspace import Workspace
+
+from hivfit.files import replacing
+
+TABLE = "area,year,indicator,value,unit,source_id\n" + "".join(
+    f"{area},{year},cases,{count},persons,synthetic\n"
+    for area in ("north", "south")
+    for year, count in [(2002, 22), (2005, 70), (2008, 171), (2011, 290), (2015, 281), (2020, 150)]
+)
+MODEL = """\
+extends: sir
+start: 2000
+title: <script>alert(1)</script> costs $1 or $2
+parameters:
+  idle: {value: 1, prior: {HalfNormal: {sigma: 1}}}
+observe:
+  - {output: I, data: {indicator: cases, area: AREA}, likelihood: poisson}
+"""
+CONFIG = """\
+models: [north, south]
+settings:
+  threads: 1
+  sampling: {draws: 1000}
+overrides:
+  south:
+    sampling: {draws: 20, tune: 100}
+"""
+ENDING = {"summarise", "report"}
+
+
+def jobs(model, first="least_squares"):
+    steps = ["ingest", "least_squares", "sample", "analyse"]
+    return {f"{model}/{step}" for step in steps[steps.index(first) :]}
+
+
+@pytest.fixture(scope="module")
+def space(tmp_path_factory):
+    space = Workspace(tmp_path_factory.mktemp("a folder with spaces"))
+    space.write("data/observations/cases.csv", TABLE)
+    space.write("data/sources.csv", "source_id,title\nsynthetic,Made up for the tests\n")
+    space.write("config/config.yaml", CONFIG)
+    space.write("models/sir.yaml", SIR)
+    for area in ("north", "south"):
+        space.write(f"models/{area}.yaml", MODEL.replace("AREA", area))
+    # Both fits run at once, with nothing compiled.
+    space.environment["HIVFIT_CACHE"] = str(space.folder / "cache")
+    space.environment["PYTENSOR_FLAGS"] = f"base_compiledir={tmp_path_factory.mktemp('pytensor')}"
+    space.first_run = space.run("--cores", "2")
+    return space
+
+
+def test_fits_that_share_a_cold_cache_both_finish(space):
+    assert "Execute 2 jobs" in space.first_run
+    summary = pd.read_csv(space.folder / "results/summary.csv", index_col="model")
+    assert summary["converged"].to_dict() == {"north": True, "south": False}
+    assert summary.loc["north", "r0_lower"] < 3 < summary.loc["north", "r0_upper"]
+
+
+def test_no_job_warns(space):
+    logs = list((space.folder / "results/logs").rglob("*.log"))
+    assert logs
+    assert [log.name for log in logs if "Warning" in log.read_text()] == []
+
+
+def test_result_files_have_the_promised_columns(space):
+    folder = space.folder / "results/north"
+    assert list(pd.read_csv(folder / "r0.csv")) == ["quantity", "stratum", "time", "median", "lower", "upper"]
+    projections = pd.read_csv(folder / "projections.csv")
+    assert list(projections) == ["scenario", "output", "stratum", "time", "median", "lower", "upper"]
+    prevalence = projections.query("scenario == 'baseline' and output == 'prevalence' and stratum == 'all'")
+    assert list(prevalence["time"]) == list(range(2000, 2041))
+    assert prevalence["median"].iloc[0] == 0.01
+    diagnostics = json.loads((folder / "diagnostics.json").read_text())
+    assert {"max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "draws", "converged"} <= set(diagnostics)
+
+
+def test_the_posterior_opens_in_arviz_and_records_its_making(space):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        tree = az.from_netcdf(space.folder / "results/north/posterior.nc")
+        summary = az.summary(tree, var_names="R0", ci_kind="eti", ci_prob=0.95, round_to="none")
+    groups = {
+        "posterior",
+        "prior",
+        "posterior_predictive",
+        "prior_predictive",
+        "log_likelihood",
+        "sample_stats",
+        "observed_data",
+    }
+    assert groups <= set(tree.children)
+    stored = pd.read_csv(space.folder / "results/north/r0.csv").iloc[0]
+    assert (stored["lower"], stored["upper"]) == pytest.approx(
+        tuple(summary.loc["R0", ["eti95_lb", "eti95_ub"]]), rel=1e-6
+    )
+    assert (tree.attrs["format"], tree.attrs["seed"]) == (1, 1)
+    assert tree.attrs["sampler"].startswith("nutpie")
+    assert json.loads(tree.attrs["versions"])["arviz"] == az.__version__
+    assert set(json.loads(tree.attrs["input_hashes"])) == {"model", "data", "library"}
+
+
+def test_an_uninformed_parameter_is_named_and_the_report_is_still_built(space):
+    lines = (space.folder / "results/north/least_squares.csv").read_text().splitlines()
+    assert lines[0].startswith("parameter,estimate,stderr")
+    assert lines[-1].startswith("idle,")
+    assert lines[-1].endswith(",,,,the data do not inform it")
+    report = (space.folder / "results/report.html").read_text()
+    assert "the data do not inform it" in report
+    assert "95%\nequal-tailed" in report
+
+
+def test_a_fit_that_misses_convergence_retries_once_and_is_marked_everywhere(space):
+    diagnostics = json.loads((space.folder / "results/south/diagnostics.json").read_text())
+    assert "effective sample size" in diagnostics["retried_because"]
+    assert diagnostics["draws"] == 4 * 2 * 20
+    assert "raise 'draws'" in " ".join(diagnostics["faults"])
+    for name in ("r0", "projections"):
+        assert set(pd.read_csv(space.folder / f"results/south/{name}.csv")["warning"]) == {"not converged"}
+    assert "Not converged: do not use" in (space.folder / "results/report.html").read_text()
+
+
+def test_a_title_stays_text_in_the_report(space):
+    report = (space.folder / "results/report.html").read_text()
+    assert "&lt;script&gt;alert(1)&lt;/script&gt; costs $1 or $2" in report
+    assert "<script" not in report
+
+
+def test_a_second_run_does_nothing(space):
+    assert "Nothing to be done" in space.run()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "expected"),
+    [
+        (
+            "data/observations/cases.csv",
+            "south,2005,cases,70",
+            "south,2005,cases,71",
+            jobs("south", "ingest") | ENDING,
+        ),
+        ("models/north.yaml", "sigma: 1", "sigma: 2", jobs("north") | ENDING),
+        ("models/sir.yaml", "gamma * I", "2 * gamma * I", jobs("north") | jobs("south") | ENDING),
+        ("models/north.yaml", "costs", "takes", ENDING),
+        ("models/sir.yaml", "flows:", "# A comment\nflows:", set()),
+        ("config/config.yaml", "draws: 1000", "draws: 1001", jobs("north", "sample") | ENDING),
+        ("src/hivfit/solve/stiff.py", "200_000", "200_001", jobs("north") | jobs("south") | ENDING),
+        ("src/hivfit/analyse/goodness.py", "0.15", "0.16", {"north/analyse", "south/analyse", *ENDING}),
+        ("src/hivfit/report/templates/report.css", "72rem", "70rem", ENDING),
+    ],
+)
+def test_an_edit_reruns_just_the_jobs_that_it_can_change(space, name, old, new, expected):
+    with space.edited(name, old, new):
+        assert space.pending() == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("models/sir.yaml", "gamma * I", "gama * I", "models/sir.yaml:9: flow recovery uses 'gama'"),
+        (
+            "data/observations/cases.csv",
+            "171",
+            "many",
+            "data/observations/cases.csv:4: column 'value' has 'many'",
+        ),
+        (
+            "config/config.yaml",
+            "draws: 1000",
+            "draws: lots",
+            "config/config.yaml:4: settings.sampling.draws: should be",
+        ),
+        (
+            "config/config.yaml",
+            "north, south",
+            "north, suoth",
+            "config/config.yaml:1: there is no model 'suoth'",
+        ),
+    ],
+)
+def test_a_mistake_stops_the_run_before_any_job(space, name, old, new, message):
+    with space.edited(name, old, new):
+        output = space.run("--forceall", status=2)
+    assert message in output
+    assert "Traceback" not in output
+    assert "Execute" not in output
+
+
+def test_a_job_takes_no_more_cores_than_were_granted(space):
+    with space.edited("config/config.yaml", "threads: 1", "threads: 4"):
+        commands = space.run("--dry-run", "--quiet", "host", "-p", "--cores", "3", "--forcerun", "sample")
+    assert "}}' 3 2>&1" in commands
+    assert "}}' 4 2>&1" not in commands
+
+
+def test_a_killed_run_leaves_nothing_half_written_and_the_next_resumes(space):
+    with space.edited("config/config.yaml", "  threads: 1\n  sampling: {draws: 1000}", "  sampling: {draws: 900}"):
+        run = space.start("--cores", "2")
+        assert any("sampling 4 chains" in line for line in run.stdout)
+        assert "another run is working" in space.run("--force", "results/south/r0.csv", status=2)
+        os.killpg(run.pid, signal.SIGKILL)
+        run.communicate()
+        assert not (space.folder / "results/north/draws.nc").exists()
+        resumed = space.run("--cores", "2")
+    assert "north: sampling 4 chains on 2 core(s), with 1 BLAS thread each" in resumed
+    assert "least squares" not in resumed
+    assert json.loads((space.folder / "results/north/diagnostics.json").read_text())["draws"] == 4 * 900
+
+
+def test_an_interrupted_write_leaves_the_old_file_whole(write, tmp_path):
+    path = write("old", "result.csv")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("result.csv", "old")]
