@@ -1,5 +1,6 @@
 """The `hivfit` command. Each command imports what it needs, so that `--help` is quick."""
 
+import io
 import math
 import sys
 from typing import TYPE_CHECKING, Annotated
@@ -69,6 +70,8 @@ def _setting(text: str) -> tuple[str, float]:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         app()
     except InputError as error:

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from hivfit.data.labels import by_key, label_key
 from hivfit.data.observations import Observation
 from hivfit.data.select import select
 from hivfit.data.tables import read_table
@@ -37,7 +38,7 @@ def read_dimensions(written: schema.ModelFile, tree: Node) -> dict[str, Dimensio
             labels = tuple(entry.labels)
         else:
             raise place.error(f"dimension '{name}' needs either 'labels' or 'table'")
-        if len({*labels, EVERYONE}) <= len(labels):
+        if len(by_key([*labels, EVERYONE])) <= len(labels):
             raise place.error(f"the labels of '{name}' must differ from each other and from '{EVERYONE}'")
         for index in entry.indices:
             if index in by_index or not IDENTIFIER.fullmatch(index):
@@ -88,13 +89,14 @@ def _from_table(
     if len(keys) != len(axes) or len(set(keys)) != len(keys):
         raise node.place.error(f"input '{name}' needs 'keys': a different column for each of its indices")
     found: dict[tuple[str, ...], float] = {}
-    known = [set(axis.labels) for axis in axes]
+    known = [by_key(axis.labels) for axis in axes]
     path = find_table(entry.table, node.at("table"))
     for row in read_table(path, [*keys, *filter(None, [entry.column])]):
-        member = tuple(row.text(key) for key in keys)
-        for label, axis, labels in zip(member, axes, known, strict=True):
-            if label not in labels:
-                raise row.place.error(f"'{label}' is not a {axis.name} of the model" + suggest(label, labels))
+        member: tuple[str, ...] = ()
+        for label, axis, spellings in zip(map(row.text, keys), axes, known, strict=True):
+            if label_key(label) not in spellings:
+                raise row.place.error(f"'{label}' is not a {axis.name} of the model" + suggest(label, axis.labels))
+            member += (spellings[label_key(label)],)
         if member in found:
             raise row.place.error(f"{', '.join(member)} is given twice")
         found[member] = row.required_number(entry.column) if entry.column else 1.0

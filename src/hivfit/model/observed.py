@@ -1,7 +1,9 @@
 """The `observe` section: which rows each output is compared with, and whether that is sound."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from hivfit.data.labels import by_key, label_key
 from hivfit.data.observations import Observation
 from hivfit.data.select import select
 from hivfit.errors import Place, suggest
@@ -90,10 +92,11 @@ def _strata(model: Model, entry: schema.Observe, rows: Sequence[Observation], no
     if entry.stratum and entry.stratum_from:
         raise node.at("stratum").error("give 'stratum' or 'stratum_from', not both")
     known = [stratum for output in model.outputs if output.name == entry.output for stratum in output.strata]
+    spellings = by_key(known) | {label_key(label): stratum for label, stratum in entry.strata.items()}
     strata = []
     for row in rows:
         label = getattr(row, entry.stratum_from) if entry.stratum_from else entry.stratum or EVERYONE
-        strata.append(entry.strata.get(label, label))
+        strata.append(spellings.get(label_key(label), label))
         if strata[-1] not in known:
             cause = f"output {entry.output} has no stratum '{strata[-1]}' for the row at {row.place}"
             raise node.place.error(cause + suggest(strata[-1], known))
@@ -150,15 +153,7 @@ def _check_each_counts_once(blocks: Sequence[Observed]) -> None:
     used: dict[tuple[str, ...], list[Observation]] = {}
     for block in blocks:
         for row in block.rows:
-            people = (
-                row.country,
-                row.area,
-                row.population_group,
-                row.age,
-                row.year,
-                row.indicator,
-                row.source_id,
-            )
+            people = replace(row, sex="").identity
             for other in used.setdefault(people, []):
                 if other.sex == row.sex:
                     raise block.place.error(f"the row at {row.place} is fitted twice; use each measurement once")

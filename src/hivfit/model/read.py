@@ -17,7 +17,7 @@ SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "val
 def find_model(name: str, beside: Path | None = None, place: Place | None = None) -> Path:
     """The file for a name or a path. A file that extends another looks in its own folder first."""
     folders = [*([beside.parent] if beside else []), *model_folders()]
-    if name.endswith(SUFFIXES):
+    if name.lower().endswith(SUFFIXES):
         candidates = [beside.parent / name if beside else Path(name)]
     else:
         candidates = [folder / f"{name}{suffix}" for folder in folders for suffix in SUFFIXES]
