@@ -5,6 +5,17 @@ format: 1
 models:
   - national
   - national_published
+  - two_patch
+  - two_patch_published
+  - border
+  - border_published
+  - migration
+  - migration_published
+  - circumcision
+  - circumcision_published
+  - funding
+  - funding_published
+  - migration_kenya
 
 settings:
   seed: 1

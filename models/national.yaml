@@ -3,11 +3,10 @@ question: How fast did HIV spread in Kenya at first, and where is it heading?
 paper: isdory2015
 revises: national_published
 extends:
-  - parts/natural_history
-  - parts/transmission
-  - parts/treatment
+  - parts/revised
   - parts/kenya_prevalence
   - parts/unaids_series
+  - parts/art_coverage
 
 changes:
   - change: The transmission rate falls over time.
@@ -28,15 +27,6 @@ limits:
   - UNAIDS series are themselves model estimates, made from the same surveys and from similar priors.
   - Projections hold transmission and treatment rates at their last values, and continue the population's last trend.
 
-start: 1975
-ages: 15-49
-
-inputs:
-  population:
-    description: People aged 15-49
-    data: {source_id: wpp_2022_owid_sum, country: Kenya, indicator: population}
-    beyond: trend
-
 compartments:
   S: {initial: (1 - seed) * population, description: Susceptible}
   I_1: {initial: seed * population, description: "Living with HIV, early stage"}
@@ -45,14 +35,16 @@ compartments:
   T: {initial: 0, description: On treatment}
 
 define:
-  H: I_1 + I_2 + R + T
-  N: S + H
-  force_of_infection: beta * (I_1 + I_2 + art_infectiousness * T) / N
+  living_with_hiv: I_1 + I_2 + R + T
+  everyone: S + living_with_hiv
+  treated: T
+  force_of_infection: beta * (I_1 + I_2 + art_infectiousness * T) / everyone
+  infections: infection
   deaths: death + death_on_art
 
 flows:
   # The population estimates already allow for AIDS, so entrants make up every loss.
-  entry: {to: S, rate: slope(population) + mu * N + deaths}
+  entry: {to: S, rate: slope(population) + mu * everyone + deaths}
   infection: {from: S, to: I_1, per_head: force_of_infection, infection: true}
   progression: {from: I_1, to: I_2, per_head: gamma}
   aids: {from: I_2, to: R, per_head: gamma}
@@ -63,11 +55,5 @@ flows:
   death_on_art: {from: T, per_head: art_mortality}
   exit: {from: [S, I_1, I_2, R, T], per_head: mu}
 
-outputs:
-  prevalence: {value: H / N, label: HIV prevalence, unit: proportion}
-  incidence: {value: over_year(infection) / over_year(S), label: HIV incidence, unit: per_year}
-  new_infections: {value: over_year(infection), label: New infections, unit: persons_per_year}
-  aids_deaths: {value: over_year(deaths), label: AIDS deaths, unit: persons_per_year}
-  art_coverage: {value: T / H, label: ART coverage, unit: proportion}
-  on_treatment: {value: T, label: People on ART, unit: persons}
-  plhiv: {value: H, label: People living with HIV, unit: persons}
+analyses:
+  bifurcation: {parameter: beta_late, range: [0.02, 1]}

@@ -48,6 +48,14 @@ reproduction:
   formulas:
     R0_paper: beta / (gamma + mu + delta)
 
+analyses:
+  bifurcation: {parameter: beta, range: [0.1, 0.6]}
+
+printed:
+  - {what: R0 with beta 0.22, where: Model Parameters, value: 0.8388, set: {beta: 0.22}}
+  - {what: R0 with beta 0.42, where: Model Parameters, value: 1.6014}
+  - {what: The beta at which R0 is 1, where: Figure 2, value: 0.2623, measure: threshold, parameter: beta}
+
 when_fitted:
   extends: parts/kenya_prevalence
   start: 1990

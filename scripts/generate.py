@@ -6,7 +6,9 @@ from pathlib import Path
 from hivfit.config import Config
 from hivfit.files import write_text
 from hivfit.model.load import load_model
+from hivfit.model.read import can_be_fitted
 from hivfit.report.figures import draw_forms
+from hivfit.report.model_page import model_page
 from hivfit.report.results import FitResults
 from hivfit.report.style import panel
 
@@ -20,6 +22,14 @@ def readme_figure() -> None:
         axes.figure.savefig("docs/kenya.png", dpi=120, metadata={"Software": None})
 
 
+def model_pages() -> None:
+    for path in Path("models").glob("*.yaml"):
+        written = load_model(path)
+        fitted = load_model(path, fitted=True) if can_be_fitted(path) else None
+        write_text(Path("docs/models", f"{path.stem}.md"), model_page(written, fitted))
+
+
 if __name__ == "__main__":
     write_text(Path("workflow/schemas/config.schema.json"), json.dumps(Config.model_json_schema(), indent=2) + "\n")
+    model_pages()
     readme_figure()

@@ -21,6 +21,7 @@ parameters:
   fall_year:
     description: Midpoint of the fall
     value: 1993
+    date: true
     prior: {Normal: {mu: 1993, sigma: 5}}
     source: eppasm_rt
     basis: epp_rlogistic_t_mid and epp_rlogistic_t_mid_sd

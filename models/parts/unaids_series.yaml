@@ -1,4 +1,4 @@
-# The other UNAIDS series for Kenya: incidence, AIDS deaths and ART coverage.
+# The other UNAIDS series for Kenya: incidence and AIDS deaths.
 parameters:
   sd_incidence:
     description: Discrepancy from UNAIDS incidence, in logs
@@ -7,10 +7,6 @@ parameters:
   sd_deaths:
     description: Error about UNAIDS deaths, which have no bounds, in logs
     value: 0.1
-    prior: {HalfNormal: {sigma: 0.4}}
-  sd_coverage:
-    description: Discrepancy from UNAIDS ART coverage, in log odds
-    value: 0.3
     prior: {HalfNormal: {sigma: 0.4}}
   older_deaths:
     description: AIDS deaths at ages 15 and over, relative to those at 15-49
@@ -34,19 +30,3 @@ observe:
     correlated_over: 10
     bias: log(older_deaths)
     proxy: Deaths are for ages 15 and over, scaled by a fitted ratio.
-  unaids_coverage:
-    label: UNAIDS 2026 ART coverage
-    output: art_coverage
-    data: {source_id: unaids_2026, country: Kenya, indicator: art_coverage}
-    likelihood: logit_normal
-    correlated_over: 10
-    discrepancy: {sd: sd_coverage, correlated_over: 10}
-    proxy: ART coverage is for all ages.
-  early_coverage:
-    label: UNAIDS 2020 ART coverage
-    output: art_coverage
-    data: {source_id: unaids_2020, country: Kenya, indicator: art_coverage, years: [2004, 2009]}
-    likelihood: logit_normal
-    sd: sd_coverage
-    correlated_over: 10
-    proxy: Coverage before 2010 is for all ages and from an earlier release, so it is a series of its own.

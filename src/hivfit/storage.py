@@ -26,6 +26,12 @@ TEXT_COLUMNS = (
     "area",
     "source_id",
     "note",
+    "sweep",
+    "compartment",
+    "what",
+    "where",
+    "why",
+    "paper",
 )
 
 

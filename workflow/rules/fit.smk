@@ -53,6 +53,7 @@ rule analyse:
             "projections.csv",
             "fit.csv",
             "goodness.csv",
+            "sensitivity.csv",
         ),
     log:
         "results/logs/{model}/analyse.log",

@@ -1,13 +1,13 @@
 # Takes the results of every model in the config. Gives the summary and the report.
 
-FITS = expand([*rules.ingest.output, *rules.analyse.output, *rules.least_squares.output], model=plan.config.models)
+FITS = expand([*rules.ingest.output, *rules.explore.output, *rules.analyse.output, *rules.least_squares.output], model=plan.config.models)
 
 
 rule summarise:
     input:
         FITS,
     output:
-        "results/summary.csv",
+        multiext("results/", "summary.csv", "papers.csv", "comparison.csv"),
     log:
         "results/logs/summarise.log",
     conda:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hivfit.analyse.intervals import summarise
+from hivfit.analyse.scores import crps, leave_one_out
 from hivfit.fit.scatter import standard_error_of_value
 from hivfit.model.structure import Model
 
@@ -17,10 +18,14 @@ MOST_STANDARD_ERRORS = 2.0
 
 def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
     """Each observation beside the posterior median of what the model expects, and its predictive interval."""
+
+    def pooled(group: str, entry: str) -> np.ndarray:
+        return np.concatenate(np.asarray(posterior[group][entry]))
+
     tables = []
     for block in model.observed:
-        expected = summarise(np.concatenate(np.asarray(posterior["expected"][block.name])))
-        predicted = summarise(np.concatenate(np.asarray(posterior["posterior_predictive"][block.name])))
+        expected = summarise(pooled("expected", block.name))
+        predicted = summarise(replicates := pooled("posterior_predictive", block.name))
         columns = {
             "entry": block.name,
             "fitted": block.fitted,
@@ -37,7 +42,9 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
             "predictive_lower": predicted["lower"],
             "predictive_upper": predicted["upper"],
         }
-        tables.append(pd.DataFrame(columns))
+        elpd, shapes = leave_one_out(pooled("log_likelihood", block.name)) if block.fitted else (np.nan, np.nan)
+        scores = {"crps": crps(replicates, np.array(columns["observed"])), "elpd_loo": elpd, "pareto_k": shapes}
+        tables.append(pd.DataFrame(columns | scores))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -63,9 +63,9 @@ class NextGeneration:
         infected = states[..., network.infected].reshape(-1, len(network.infected)).T
         shares = infected / np.maximum(network.homes @ sizes, 1e-300)
         free[..., : network.size] += (sizes * (network.homes.T @ shares)).T.reshape(*states.shape[:2], -1)
-        return self._settled(draws, times, free) if kind == "equilibrium" else free
+        return self.settled(draws, times, free) if kind == "equilibrium" else free
 
-    def _settled(self, draws: np.ndarray, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+    def settled(self, draws: np.ndarray, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         """Newton's method on the uninfected compartments. NaN where they have no equilibrium."""
         moving = np.setdiff1d(np.arange(self.network.size), self.network.infected)
         shifts = np.eye(states.shape[-1])[moving]

@@ -35,7 +35,7 @@ class Plan:
     """Digests are of content, so an edit reruns only the jobs whose results it can change."""
 
     def __init__(self, changes: Mapping[str, Any]) -> None:
-        self._models: dict[str, Model] = {}
+        self._models: dict[tuple[str, bool], Model] = {}
         self._code = {stage: library_digest(stage) for stage in STAGES}
         self._lock: IO[str] | None = None
         with stopping_on_mistakes():
@@ -43,17 +43,18 @@ class Plan:
             self.observations = ingest(data_folder())
             for position, name in enumerate(self.config.models):
                 find_model(name, place=tree.at("models", position))
+                self.model(name, fitted=False)
                 self.model(name)
             for name in self.config.overrides:
                 find_model(name, place=tree.at("overrides", name))
         # Jobs call `python`, which must be this one even if its environment was never activated.
         os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
 
-    def model(self, name: str) -> Model:
-        if name not in self._models:
+    def model(self, name: str, fitted: bool = True) -> Model:
+        if (name, fitted) not in self._models:
             with stopping_on_mistakes():
-                self._models[name] = load_model(name, fitted=True, observations=self.observations)
-        return self._models[name]
+                self._models[name, fitted] = load_model(name, fitted=fitted, observations=self.observations)
+        return self._models[name, fitted]
 
     def settings(self, wildcards: Any) -> Settings:
         return self.config.settings_for(wildcards.model)
@@ -82,8 +83,19 @@ class Plan:
         }
         return dict(zip(depends_on, itertools.accumulate(map(digest, depends_on.values()), digest), strict=True))
 
+    def explore_digest(self, wildcards: Any) -> str:
+        return self._explore_digest(wildcards.model)
+
+    def _explore_digest(self, name: str) -> str:
+        model = self.model(name, fitted=False)
+        asked = model.written.model_dump(include={"analyses", "printed", "paper", "reproduction"})
+        return digest(model, asked, self._code["analyse"])
+
     def report_digest(self, wildcards: Any) -> str:
-        return digest([self._digests(name)["report"] for name in self.config.models], read_sources(data_folder()))
+        return digest(
+            [(self._digests(name)["report"], self._explore_digest(name)) for name in self.config.models],
+            read_sources(data_folder()),
+        )
 
     def begin(self) -> None:
         """Takes the working folder for this run, and clears away what a killed run left.

@@ -113,6 +113,7 @@ def analyse(model: str, settings: str) -> None:
     from hivfit.analyse.posterior import full_posterior, parameter_draws
     from hivfit.analyse.projections import projection_table, projection_times
     from hivfit.analyse.reproduction import reproduction_table
+    from hivfit.analyse.sensitivity import sensitivity_table
     from hivfit.fit.convergence import convergence
     from hivfit.storage import read_tree, write_csv, write_json, write_tree
 
@@ -135,6 +136,7 @@ def analyse(model: str, settings: str) -> None:
         "projections": projection_table(problem.system, curves),
         "fit": comparison,
         "goodness": goodness_table(comparison),
+        "sensitivity": sensitivity_table(job.model, evenly_spaced(draws, chosen.curve_draws // 4)),
     }
     for name, table in tables.items():
         write_csv(job.folder / f"{name}.csv", table if checks.converged else table.assign(warning="not converged"))
@@ -146,11 +148,33 @@ def analyse(model: str, settings: str) -> None:
 
 
 @app.command()
+def explore(model: str) -> None:
+    from hivfit.analyse.equilibria import bifurcation_table, equilibria_table
+    from hivfit.analyse.explore import Explorer
+    from hivfit.analyse.papers import papers_table
+    from hivfit.storage import write_csv
+
+    explorer = Explorer(written := load_model(model))
+    tables = {
+        "equilibria": equilibria_table(written),
+        "bifurcation": bifurcation_table(written),
+        "sweeps": explorer.sweeps_table(),
+        "periodogram": explorer.periodogram_table(),
+        "printed": papers_table(explorer),
+    }
+    for name, table in tables.items():
+        write_csv(RESULTS / model / f"{name}.csv", table)
+    print(f"{model}: explored at its own values")
+
+
+@app.command()
 def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
-    from hivfit.report.results import FitResults, summary_table
+    from hivfit.report.results import FitResults, comparison_table, printed_table, summary_table
     from hivfit.storage import write_csv
 
     fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
+    write_csv(RESULTS / "papers.csv", printed_table(fits))
+    write_csv(RESULTS / "comparison.csv", comparison_table(fits))
     write_csv(RESULTS / "summary.csv", table := summary_table(fits))
     print(table[["model", "r0_median", "r0_lower", "r0_upper", "converged", "fit"]].to_string(index=False))
 

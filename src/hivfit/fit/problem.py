@@ -1,5 +1,7 @@
 """A compiled model joined to its data: the likelihood that least squares and NUTS both use."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from hivfit.fit.density import FAMILIES, Plan, Rows, log_likelihood
-from hivfit.fit.scatter import ErrorModel, error_model
+from hivfit.fit.scatter import ErrorModel, error_model, link
 from hivfit.fit.scores import ScoreMap, score_map, values_at
 from hivfit.model.observed import GAUSSIAN
 from hivfit.model.structure import Compartment, Flow, Model, Observed
@@ -31,7 +33,20 @@ class Problem:
         self.n_rows = sum(len(block.rows) for block in self.fitted)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Problem, (self.model, self.tolerance)
+        return Problem, (self.model, self.tolerance), {"errors": self.errors}
+
+    def with_observed(self, values: Mapping[str, np.ndarray]) -> "Problem":
+        """The same design, with other values for the named entries: for data simulated from the model."""
+        other = Problem.__new__(Problem)
+        other.__dict__.update(self.__dict__, errors=dict(self.errors))
+        other.__dict__.pop("plan", None)
+        for block in self.model.observed:
+            if block.name in values:
+                given = (
+                    link(block.likelihood, values[block.name]) if block.likelihood in GAUSSIAN else values[block.name]
+                )
+                other.errors[block.name] = replace(self.errors[block.name], observed=given)
+        return other
 
     @cached_property
     def score_map(self) -> ScoreMap:

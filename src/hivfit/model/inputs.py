@@ -92,6 +92,10 @@ def _from_table(
     known = [by_key(axis.labels) for axis in axes]
     path = find_table(entry.table, node.at("table"))
     for row in read_table(path, [*keys, *filter(None, [entry.column])]):
+        if entry.subset and any(
+            label_key(row.text(key)) not in labels for key, labels in zip(keys, known, strict=True)
+        ):
+            continue
         member: tuple[str, ...] = ()
         for label, axis, spellings in zip(map(row.text, keys), axes, known, strict=True):
             if label_key(label) not in spellings:

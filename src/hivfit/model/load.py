@@ -10,6 +10,7 @@ from hivfit.data.observations import Observation, ingest, read_observations
 from hivfit.errors import Place, suggest
 from hivfit.folders import data_folder
 from hivfit.model import schema
+from hivfit.model.analyses import read_probes
 from hivfit.model.check import check_model
 from hivfit.model.expression import IDENTIFIER, Label, Name, call, free_indices, parse
 from hivfit.model.inputs import find_table, read_array, read_dimensions, read_series
@@ -56,7 +57,7 @@ def load_model(model: str | Path, *, fitted: bool = False, observations: Sequenc
     check_model(built)
     _check_reproduction(built, tree)
     if not fitted:
-        return built
+        return replace(built, probes=read_probes(built, tree))
     built = replace(built, observed=read_observed(built, tree, builder.rows) if built.written.observe else ())
     if not built.free_parameters:
         raise tree.at("parameters").error("no parameter has a 'prior', so there is nothing to fit")
@@ -126,6 +127,7 @@ class _Builder:
                 prior=prior,
                 sources=tuple(entry.source),
                 basis=entry.basis,
+                is_date=entry.date,
                 description=entry.description,
                 place=node.place,
             )

@@ -37,6 +37,11 @@ def read_model(path: Path, fitted: bool) -> Node:
     return _without_nulls(Node(tree.value, Place(shown(path))))
 
 
+def can_be_fitted(path: Path) -> bool:
+    observe = read_model(path, fitted=True).child("observe")
+    return bool(observe and observe.value)
+
+
 def _layers(path: Path, fitted: bool, extending: list[Path], done: list[Path]) -> list[Node]:
     """The file's ancestors, each once and before its descendants, then the file itself."""
     tree = _normalised(read_yaml(path))

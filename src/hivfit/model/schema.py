@@ -34,6 +34,7 @@ class Parameter(Section):
     source: OneOrMore = []
     description: str = ""
     basis: str = ""
+    date: bool = False
 
 
 class Input(Section):
@@ -45,6 +46,7 @@ class Input(Section):
     keys: OneOrMore | None = None
     column: str | None = None
     missing: float | None = None
+    subset: bool = False
     values: list[float] | None = None
     source: OneOrMore = []
     description: str = ""
@@ -106,6 +108,50 @@ class Change(Section):
     reason: str
 
 
+class Range(Section):
+    parameter: str
+    range: tuple[float, float]
+    points: int = Field(41, ge=2, le=1000)
+
+    @property
+    def values(self) -> list[float]:
+        first, last = self.range
+        return [first + (last - first) * point / (self.points - 1) for point in range(self.points)]
+
+
+class Curve(Range):
+    of: str = "R0"
+    at: NonNegativeFloat = 0
+
+
+class Sweep(Section):
+    parameter: str
+    values: list[float] = Field(min_length=1, max_length=100)
+    of: str
+
+
+class Analyses(Section):
+    years: int = Field(50, ge=4, le=1000)
+    curves: dict[str, Curve] = {}
+    sweeps: dict[str, Sweep] = {}
+    bifurcation: Range | None = None
+    periodogram: str | None = None
+
+
+class Printed(Section):
+    """A number that the paper prints, and how to compute ours."""
+
+    what: str
+    where: str = ""
+    value: str = Field(pattern=r"^[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?$")
+    of: str = "R0"
+    at: NonNegativeFloat = 0
+    set: dict[str, float] = {}
+    measure: Literal["value", "threshold", "sensitivity", "peak_time", "per_cent_change"] = "value"
+    parameter: str | None = None
+    why: str = ""
+
+
 class ModelFile(Section):
     format: Literal[1] = 1
     extends: OneOrMore = []
@@ -127,4 +173,6 @@ class ModelFile(Section):
     outputs: dict[str, Annotated[Output, short_for("value")]] = {}
     observe: dict[str, Observe] = {}
     reproduction: Reproduction = Reproduction()
+    analyses: Analyses = Analyses()
+    printed: list[Printed] = []
     when_fitted: dict[str, Any] = {}

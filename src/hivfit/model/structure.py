@@ -44,6 +44,7 @@ class Parameter(Quantity):
     prior: Prior | None = None
     sources: tuple[str, ...] = aside(())
     basis: str = aside()
+    is_date: bool = aside(False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +122,7 @@ class Model:
     outputs: tuple[Output, ...]
     observed: tuple[Observed, ...] = ()
     formulas: tuple[Output, ...] = aside(())
+    probes: tuple[Output, ...] = aside(())
     written: schema.ModelFile = aside(None)
     place: Place = aside(Place(""))
 

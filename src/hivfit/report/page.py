@@ -11,10 +11,11 @@ import xarray as xr
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.posterior import parameter_draws
 from hivfit.analyse.reproduction import has_r0
+from hivfit.analyse.scores import compare
 from hivfit.data.sources import Source
 from hivfit.model.structure import EVERYONE, Model
-from hivfit.report import figures, sentences
-from hivfit.report.results import FitResults
+from hivfit.report import analysis_figures, figures, sentences
+from hivfit.report.results import FitResults, printed_table
 from hivfit.report.style import Picture, describe, number
 
 
@@ -27,6 +28,8 @@ class Section:
     parameters: list[dict[str, Any]]
     published: FitResults | None
     forms: list[Picture]
+    score: Mapping[str, float]
+    analyses: list[Picture]
 
 
 def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
@@ -45,6 +48,7 @@ def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
     return environment.get_template("report.html").render(
         sections=[_section(fit, by_name.get(fit.model.written.revises)) for fit in fits],
         forest=figures.forest_figure(with_r0) if with_r0 else None,
+        printed=printed_table(fits).to_dict("records"),
         sources={name: sources[name] for name in cited},
     )
 
@@ -66,13 +70,19 @@ def _section(fit: FitResults, published: FitResults | None) -> Section:
     return Section(
         fit=fit,
         curves=[figures.output_figure(fit, *key) for key in dict.fromkeys([*_observed(fit), *overall])],
-        reproduction=[figures.r0_figure(fit, tree), figures.yearly_reproduction_figure(fit)]
+        reproduction=[
+            figures.r0_figure(fit, tree),
+            figures.yearly_reproduction_figure(fit),
+            analysis_figures.sensitivity_figure(fit),
+        ]
         if has_r0(fit.model) and np.isfinite(fit.r0["median"])
         else [],
         chains=figures.trace_figure(fit, tree),
         parameters=_parameters(fit, tree),
         published=published,
         forms=[figures.forms_figure(fit, published, *key) for key in shared[:3]] if published else [],
+        score=compare(fit.table("fit"), published.table("fit")) if published else {},
+        analyses=analysis_figures.all_figures(fit),
     )
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hivfit.analyse.goodness import fit_verdict
 from hivfit.analyse.intervals import QUANTILES
+from hivfit.analyse.scores import compare
 from hivfit.model.structure import EVERYONE, Model
 from hivfit.storage import read_csv, read_json, read_tree
 
@@ -65,6 +66,26 @@ class FitResults:
 
 def summary_table(fits: Sequence[FitResults]) -> pd.DataFrame:
     return pd.DataFrame(map(_summary_row, fits))
+
+
+def printed_table(fits: Sequence[FitResults]) -> pd.DataFrame:
+    return pd.concat([fit.table("printed") for fit in fits], ignore_index=True)
+
+
+def comparison_table(fits: Sequence[FitResults]) -> pd.DataFrame:
+    """Each revised form against its published one, where both were fitted."""
+    by_name = {fit.model.name: fit for fit in fits}
+    pairs = [(fit, by_name[fit.model.written.revises]) for fit in fits if fit.model.written.revises in by_name]
+    rows = [
+        {
+            "revised": revised.model.name,
+            "published": published.model.name,
+            **compare(revised.table("fit"), published.table("fit")),
+            "converged": revised.converged and published.converged,
+        }
+        for revised, published in pairs
+    ]
+    return pd.DataFrame(rows, columns=None if rows else ["revised", "published"])
 
 
 def _summary_row(fit: FitResults) -> dict[str, object]:

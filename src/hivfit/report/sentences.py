@@ -1,7 +1,7 @@
 """Findings in words, each built from the stored numbers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hivfit.analyse.projections import last_observed
@@ -52,6 +52,35 @@ def trust(fit: FitResults) -> str:
 def r0_finding(fit: FitResults) -> str:
     text = f"R0 is {interval(fit.r0)}."
     return text + (" Below 1, no epidemic could have started." if fit.r0["upper"] < 1 else "")
+
+
+def score(comparison: Mapping[str, float]) -> str:
+    if comparison["rows"] < 2:
+        return ""
+    gain, error = comparison["elpd_difference"], comparison["difference_se"]
+    winner = "neither clearly" if abs(gain) < 2 * error else "the revised form" if gain > 0 else "the published form"
+    text = (
+        f"On the {comparison['rows']} observations that both use, leave-one-out prediction favours {winner}: "
+        f"the revised form's log score is {abs(gain):.1f} {'higher' if gain > 0 else 'lower'} (standard error {error:.1f})."
+    )
+    unreliable = comparison["unreliable_rows"]
+    return text + (f" The estimate is unreliable for {unreliable} of them (Pareto k above 0.7)." if unreliable else "")
+
+
+def equilibria(fit: FitResults) -> str:
+    found = fit.table("equilibria").drop_duplicates("kind").set_index("kind").to_dict("index")
+    parts = []
+    for kind in ("disease_free", "endemic"):
+        name = f"{kind.replace('_', '-')} equilibrium"
+        if row := found.get(kind):
+            level = f", with {row['prevalence']:.1%} in infected compartments," if kind == "endemic" else ""
+            stability = "stable" if row["stable"] else "unstable"
+            parts.append(
+                f"the {name}{level} is {stability} (leading eigenvalue {number(row['leading_eigenvalue'], 2)})"
+            )
+        else:
+            parts.append(f"no {name} was found")
+    return f"With its rates held at their last values, {parts[0]}, and {parts[1]}."
 
 
 def outlook(fit: FitResults) -> str:

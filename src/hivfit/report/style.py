@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -87,7 +88,7 @@ class Picture:
 def panel(title: str, width: float = 4.0, height: float = 3.1) -> Iterator[Axes]:
     with matplotlib.rc_context(SETTINGS):  # type: ignore[arg-type]
         axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
-        axes.set_title(title)
+        axes.set_title(textwrap.fill(title, int(9 * width)))
         yield axes
 
 

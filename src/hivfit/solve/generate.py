@@ -4,6 +4,7 @@ Only numbers and names made here reach the source: no text from a model file doe
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, walk
@@ -37,6 +38,7 @@ CLOCK = {TIME: "time", SIDE: "side"}
 
 def forward_source(lowered: Lowered, program: Program) -> str:
     writer = _Writer(lowered, set())
+    writer.declare(program.steps)
     for statement in program.steps:
         writer.forward(statement)
     writer.clear("result", range(program.size))
@@ -52,6 +54,8 @@ def backward_source(lowered: Lowered, program: Program, active: set[str], sparse
     """
     writer = _Writer(lowered, active)
     steps = [statement for statement in program.steps if statement.target.name in active]
+    writer.declare(program.steps)
+    writer.declare(steps, "d_")
     for statement in program.steps:
         writer.forward(statement)
     for statement in steps:
@@ -84,8 +88,13 @@ class _Writer:
         self.numbers = itertools.count()
 
     def source(self, arguments: str) -> str:
-        header = "import math\n\nfrom hivfit.solve.series import piece\n\n\n"
+        header = "import math\n\nfrom hivfit.solve.native import stack\nfrom hivfit.solve.series import piece\n\n\n"
         return f"{header}def kernel({arguments}):\n" + "".join(f"    {line}\n" for line in [*self.lines, "return"])
+
+    def declare(self, statements: Sequence[Statement], prefix: str = "") -> None:
+        for variable in (self.lowered.variables[statement.target.name] for statement in statements):
+            if variable.store == "stack":
+                self.lines.append(f"{prefix}{variable.home} = stack({variable.size})")
 
     def clear(self, array: str, slots: range) -> None:
         self.lines += [f"for k in range({slots.start}, {slots.stop}):", f"    {array}[k] = 0.0"]
@@ -95,7 +104,7 @@ class _Writer:
         if variable.store == "local":
             self.lines.append(f"{prefix}{self.address(target)} = 0.0")
         else:
-            self.clear(prefix + variable.store, variable.slots)
+            self.clear(prefix + variable.home, variable.slots)
 
     def forward(self, statement: Statement) -> None:
         if statement.adds and self.lowered.variables[statement.target.name].store != "result":
@@ -142,14 +151,14 @@ class _Writer:
             return CLOCK[name.name]
         variable = self.lowered.variables[name.name]
         if variable.store == "local":
-            return f"local{variable.offset}"
+            return variable.home
         offset, terms = variable.offset, []
         for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=True):
             if isinstance(index, Label):
                 offset += stride * axis.index(index.text)
             else:
                 terms.append(self.counters[index] + (f" * {stride}" if stride > 1 else ""))
-        return f"{variable.store}[{' + '.join([str(offset), *terms])}]"
+        return f"{variable.home}[{' + '.join([str(offset), *terms])}]"
 
     def keep(self, code: str, lines: list[str]) -> str:
         if code.isidentifier():

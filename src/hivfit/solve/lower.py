@@ -19,7 +19,11 @@ from hivfit.model.structure import START, TIME, Compartment, Flow, Model, Output
 # the right-hand side is smooth up to both ends of the stretch.
 SIDE = "#side"
 
-type Store = Literal["memory", "state", "result", "local"]
+# An array on the stack cannot overlap another, so the compiler may unroll or vectorise its loops.
+LARGEST_ON_STACK = 512
+MOST_ON_STACK = 8192
+
+type Store = Literal["memory", "state", "result", "local", "stack"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,12 @@ class Variable:
     store: Store
     offset: int
     axes: tuple[tuple[str, ...], ...]  # the labels along each
+    number: int = 0
+
+    @property
+    def home(self) -> str:
+        """Its name in generated code, or that of the array that it is a part of."""
+        return f"{self.store}{self.number}" if self.store in ("local", "stack") else self.store
 
     @property
     def size(self) -> int:
@@ -71,6 +81,7 @@ class Lowered:
         self.knots: set[float] = set()
         self.n_states = 0
         self._named: dict[tuple[str, Expression], Name] = {}
+        self._stack_left = MOST_ON_STACK
         self._totals: list[tuple[Name, Expression]] = []
 
         self._store(START, (), [model.start])
@@ -134,11 +145,15 @@ class Lowered:
     def _define(self, name: str, indices: tuple[str, ...], value: Expression, summed: str = "") -> Name:
         constant = self.is_constant(value)
         value = value if constant else self._hoist(value)
-        if constant or indices:
+        size = math.prod(self.model.shape(indices))
+        if indices and not constant and size <= min(LARGEST_ON_STACK, self._stack_left):
+            self._stack_left -= size
+            self.variables[name] = Variable("stack", 0, self._axes(indices), number=len(self.variables))
+        elif constant or indices:
             self.variables[name] = Variable("memory", len(self.memory), self._axes(indices))
             self.memory.extend([0.0] * self.variables[name].size)
         else:
-            self.variables[name] = Variable("local", len(self.variables), ())
+            self.variables[name] = Variable("local", 0, (), number=len(self.variables))
         if constant:
             self.constants.add(name)
         loops = (*indices, summed) if summed else indices

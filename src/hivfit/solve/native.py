@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from hivfit.files import write_text
@@ -110,6 +111,17 @@ def pointer(typing_context: Any, array: Any, offset: Any) -> Any:
         return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
 
     return POINTER(array, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)
+def stack(typing_context: Any, size: Any) -> Any:
+    """Room for a literal number of floats, until the calling function returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), size.literal_value))
+        return builder.bitcast(room, ir.DoubleType().as_pointer())
+
+    return POINTER(size), generate
 
 
 @intrinsic

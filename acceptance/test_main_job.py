@@ -1,0 +1,34 @@
+"""What the main job must show. `make accept` runs it first, which takes too long for every test run."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[1]
+REVISED = ["national", "two_patch", "border", "migration", "migration_kenya", "circumcision", "funding"]
+
+
+def result(name):
+    return pd.read_csv(ROOT / "results" / name)
+
+
+def test_every_fit_converges():
+    assert result("summary.csv").query("not converged")["model"].tolist() == []
+
+
+@pytest.mark.parametrize("model", REVISED)
+def test_most_observations_lie_inside_their_predictive_intervals(model):
+    rows = result(f"{model}/fit.csv")
+    assert rows["observed"].between(rows["predictive_lower"], rows["predictive_upper"]).mean() >= 0.85
+
+
+def test_ghanas_median_prevalence_follows_its_series():
+    assert result("migration/goodness.csv").set_index("entry").loc["unaids_prevalence", "rmse"] <= 0.0015
+
+
+def test_each_pair_of_forms_is_scored_on_shared_observations():
+    comparison = result("comparison.csv")
+    assert set(comparison["revised"]) >= set(REVISED) - {"migration_kenya"}
+    assert (comparison["rows"] >= 15).all()
+    assert comparison["elpd_difference"].notna().all()

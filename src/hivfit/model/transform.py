@@ -1,0 +1,55 @@
+"""New models from old, by rewriting their expressions."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from hivfit.model.expression import Call, Expression, Name, Number, Sum, call
+from hivfit.model.structure import TIME, Compartment, Definition, Model, Quantity, Series
+
+type Rule = Callable[[Expression], Expression | None]
+
+
+def rewritten(node: Expression, rule: Rule) -> Expression:
+    """`rule` gives a node's replacement, or None to look inside it."""
+    if (replacement := rule(node)) is not None:
+        return replacement
+    if isinstance(node, Call):
+        return Call(node.function, tuple(rewritten(argument, rule) for argument in node.arguments))
+    return Sum(node.index, rewritten(node.body, rule)) if isinstance(node, Sum) else node
+
+
+def rewrite(model: Model, rule: Rule) -> Model:
+    def changed[Q: Quantity](quantity: Q) -> Q:
+        if isinstance(quantity, Compartment):
+            return replace(quantity, initial=rewritten(quantity.initial, rule))
+        if isinstance(quantity, Definition):
+            return replace(quantity, value=rewritten(quantity.value, rule))
+        return quantity
+
+    quantities = {name: changed(quantity) for name, quantity in model.quantities.items()}
+    outputs, formulas = (tuple(map(changed, items)) for items in (model.outputs, model.formulas))
+    return replace(model, quantities=quantities, outputs=outputs, formulas=formulas)
+
+
+def frozen_at(model: Model, time: float) -> Model:
+    """The autonomous model whose rates and series stay as they are at `time`."""
+    now = Number(time)
+
+    def rule(node: Expression) -> Expression | None:
+        match node:
+            case Name(name) if name == TIME:
+                return now
+            case Name(name) if isinstance(model.quantities.get(name), Series):
+                return call("at", node, now)
+            case Call("at", (series, when)):
+                return call("at", series, rewritten(when, rule))
+            case Call("slope", _):
+                return Number(0.0)
+            case Call("step", (when,)):
+                return call("reached", now, rewritten(when, rule))
+            case Call("ramp", (first, last)):
+                share = call("/", call("-", now, first), call("-", last, first))
+                return call("min", call("max", rewritten(share, rule), Number(0.0)), Number(1.0))
+        return None
+
+    return rewrite(model, rule)

@@ -1,0 +1,62 @@
+"""The figures that modelling papers draw: sensitivity, sweeps, bifurcation and periodogram."""
+
+import itertools
+
+import pandas as pd
+
+from hivfit.report.figures import PLAIN, titled
+from hivfit.report.results import FitResults
+from hivfit.report.style import BLUE, COLOURS, GREY, VERMILION, Picture, panel, picture
+
+MOST_BARS = 10
+
+
+def all_figures(fit: FitResults) -> list[Picture]:
+    pictures = [sweep_figure(str(name), rows) for name, rows in fit.table("sweeps").groupby("sweep", sort=False)]
+    for name, draw in (("bifurcation", bifurcation_figure), ("periodogram", periodogram_figure)):
+        if len(fit.table(name)):
+            pictures.append(draw(fit.table(name)))
+    return pictures
+
+
+def sensitivity_figure(fit: FitResults) -> Picture:
+    rows = fit.table("sensitivity").head(MOST_BARS)
+    with panel(titled(fit, "Sensitivity of R0")) as axes:
+        axes.barh(rows["parameter"], rows["median"], color=BLUE, alpha=0.6, label="Posterior median")
+        axes.hlines(rows["parameter"], rows["lower"], rows["upper"], color="black", label="95% interval")
+        axes.invert_yaxis()
+        axes.axvline(0, color=GREY, lw=0.8)
+        axes.set_xlabel("% change in R0 for a 1% rise")
+        return picture(axes)
+
+
+def sweep_figure(title: str, rows: pd.DataFrame) -> Picture:
+    parameter, output = rows["parameter"].iloc[0], rows["output"].iloc[0]
+    with panel(title) as axes:
+        if rows["time"].nunique() == 1:
+            axes.plot(rows["value"], rows["result"], color=BLUE)
+            axes.set(xlabel=parameter, ylabel=output)
+        else:
+            for (value, run), colour in zip(rows.groupby("value"), itertools.cycle(COLOURS)):
+                axes.plot(run["time"], run["result"], color=colour, label=f"{parameter} = {value:g}")
+            axes.set(xlabel="Year", ylabel=f"{output}, in the model's unit")
+        axes.yaxis.set_major_formatter(PLAIN)
+        return picture(axes)
+
+
+def bifurcation_figure(rows: pd.DataFrame) -> Picture:
+    with panel("Equilibria and their stability") as axes:
+        for (kind, stable), branch in rows.groupby(["kind", "stable"]):
+            label = f"{str(kind).replace('_', '-').capitalize()}, {'stable' if stable else 'unstable'}"
+            look = {"color": VERMILION if kind == "endemic" else BLUE, "markerfacecolor": None if stable else "white"}
+            axes.plot(branch["value"], 100 * branch["prevalence"], "o", markersize=3, label=label, **look)  # type: ignore[arg-type]
+        axes.set(xlabel=rows["parameter"].iloc[0], ylabel="per cent in infected compartments")
+        return picture(axes)
+
+
+def periodogram_figure(rows: pd.DataFrame) -> Picture:
+    with panel(f"Periodogram of {rows['output'].iloc[0]}, less its trend") as axes:
+        axes.semilogy(rows["frequency"], rows["power"], color=BLUE)
+        axes.yaxis.set(major_formatter="{x:.0e}")
+        axes.set(xlabel="cycles a year", ylabel="spectral density")
+        return picture(axes)

@@ -1,0 +1,33 @@
+"""A model's page of documentation, in Markdown, from its file alone."""
+
+import jinja2
+
+from hivfit.model.structure import Compartment, Model, Parameter, Series, Table
+from hivfit.report.typeset import equations, flow_diagram
+
+
+def model_page(written: Model, fitted: Model | None) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("hivfit.report"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    used = fitted or written
+    parameters = [
+        *written.all(Parameter),
+        *(item for item in used.free_parameters if item.name not in written.quantities),
+    ]
+    return environment.get_template("model.md").render(
+        model=written,
+        words=written.written,
+        compartments=written.all(Compartment),
+        dimensions={dimension.name: dimension for dimension in written.dimensions.values()},
+        equations=equations(written),
+        diagram=flow_diagram(written),
+        parameters=parameters,
+        fitted_names={item.name for item in fitted.free_parameters} if fitted else set(),
+        series=used.all(Series),
+        tables=[table for table in used.all(Table) if table.sources],
+        observed=used.observed,
+    )

@@ -1,0 +1,101 @@
+"""A model's equations as LaTeX, and its flows as a Mermaid diagram."""
+
+import re
+
+from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, Sum, call
+from hivfit.model.structure import Compartment, Definition, Flow, Model
+
+GREEK = re.compile(r"alpha|beta|[gG]amma|delta|epsilon|eta|theta|kappa|[lL]ambda|mu|rho|sigma|tau|phi|omega")
+BINDING = {"+": 1, "-": 1, "negate": 1, "*": 2, "/": 3, "^": 4}
+
+
+def _word(text: str) -> str:
+    if GREEK.fullmatch(text):
+        return f"\\{text}"
+    return text if len(text.rstrip("'")) == 1 else "\\mathrm{" + re.sub(r"\W|_", r"\\ ", text) + "}"
+
+
+def symbol(name: Name) -> str:
+    stem, _, rest = name.name.partition("_")
+    below = [_word(index.text if isinstance(index, Label) else index) for index in name.indices]
+    if rest and (len(stem) == 1 or GREEK.fullmatch(stem)):
+        below.insert(0, _word(rest))
+    else:
+        stem = name.name
+    return _word(stem) + (f"_{{{','.join(below)}}}" if below else "")
+
+
+def latex(node: Expression, binding: int = 0) -> str:
+    """In brackets if it binds less tightly than `binding`."""
+    own = BINDING.get(node.function, 5) if isinstance(node, Call) else 1 if isinstance(node, Sum) and binding > 1 else 5
+    return f"\\left({_bare(node)}\\right)" if own < binding else _bare(node)
+
+
+def _bare(node: Expression) -> str:
+    match node:
+        case Number(value):
+            return f"{value:.10g}" if "e" not in f"{value:.10g}" else f"\\mathrm{{{value:.10g}}}"
+        case Name():
+            return symbol(node)
+        case Same(first, second):
+            return f"[{first} = {second}]"
+        case Sum(index, body):
+            return f"\\sum_{{{index}}} {latex(body, 2)}"
+        case Call("negate", (value,)):
+            return f"-{latex(value, 2)}"
+        case Call("+" | "-" as sign, (left, right)):
+            return f"{latex(left)} {sign} {latex(right, 1 if sign == '+' else 2)}"
+        case Call("*", (left, right)):
+            return f"{latex(left, 2)} \\cdot {latex(right, 2)}"
+        case Call("/", (top, bottom)):
+            return f"\\frac{{{latex(top)}}}{{{latex(bottom)}}}"
+        case Call("^", (base, power)):
+            return f"{{{latex(base, 5)}}}^{{{latex(power)}}}"
+    return f"{_word(node.function)}\\left({', '.join(map(latex, node.arguments))}\\right)"
+
+
+def equations(model: Model) -> list[str]:
+    """Lines for an `aligned` block: each compartment's change as its flows, then the flows, then the definitions."""
+    lines = []
+    for compartment in model.all(Compartment):
+        terms = [
+            f"{sign} {latex(_amount(flow, end, compartment), 1)}"
+            for flow in model.all(Flow)
+            for sign, end in (("+", flow.destination), ("-", flow.origin))
+            if end and end.name == compartment.name
+        ]
+        rows = [" ".join(terms[first : first + 4]) for first in range(0, len(terms), 4)] or ["0"]
+        change = " \\\\ &\\quad ".join(rows).removeprefix("+ ")
+        lines.append(f"{symbol(Name(compartment.name, compartment.indices))}' &= {change}")
+    definitions = sorted(model.all(Definition), key=lambda item: not isinstance(item, Flow))
+    return lines + [f"{symbol(Name(item.name, item.indices))} &= {latex(item.value)}" for item in definitions]
+
+
+def _amount(flow: Flow, end: Name, compartment: Compartment) -> Expression:
+    """The part of a flow that belongs to one stratum of a compartment."""
+    renamed: dict[str, str] = {}
+    conditions: list[Expression] = []
+    for index, own in zip(end.indices, compartment.indices, strict=True):
+        if isinstance(index, Label):
+            conditions.append(Same(own, _word(index.text)))
+        elif renamed.setdefault(index, own) != own:
+            conditions.append(Same(renamed[index], own))
+    summed = {index: f"{index}'" for index in flow.indices if index not in renamed}
+    amount: Expression = Name(flow.name, tuple((renamed | summed)[index] for index in flow.indices))
+    for index in summed.values():
+        amount = Sum(index, amount)
+    for condition in conditions:
+        amount = call("*", condition, amount)
+    return amount
+
+
+def flow_diagram(model: Model) -> str:
+    """Infections are thick arrows. Entries and exits are left out, for nearly every compartment has them."""
+    nodes = {compartment.name: f"c{number}" for number, compartment in enumerate(model.all(Compartment))}
+    lines = ["flowchart LR", *(f'  {node}["{name}"]' for name, node in nodes.items())]
+    for flow in model.all(Flow):
+        if flow.origin and flow.destination:
+            label = re.sub(r"\W+", " ", flow.name).strip()
+            arrow = "==>" if flow.infection else "-->"
+            lines.append(f"  {nodes[flow.origin.name]} {arrow}|{label}| {nodes[flow.destination.name]}")
+    return "\n".join(lines)

@@ -1,0 +1,23 @@
+# Takes a model file. Gives the analyses that need no fit: equilibria, sweeps, and the paper's numbers.
+
+
+rule explore:
+    output:
+        multiext(
+            "results/{model}/",
+            "equilibria.csv",
+            "bifurcation.csv",
+            "sweeps.csv",
+            "periodogram.csv",
+            "printed.csv",
+        ),
+    log:
+        "results/logs/{model}/explore.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        digest=plan.explore_digest,
+    shell:
+        "python -m hivfit.cli.steps explore {wildcards.model} 2>&1 | tee {log}"
