@@ -6,6 +6,7 @@ min_version("9.27")
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
+include: "workflow/rules/scenarios.smk"
 include: "workflow/rules/explore.smk"
 include: "workflow/rules/report.smk"
 

@@ -15,6 +15,7 @@ dependencies:
   - numba>=0.68
   - numpy>=2.2
   - nutpie>=0.16.11
+  - openpyxl>=3.1
   - pandas>=3.0
   - pydantic>=2.11
   - pymc>=6.5

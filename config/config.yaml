@@ -16,8 +16,20 @@ models:
   - funding
   - funding_published
   - migration_kenya
+  - mobility
+  - mobility_published
+
+holdouts: [mobility_holdout]
 
 settings:
   seed: 1
   sampling: {chains: 4, tune: 700, draws: 1500}
   analysis: {last_year: 2040}
+
+overrides:
+  mobility: &counties
+    least_squares: {starts: 2, profile: false}
+    analysis: {curve_draws: 1000, reproduction_draws: 100}
+  mobility_holdout: *counties
+  mobility_published:
+    analysis: {curve_draws: 1000, reproduction_draws: 300}

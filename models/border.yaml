@@ -54,3 +54,21 @@ reproduction:
 analyses:
   curves:
     R0 and clearance time: {parameter: tau, range: [1, 14]}
+
+scenarios:
+  clearance_14:
+    label: Clearance in 14 days, against 4
+    from: 2026
+    changes: [{parameter: tau, set: 14}]
+  clearance_7:
+    label: Clearance in 7 days, against 4
+    from: 2026
+    changes: [{parameter: tau, set: 7}]
+  clearance_2:
+    label: Clearance in 2 days, against 4
+    from: 2026
+    changes: [{parameter: tau, set: 2}]
+  clearance_1:
+    label: Clearance in 1 day, against 4
+    from: 2026
+    changes: [{parameter: tau, set: 1}]

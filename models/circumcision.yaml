@@ -2,7 +2,7 @@ title: Truckers and sex workers with circumcision, revised
 question: What does circumcision of truckers avert?
 paper: kimulu2023_thesis
 revises: circumcision_published
-extends: [parts/groups, parts/corridor_data, parts/coverage_as_proxy]
+extends: [parts/groups, parts/corridor_data, parts/coverage_as_proxy, parts/costs]
 
 changes:
   - change: Truckers and sex workers infect each other, by frequency and at a rate that falls over time.
@@ -132,3 +132,25 @@ observe:
 
 reproduction:
   note: R0 is per generation, which is the square root of the cycle from truckers to sex workers and back.
+
+analyses:
+  stochastic: {runs: 200}
+
+costs:
+  note: >-
+    Only the listed unit costs count. That of treatment is for providing the drugs.
+    That of circumcision is from 2011-2013, and is not adjusted to 2014.
+  items:
+    circumcision: {output: circumcisions, data: {source_id: orphea, indicator: circumcision_unit_cost}}
+
+scenarios:
+  circumcision_drive:
+    label: A further 20% a year of uncircumcised truckers circumcised
+    from: 2026
+    costed: true
+    changes: [{parameter: circumcision_rate, add: 0.2}]
+  no_circumcision:
+    label: No more circumcision of working truckers
+    from: 2026
+    costed: true
+    changes: [{parameter: circumcision_rate, set: 0}]

@@ -23,3 +23,46 @@ parameters:
 define:
   circumcision_rate: phi + kappa * step(2008)
   treatment_rate[g]: access[g] * starts
+  years_on_art[g]: 1 / (art_dropout + art_mortality + exit_rate[g])
+  awaiting_art[g]: I_1[g] + I_2[g] + aids_priority * A[g]
+
+scenarios:
+  treat_sex_workers:
+    label: Sex workers start treatment twice as fast
+    from: 2026
+    costed: true
+    changes: [{parameter: treatment_rate, scale: 2, strata: sex workers}]
+  treat_truckers:
+    label: Truckers start treatment twice as fast
+    from: 2026
+    costed: true
+    changes: [{parameter: treatment_rate, scale: 2, strata: [uncircumcised truckers, circumcised truckers]}]
+  everything:
+    label: Faster treatment for all, with the circumcision drive
+    costed: true
+    combine: [circumcision_drive, treat_sex_workers, treat_truckers]
+
+# A start of treatment is charged for all the years that the person is expected to stay on it in these groups.
+budget:
+  from: 2026
+  amounts: [10000, 30000, 100000, 300000, 1000000]
+  options:
+    circumcision:
+      parameter: circumcision_rate
+      cost: circumcision
+      eligible: S["uncircumcised truckers"]
+    treatment of uncircumcised truckers:
+      parameter: treatment_rate
+      strata: uncircumcised truckers
+      cost: treatment * years_on_art["uncircumcised truckers"]
+      eligible: awaiting_art["uncircumcised truckers"]
+    treatment of circumcised truckers:
+      parameter: treatment_rate
+      strata: circumcised truckers
+      cost: treatment * years_on_art["circumcised truckers"]
+      eligible: awaiting_art["circumcised truckers"]
+    treatment of sex workers:
+      parameter: treatment_rate
+      strata: sex workers
+      cost: treatment * years_on_art["sex workers"]
+      eligible: awaiting_art["sex workers"]

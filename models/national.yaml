@@ -1,5 +1,5 @@
 title: Kenya as one population, revised
-question: How fast did HIV spread in Kenya at first, and where is it heading?
+question: How fast did HIV spread in Kenya at first, and what would more or less treatment change?
 paper: isdory2015
 revises: national_published
 extends:
@@ -7,6 +7,7 @@ extends:
   - parts/kenya_prevalence
   - parts/unaids_series
   - parts/art_coverage
+  - parts/costs
 
 changes:
   - change: The transmission rate falls over time.
@@ -57,3 +58,33 @@ flows:
 
 analyses:
   bifurcation: {parameter: beta_late, range: [0.02, 1]}
+
+scenarios:
+  treatment_scale_up:
+    label: Treatment starts doubled and dropout halved, over three years
+    from: 2026
+    costed: true
+    changes:
+      - {parameter: starts, scale: 2, over: 3}
+      - {parameter: art_dropout, scale: 0.5, over: 3}
+  withdrawal_25:
+    label: "Donor withdrawal: starts and the mean stay on treatment cut by 25%"
+    from: 2026
+    costed: true
+    changes:
+      - {parameter: starts, scale: 0.75}
+      - {parameter: art_dropout, scale: 1.333333}
+  withdrawal_50:
+    label: "Donor withdrawal: starts and the mean stay on treatment cut by 50%"
+    from: 2026
+    costed: true
+    changes:
+      - {parameter: starts, scale: 0.5}
+      - {parameter: art_dropout, scale: 2}
+  withdrawal_75:
+    label: "Donor withdrawal: starts and the mean stay on treatment cut by 75%"
+    from: 2026
+    costed: true
+    changes:
+      - {parameter: starts, scale: 0.25}
+      - {parameter: art_dropout, scale: 4}

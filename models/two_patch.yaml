@@ -2,7 +2,7 @@ title: Mombasa and Nairobi, revised
 question: How do migration and the number of sex workers move R0 and prevalence?
 paper: mirgichan2019
 revises: two_patch_published
-extends: [parts/groups, parts/cities_data, parts/coverage_as_proxy]
+extends: [parts/groups, parts/census, parts/cities_data, parts/coverage_as_proxy]
 
 changes:
   - change: Transmission is by frequency and falls over time, and natural history and treatment are the national model's.
@@ -43,16 +43,10 @@ parameters:
   sex_work: {value: 1, description: "Number of sex workers, relative to the counts"}
 
 inputs:
-  adults[g]: {table: counties.csv, column: pop_2019_15_49, subset: true, source: census2019_age}
-  census_2009[g]: {table: counties.csv, column: pop_2009, subset: true, source: census2009}
-  census_2019[g]: {table: counties.csv, column: pop_2019, subset: true, source: census2019_sex}
   sex_workers_mombasa: {data: {indicator: population_size, population_group: fsw, area: [Mombasa town, Mombasa county]}}
   sex_workers_nairobi: {data: {indicator: population_size, population_group: fsw, area: [Nairobi town, Nairobi county]}}
 
 define:
-  faster_growth[g]: log(census_2019[g] / census_2009[g] * at(population, 2009) / at(population, 2019)) / 10
-  size[g]: adults[g] * population / at(population, 2019) * exp(faster_growth[g] * (t - 2019))
-  growth[g]: size[g] * (slope(population) / population + faster_growth[g])
   force_of_infection[g]: beta * relative_risk[g] * infectious[g] / N[g]
   # Outside the years of the two counts, sex workers keep their share of the population.
   z: sex_work * (sex_workers_mombasa + sex_workers_nairobi) * population / at(population, min(max(t, 2012), 2018))
@@ -69,3 +63,17 @@ flows:
 analyses:
   curves:
     Monod curve in 2018: {of: m, at: 43, parameter: sex_work, range: [0, 5]}
+
+scenarios:
+  migration_doubled:
+    label: Migration doubled
+    from: 2026
+    changes: [{parameter: m_max, scale: 2}]
+  no_migration:
+    label: No migration
+    from: 2026
+    changes: [{parameter: m_max, scale: 0}]
+  sex_work_halved:
+    label: "Half as many sex workers, through migration alone"
+    from: 2026
+    changes: [{parameter: sex_work, scale: 0.5}]

@@ -28,7 +28,8 @@ def test_equilibria_and_eigenvalues_are_the_textbook_ones(write):
 
 
 def test_rates_are_held_at_the_chosen_time(write):
-    model = load_model(write(VITAL.replace("beta * S", "beta * (1 - ramp(0, 10)) * (1 + step(3)) * S")))
+    now = "beta * (1 - ramp(0, 10)) * (1 + step(3))"
+    model = load_model(write(VITAL.replace("beta * S", "now * S").replace("define:", f"define:\n  now: {now}")))
     assert [Equilibria(model, time, []).find([])[0].leading for time in (2, 5)] == pytest.approx([0.23, 0.35])
 
 
@@ -69,7 +70,9 @@ def test_the_periodogram_finds_a_known_period(write):
     assert table["frequency"][table["power"].idxmax()] == pytest.approx(1 / 8)
 
 
-@pytest.mark.parametrize(("printed", "ours", "same"), [("0.246", 0.24556, True), ("0.246", 0.2454, False), ("2.9795e-05", 2.973e-5, False)])
+@pytest.mark.parametrize(
+    ("printed", "ours", "same"), [("0.246", 0.24556, True), ("0.246", 0.2454, False), ("2.9795e-05", 2.973e-5, False)]
+)
 def test_a_number_is_reproduced_if_ours_rounds_to_it(printed, ours, same):
     assert agrees(printed, ours) == same
 

@@ -19,6 +19,8 @@ TOWNS = "dimensions:\n  town: {indices: [i, j], labels: [a, b]}\n"
         ("gamma * I", '"min(I)"', 9, "takes 2 argument"),
         ("gamma * I", '"I[i]"', 9, "it is I, with no index"),
         ("gamma * I", "I[i]", 9, "put quotes around"),
+        ("gamma * I", "0,2 * I", 9, "'2 * I' stands alone"),
+        ("N: S + I + R", "N: S + I + R\n  M:", 7, "'M' has no value"),
         ("gamma * I", "step(I)", 9, "dates that do not change"),
         ("gamma * I", "over_year(I)", 9, "only outputs may use"),
         ("gamma * I", "slope(I)", 9, "an input with 'data'"),

@@ -52,7 +52,11 @@ def with_all_varied(name):
 def derived_and_papers(name, factors):
     matrix = with_all_varied(name)
     values = matrix.system.defaults * factors[: len(matrix.system.defaults)]
-    return matrix.at_start(values), formula_values(matrix.system, values)[0], dict(zip(matrix.system.parameter_names, values, strict=True))
+    return (
+        matrix.at_start(values),
+        formula_values(matrix.system, values)[0],
+        dict(zip(matrix.system.parameter_names, values, strict=True)),
+    )
 
 
 @pytest.mark.parametrize("name", ["national", "border", "circumcision", "funding"])
@@ -70,7 +74,7 @@ def simplified(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simplified")
     no_arrivals = ", ".join(f"{stage}_to_{patch}: {{to: null}}" for stage in "ID" for patch in "AB")
     (folder / "patches.yaml").write_text(f"extends: two_patch_published\nflows: {{{no_arrivals}}}")
-    (folder / "stage.yaml").write_text("extends: migration_published\nflows: {progression: {to: null}}")
+    (folder / "stage.yaml").write_text("extends: migration_published\nflows: {progression: {to: null}}\ncompartments: {I_2: 0}")
     return folder
 
 
@@ -86,5 +90,7 @@ def test_the_migration_formula_is_the_first_of_three_terms(simplified, factors):
     born = p["b"] * p["delta"]
     second = p["alpha"] / (p["alpha"] + p["mu"] + p["epsilon"]) / (p["rho"] + p["mu"] + p["gamma"])
     third = second * p["rho"] / (p["mu"] + p["sigma"])
-    assert derived.control[0, 0] == pytest.approx(first + second * (born + p["beta_2"]) + third * (born + p["beta_3"]), rel=1e-7)
+    assert derived.control[0, 0] == pytest.approx(
+        first + second * (born + p["beta_2"]) + third * (born + p["beta_3"]), rel=1e-7
+    )
     assert derived_and_papers(simplified / "stage.yaml", factors)[0].control[0, 0] == pytest.approx(first, rel=1e-7)

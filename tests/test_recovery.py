@@ -12,7 +12,9 @@ from hivfit.fit.sample import sample
 from hivfit.model.load import load_model
 
 
-@pytest.mark.parametrize("name", ["national", "two_patch", "border", "migration", "migration_kenya", "circumcision", "funding"])
+@pytest.mark.parametrize(
+    "name", ["national", "two_patch", "border", "migration", "migration_kenya", "circumcision", "funding"]
+)
 def test_known_parameters_are_recovered(name):
     real, generator = Problem(load_model(name, fitted=True)), np.random.default_rng(1)
     # Near the real fit, so that the synthetic epidemic is one that the design could have observed.

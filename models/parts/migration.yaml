@@ -78,3 +78,16 @@ flows:
 
 outputs:
   imported_share: {value: over_year(imported) / over_year(imported + infection), label: Imported share of new cases, unit: proportion}
+
+scenarios:
+  no_infected_migrants:
+    label: No immigrant with HIV from 2026
+    from: 2026
+    changes: [{parameter: immigrant_prevalence, set: 0}]
+  never_imported:
+    label: If no immigrant had ever had HIV
+    changes: [{parameter: immigrant_prevalence, set: 0}]
+  treatment_scale_up:
+    label: "For comparison: treatment starts doubled, over three years"
+    from: 2026
+    changes: [{parameter: starts, scale: 2, over: 3}]

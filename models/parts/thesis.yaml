@@ -66,6 +66,7 @@ reproduction:
 
 analyses:
   years: 20
+  stochastic: {runs: 500}
 
 when_fitted:
   extends: corridor_data

@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from hivfit.errors import Place
-from hivfit.yamlfile import Node, Section, merge, read_yaml, validate
+from hivfit.folders import SHIPPED
+from hivfit.yamlfile import Node, Section, as_tree, merge, read_yaml, validate
 
+CONFIG = Path("config/config.yaml")
 # A model's name becomes a folder under results/.
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]*"
 ModelName = Annotated[str, Field(pattern=f"^{NAME_PATTERN}$")]
@@ -30,6 +32,9 @@ class SamplingSettings(Section):
 class AnalysisSettings(Section):
     last_year: int = Field(2040, le=2200, description="Where projections end")
     curve_draws: int = Field(2000, ge=10, description="Evenly spaced draws behind each yearly curve")
+    reproduction_draws: int = Field(
+        1000, ge=10, description="The same for yearly reproduction numbers, which cost more"
+    )
 
 
 class Settings(Section):
@@ -44,6 +49,7 @@ class Settings(Section):
 class Config(Section):
     format: Literal[1] = 1
     models: list[ModelName] = Field(min_length=1, description="The fits of the main job")
+    holdouts: list[ModelName] = Field([], description="The fits of the target `holdout`")
     settings: Settings = Field(Settings(), description="For every model")
     overrides: dict[ModelName, Settings] = Field({}, description="What differs for one model")
 
@@ -52,22 +58,16 @@ class Config(Section):
             self.settings.model_dump(),
             self.overrides.get(model, Settings()).model_dump(exclude_unset=True),
         ]
-        usual, own = (_as_tree(layer, Place("")) for layer in layers)
+        usual, own = (as_tree(layer, Place("")) for layer in layers)
         return Settings.model_validate(merge(usual, own).plain())
 
 
-def read_config(path: Path, changes: Mapping[str, Any]) -> tuple[Config, Node]:
+def read_config(changes: Mapping[str, Any]) -> tuple[Config, Node]:
     """The file with `changes` from Snakemake's command line laid over it, and where each value stands."""
-    tree = read_yaml(path)
-    tree = Node(merge(tree, _as_tree(dict(changes), Place("--config"))).value, tree.place)
+    tree = read_yaml(CONFIG if CONFIG.exists() else SHIPPED / CONFIG)
+    tree = Node(merge(tree, as_tree(dict(changes), Place("--config"))).value, tree.place)
     config = validate(Config, tree)
     for position, model in enumerate(config.models):
         if model in config.models[:position]:
             raise tree.at("models", position).error(f"'{model}' is listed twice")
     return config, tree
-
-
-def _as_tree(value: Any, place: Place) -> Node:
-    if isinstance(value, dict):
-        return Node({key: _as_tree(item, place) for key, item in value.items()}, place)
-    return Node([_as_tree(item, place) for item in value] if isinstance(value, list) else value, place)

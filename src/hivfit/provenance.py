@@ -30,7 +30,10 @@ def digest(*things: Any) -> str:
 
 def library_digest(last_stage: str) -> str:
     """Of the code that runs up to a stage, which Snakemake cannot see for itself."""
-    paths = [*PACKAGE.glob("*.py"), PACKAGE / "cli" / "steps.py"]
+    paths = [
+        *(path for path in PACKAGE.glob("*.py") if path.stem not in ("api", "__init__")),
+        PACKAGE / "cli" / "steps.py",
+    ]
     for stage in STAGES[: STAGES.index(last_stage) + 1]:
         paths += [path for path in (PACKAGE / stage).rglob("[!.]*.*") if "__pycache__" not in path.parts]
     return digest([path.read_bytes() for path in sorted(paths)])

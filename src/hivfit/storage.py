@@ -32,12 +32,21 @@ TEXT_COLUMNS = (
     "where",
     "why",
     "paper",
+    "option",
 )
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def marked(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
+    return table if converged else table.assign(warning="not converged")
+
+
+def csv_text(table: pd.DataFrame) -> str:
     safe = table.replace(f"^{FORMULA}", r"'\1", regex=True)
-    write_text(path, safe.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
+    return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, csv_text(table))
 
 
 def read_csv(path: Path) -> pd.DataFrame:

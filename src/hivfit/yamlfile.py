@@ -17,6 +17,7 @@ MOST_NODES = 100_000  # counted after aliases are expanded
 MOST_DEPTH = 30
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+QUOTES = "inside {...}, put quotes around text that has a comma or brackets"
 WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
@@ -63,7 +64,7 @@ def read_yaml(path: Path) -> Node:
     except yaml.MarkedYAMLError as error:
         cause = f"is not valid YAML: {error.problem}"
         if error.context and "flow" in error.context:
-            cause += "; inside {...}, put quotes around text that has a comma or brackets"
+            cause += f"; {QUOTES}"
         raise reader.place(error.problem_mark).error(cause) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
@@ -102,6 +103,8 @@ class _Reader:
             key_place = self.place(key.start_mark)
             if not isinstance(key, yaml.ScalarNode):
                 raise key_place.error("a key must be plain text")
+            if node.flow_style and isinstance(item, yaml.ScalarNode) and not (item.value or item.style):
+                raise key_place.error(f"'{key.value}' stands alone; {QUOTES}")
             if key.value in entries:
                 first = entries[key.value].place.line
                 raise key_place.error(f"'{key.value}' is given twice, here and on line {first}")
@@ -114,6 +117,13 @@ def _scalar(text: str) -> Any:
     if NUMBER.fullmatch(text):
         return int(text) if text.lstrip("+-").isdigit() and len(text) < 19 else float(text)
     return WORDS.get(text.lower(), text)
+
+
+def as_tree(value: Any, place: Place) -> Node:
+    """Values that came from no file, all at one place."""
+    if isinstance(value, dict):
+        return Node({key: as_tree(item, place) for key, item in value.items()}, place)
+    return Node([as_tree(item, place) for item in value] if isinstance(value, list) else value, place)
 
 
 def merge(base: Node, over: Node, replaced_whole: Sequence[str] = ()) -> Node:

@@ -9,6 +9,7 @@ rule explore:
             "bifurcation.csv",
             "sweeps.csv",
             "periodogram.csv",
+            "stochastic.csv",
             "printed.csv",
         ),
     log:

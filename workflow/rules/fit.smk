@@ -50,7 +50,6 @@ rule analyse:
             "posterior.nc",
             "diagnostics.json",
             "r0.csv",
-            "projections.csv",
             "fit.csv",
             "goodness.csv",
             "sensitivity.csv",

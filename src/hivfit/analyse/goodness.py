@@ -63,6 +63,7 @@ def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
         "fitted": bool(rows["fitted"].iloc[0]),
         "rows": len(rows),
         "rmse": rmse,
+        "mae": float((rows["median"] - rows["observed"]).abs().mean()),
         "relative_rmse": relative,
         "coverage": coverage,
         "mean_width": float((rows["predictive_upper"] - rows["predictive_lower"]).mean()),

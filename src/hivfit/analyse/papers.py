@@ -19,6 +19,8 @@ def papers_table(explorer: Explorer) -> pd.DataFrame:
     for claim in model.written.printed:
         ours = recompute(explorer, claim)
         verdict, why = ("reproduced", "") if agrees(claim.value, ours) else ("not reproduced", claim.why)
+        if why and claim.measure == "per_cent_change":
+            why = f"The sign {'agrees' if ours * float(claim.value) > 0 else 'differs'}. {why}"
         rows.append((model.written.paper, model.name, claim.what, claim.where, float(claim.value), ours, verdict, why))
     return pd.DataFrame(rows, columns=COLUMNS)
 

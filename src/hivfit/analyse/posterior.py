@@ -9,7 +9,7 @@ from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.predictive import predict
 from hivfit.analyse.reproduction import has_r0
 from hivfit.fit.problem import Problem
-from hivfit.model.structure import Model, Parameter
+from hivfit.model.structure import Model, Pooled, Quantity
 
 PRIOR_DRAWS = 1000
 SAMPLE = ("chain", "draw")
@@ -24,6 +24,10 @@ def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTr
     for name, values in (("posterior", problem.values(scores)), ("prior", problem.values(prior_scores))):
         shape, draws = values.shape[:2], values.reshape(-1, len(problem.names))
         groups[name] = _parameters(problem, values)
+        for pooled in model.all(Pooled):
+            slots = problem.system.lowered.variables[pooled.name].slots
+            implied = np.array([problem.system.memory(draw)[slots] for draw in draws])
+            groups[name][stored_name(model, pooled)] = _labelled(model, pooled, implied.reshape(*shape, -1))
         if has_r0(model):
             groups[name]["R0"] = (
                 SAMPLE,
@@ -44,7 +48,7 @@ def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTr
     return tree
 
 
-def stored_name(model: Model, parameter: Parameter) -> str:
+def stored_name(model: Model, parameter: Quantity) -> str:
     """A parameter's name, unless that is taken by the derived R0 or by a dimension."""
     taken = {"R0", *SAMPLE, *model.dimensions, *(dimension.name for dimension in model.dimensions.values())}
     return f"{parameter.name}_parameter" if parameter.name in taken else parameter.name
@@ -57,19 +61,23 @@ def parameter_draws(model: Model, tree: xr.DataTree, group: str = "posterior") -
 
 
 def _parameters(problem: Problem, values: np.ndarray) -> xr.Dataset:
-    model, arrays, first = problem.model, {}, 0
+    arrays, first = {}, 0
     for parameter in problem.system.parameters:
-        axes = [model.dimensions[index] for index in parameter.indices]
-        # A matrix over one dimension needs two names for its axes.
-        repeated = len({axis.name for axis in axes}) < len(axes)
-        names = parameter.indices if repeated else [axis.name for axis in axes]
         part = values[..., first : (first := first + len(parameter.values))]
-        arrays[stored_name(model, parameter)] = xr.DataArray(
-            part.reshape(*values.shape[:2], *model.shape(parameter.indices)),
-            dims=(*SAMPLE, *names),
-            coords={name: list(axis.labels) for name, axis in zip(names, axes, strict=True)},
-        )
+        arrays[stored_name(problem.model, parameter)] = _labelled(problem.model, parameter, part)
     return xr.Dataset(arrays, coords=_counted(values.shape[:2]))
+
+
+def _labelled(model: Model, quantity: Quantity, values: np.ndarray) -> xr.DataArray:
+    axes = [model.dimensions[index] for index in quantity.indices]
+    # A matrix over one dimension needs two names for its axes.
+    repeated = len({axis.name for axis in axes}) < len(axes)
+    names = quantity.indices if repeated else [axis.name for axis in axes]
+    return xr.DataArray(
+        values.reshape(*values.shape[:2], *model.shape(quantity.indices)),
+        dims=(*SAMPLE, *names),
+        coords={name: list(axis.labels) for name, axis in zip(names, axes, strict=True)},
+    )
 
 
 def _counted(shape: tuple[int, ...]) -> dict[str, np.ndarray]:

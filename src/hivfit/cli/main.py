@@ -3,6 +3,7 @@
 import io
 import math
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -50,6 +51,42 @@ def r0(model: ModelArgument, settings: SetOption = None) -> None:
     from hivfit.solve.system import System
 
     print(f"{basic_reproduction_number(System(loaded, varied=[])):#.9g}")
+
+
+@app.command()
+def stochastic(
+    model: ModelArgument,
+    years: Annotated[int, typer.Option(metavar="T", min=1, max=10_000, help="How long to run.")],
+    runs: Annotated[int, typer.Option(min=1)] = 500,
+    scale: Annotated[float, typer.Option(min=1e-9, max=1e12, help="People for each unit of a compartment.")] = 1,
+    exact: Annotated[bool | None, typer.Option("--exact/--leap", help="By default, exact up to 5,000 people.")] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    settings: SetOption = None,
+) -> None:
+    """Run a model's flows as random events, and print their spread and chance of extinction beside the ODE."""
+    loaded = _load(model, settings)
+    from hivfit.analyse.chance import stochastic_table
+    from hivfit.model.schema import Stochastic
+    from hivfit.storage import csv_text
+
+    asked = Stochastic(
+        runs=runs, scale=scale, method=None if exact is None else "exact" if exact else "leap", seed=seed
+    )
+    sys.stdout.write(csv_text(stochastic_table(loaded, years, asked)))
+
+
+@app.command()
+def scenario(
+    model: ModelArgument,
+    file: Annotated[Path | None, typer.Argument(help="YAML with `scenarios:`. By default, the model's own.")] = None,
+    curves: Annotated[bool, typer.Option("--curves", help="Print yearly projections in place of totals.")] = False,
+) -> None:
+    """Run scenarios on a model's stored posterior, with no refit, and print what they avert as CSV."""
+    from hivfit.api import run_scenarios
+    from hivfit.storage import csv_text
+
+    found = run_scenarios(model, file)
+    sys.stdout.write(csv_text(found.projections if curves else found.impact))
 
 
 def _load(model: str, settings: list[str] | None) -> "Model":

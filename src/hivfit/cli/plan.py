@@ -12,13 +12,12 @@ from hivfit.config import Settings, read_config
 from hivfit.data.observations import ingest
 from hivfit.data.sources import read_sources
 from hivfit.errors import InputError, Place
-from hivfit.folders import SHIPPED, data_folder
-from hivfit.model.load import load_model
+from hivfit.folders import data_folder
+from hivfit.model.load import load_model, load_policy
+from hivfit.model.policy import Policy
 from hivfit.model.read import find_model
-from hivfit.model.structure import Model
+from hivfit.model.structure import Model, last_time
 from hivfit.provenance import STAGES, digest, library_digest
-
-CONFIG = Path("config/config.yaml")
 
 
 @contextmanager
@@ -36,15 +35,18 @@ class Plan:
 
     def __init__(self, changes: Mapping[str, Any]) -> None:
         self._models: dict[tuple[str, bool], Model] = {}
+        self._policies: dict[str, Policy] = {}
         self._code = {stage: library_digest(stage) for stage in STAGES}
         self._lock: IO[str] | None = None
         with stopping_on_mistakes():
-            self.config, tree = read_config(CONFIG if CONFIG.exists() else SHIPPED / CONFIG, changes)
+            self.config, tree = read_config(changes)
             self.observations = ingest(data_folder())
             for position, name in enumerate(self.config.models):
                 find_model(name, place=tree.at("models", position))
                 self.model(name, fitted=False)
-                self.model(name)
+                self.policy(name)
+            for position, name in enumerate(self.config.holdouts):
+                find_model(name, place=tree.at("holdouts", position))
             for name in self.config.overrides:
                 find_model(name, place=tree.at("overrides", name))
         # Jobs call `python`, which must be this one even if its environment was never activated.
@@ -55,6 +57,14 @@ class Plan:
             with stopping_on_mistakes():
                 self._models[name, fitted] = load_model(name, fitted=fitted, observations=self.observations)
         return self._models[name, fitted]
+
+    def policy(self, name: str) -> Policy:
+        if name not in self._policies:
+            model = self.model(name)
+            with stopping_on_mistakes():
+                self._policies[name] = policy = load_policy(model, self.observations)
+                policy.check_dates(model.start, last_time(model, self.config.settings_for(name).analysis.last_year))
+        return self._policies[name]
 
     def settings(self, wildcards: Any) -> Settings:
         return self.config.settings_for(wildcards.model)
@@ -74,12 +84,20 @@ class Plan:
         """Each covers the steps before it, for Snakemake does not remake a missing file that it does not need."""
         model, settings = self.model(name), self.config.settings_for(name)
         reproduction = model.formulas, model.written.reproduction.model_dump(exclude={"note"})
+        policy = model.written.model_dump(include={"scenarios", "costs", "budget"})
         depends_on = {
             "ingest": (model.rows, self._code["data"]),
-            "least_squares": (model, settings.seed, settings.tolerance, settings.least_squares, self._code["fit"]),
+            "least_squares": (
+                model.for_fitting(),
+                settings.seed,
+                settings.tolerance,
+                settings.least_squares,
+                self._code["fit"],
+            ),
             "sample": (settings.sampling,),
             "analyse": (reproduction, settings.analysis, self._code["analyse"]),
-            "report": (model.written, self._code["report"]),
+            "project": (model.outputs, policy, self.policy(name).unit_costs),
+            "report": (model.written, model.geography, self._code["report"]),
         }
         return dict(zip(depends_on, itertools.accumulate(map(digest, depends_on.values()), digest), strict=True))
 

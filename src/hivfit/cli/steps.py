@@ -1,9 +1,10 @@
 """The workflow's jobs, as `python -m hivfit.cli.steps STEP`. Each reads files, calls the library and writes files."""
 
+import itertools
 import json
 import os
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,11 +15,16 @@ from hivfit.data.observations import observations_csv, read_observations
 from hivfit.errors import InputError
 from hivfit.files import write_text
 from hivfit.folders import data_folder
-from hivfit.model.load import load_model
-from hivfit.model.structure import Model, Table
+from hivfit.model.load import load_model, load_policy
+from hivfit.model.policy import BASELINE
+from hivfit.model.structure import EVERYONE, Model, Table
 from hivfit.provenance import digest, library_digest, package_versions
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    import pandas as pd
+
     from hivfit.fit.problem import Problem
 
 RESULTS = Path("results")
@@ -44,6 +50,12 @@ class Job:
         from hivfit.fit.problem import Problem
 
         return Problem(self.model, self.settings.tolerance)
+
+    def write(self, tables: "Mapping[str, pd.DataFrame]", converged: bool) -> None:
+        from hivfit.storage import marked, write_csv
+
+        for name, table in tables.items():
+            write_csv(self.folder / f"{name}.csv", marked(table, converged))
 
     def say(self, news: str) -> None:
         print(f"{self.model.name}: {news}", flush=True)
@@ -93,7 +105,7 @@ def sample(model: str, settings: str, threads: int) -> None:
     job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s), with {blas} BLAS thread each")
     trace = run(job.problem(), mode, job.settings.sampling, job.settings.seed, threads, job.say)
     data = job.model.rows, job.model.all(Table)
-    hashes = {"model": digest(job.model), "data": digest(data), "library": library_digest("fit")}
+    hashes = {"model": digest(job.model.for_fitting()), "data": digest(data), "library": library_digest("fit")}
     trace.attrs.update(
         model=job.model.name,
         seed=job.settings.seed,
@@ -111,11 +123,12 @@ def analyse(model: str, settings: str) -> None:
     from hivfit.analyse.goodness import comparison_table, goodness_table
     from hivfit.analyse.intervals import evenly_spaced
     from hivfit.analyse.posterior import full_posterior, parameter_draws
-    from hivfit.analyse.projections import projection_table, projection_times
+    from hivfit.analyse.projections import projection_times
     from hivfit.analyse.reproduction import reproduction_table
     from hivfit.analyse.sensitivity import sensitivity_table
     from hivfit.fit.convergence import convergence
-    from hivfit.storage import read_tree, write_csv, write_json, write_tree
+    from hivfit.solve.system import System
+    from hivfit.storage import read_tree, write_json, write_tree
 
     job = Job.of(model, settings)
     problem, chosen = job.problem(), job.settings.analysis
@@ -128,18 +141,17 @@ def analyse(model: str, settings: str) -> None:
     job.say("converged" if checks.converged else "NOT CONVERGED: " + "; ".join(checks.faults))
     tree.attrs["converged"] = int(checks.converged)
 
-    some = evenly_spaced(draws, chosen.curve_draws)
-    curves = problem.system.solve(projection_times(job.model, chosen.last_year), some, problem.tolerance)
+    system = System(replace(problem.system.model, formulas=job.model.formulas))
+    some = evenly_spaced(draws, chosen.reproduction_draws)
+    curves = system.solve(projection_times(job.model, chosen.last_year), some, problem.tolerance)
     comparison = comparison_table(job.model, tree)
     tables = {
-        "r0": reproduction_table(problem.system, draws, some, curves),
-        "projections": projection_table(problem.system, curves),
+        "r0": reproduction_table(system, draws, some, curves),
         "fit": comparison,
         "goodness": goodness_table(comparison),
-        "sensitivity": sensitivity_table(job.model, evenly_spaced(draws, chosen.curve_draws // 4)),
+        "sensitivity": sensitivity_table(system.model, evenly_spaced(draws, chosen.reproduction_draws // 2)),
     }
-    for name, table in tables.items():
-        write_csv(job.folder / f"{name}.csv", table if checks.converged else table.assign(warning="not converged"))
+    job.write(tables, checks.converged)
     write_tree(job.folder / "posterior.nc", tree)
     record = {name: tree.attrs[name] for name in ("sampler", "retried_because")}
     record |= {name: json.loads(tree.attrs[name]) for name in ("sampling", "versions", "input_hashes")}
@@ -148,7 +160,40 @@ def analyse(model: str, settings: str) -> None:
 
 
 @app.command()
+def project(model: str, settings: str) -> None:
+    import pandas as pd
+
+    from hivfit.analyse.allocation import allocation_table
+    from hivfit.analyse.drivers import drivers_table
+    from hivfit.analyse.intervals import evenly_spaced
+    from hivfit.analyse.scenarios import Projector
+    from hivfit.analyse.stored import StoredFit
+
+    job = Job.of(model, settings)
+    fit, policy = StoredFit.read(job.model, job.folder), load_policy(job.model)
+    projector = Projector(job.model, policy, fit.draws, job.settings)
+    results = {(BASELINE, "R0"): evenly_spaced(fit.r0, len(projector.draws))}
+    projections, impact = [], []
+    # One at a time, for the counties' curves are large.
+    for run in itertools.chain([projector.baseline], map(projector.run, policy.scenarios)):
+        projections.append(run.projections())
+        impact.append(run.impact())
+        results |= {(run.name, quantity): values for quantity, values in run.totals.items()}
+        if ("prevalence", EVERYONE) in run.keys:
+            results[run.name, "final_prevalence"] = run.output("prevalence")[:, -1].copy()
+    tables = {
+        "projections": pd.concat(projections),
+        "impact": pd.concat(impact),
+        "drivers": drivers_table(projector.system.parameter_names, projector.draws, results),
+        "allocation": allocation_table(job.model, policy, fit.draws, job.settings),
+    }
+    job.write(tables, fit.converged)
+    job.say(f"projected the baseline and {len(policy.scenarios)} scenario(s)")
+
+
+@app.command()
 def explore(model: str) -> None:
+    from hivfit.analyse.chance import stochastic_table
     from hivfit.analyse.equilibria import bifurcation_table, equilibria_table
     from hivfit.analyse.explore import Explorer
     from hivfit.analyse.papers import papers_table
@@ -160,6 +205,7 @@ def explore(model: str) -> None:
         "bifurcation": bifurcation_table(written),
         "sweeps": explorer.sweeps_table(),
         "periodogram": explorer.periodogram_table(),
+        "stochastic": stochastic_table(written, written.written.analyses.years, written.written.analyses.stochastic),
         "printed": papers_table(explorer),
     }
     for name, table in tables.items():
@@ -180,13 +226,28 @@ def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
 
 
 @app.command()
+def holdout(models: Annotated[list[str], typer.Argument()]) -> None:
+    import pandas as pd
+
+    from hivfit.report.results import FitResults
+    from hivfit.storage import write_csv
+
+    fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
+    table = pd.concat({fit.model.name: fit.table("goodness").query("not fitted") for fit in fits}, names=["model"])
+    write_csv(RESULTS / "holdout.csv", table := table.reset_index("model"))
+    print(table.to_string(index=False))
+
+
+@app.command()
 def report(models: Annotated[list[str], typer.Argument()]) -> None:
     from hivfit.data.sources import read_sources
     from hivfit.report.page import render
     from hivfit.report.results import FitResults
+    from hivfit.report.workbook import write_workbook
 
     fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
     write_text(RESULTS / "report.html", render(fits, read_sources(data_folder())))
+    write_workbook(RESULTS / "scenarios.xlsx", fits)
     print(f"Open {RESULTS / 'report.html'}")
 
 

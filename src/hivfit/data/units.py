@@ -19,6 +19,7 @@ UNITS = {
     "per_1000_uninfected_per_year": Unit("per_year", 1000),
     "persons": Unit("persons"),
     "persons_per_year": Unit("persons_per_year"),
+    "usd": Unit("usd"),
     "number": Unit("number"),
 }
 

@@ -25,7 +25,7 @@ class Problem:
     def __init__(self, model: Model, tolerance: float = TOLERANCE) -> None:
         self.model = model
         self.tolerance = tolerance
-        self.system = System(model)
+        self.system = System(model.for_fitting())
         self.names = self.system.parameter_names
         self.priors = [item.prior for item in self.system.parameters if item.prior for _ in item.values]
         self.fitted = [block for block in model.observed if block.fitted]

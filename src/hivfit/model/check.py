@@ -5,7 +5,7 @@ import math
 
 from hivfit.errors import Place, suggest
 from hivfit.model.expression import Call, Expression, Label, Name, Same, Sum, children, walk
-from hivfit.model.structure import START, TIME, WINDOW, Compartment, Definition, Flow, Model, Series
+from hivfit.model.structure import START, TIME, WINDOW, Compartment, Definition, Flow, Model, Pooled, Series
 
 MOST_STATES = 1_000_000
 
@@ -29,6 +29,9 @@ def check_model(model: Model) -> None:
     for compartment in compartments:
         if model.uses_state(compartment.initial):
             raise compartment.place.error(f"the initial value of {compartment.name} cannot depend on a compartment")
+    for pooled in model.all(Pooled):
+        if not model.is_constant(pooled.value):
+            raise pooled.place.error(f"the prior of {pooled.name} cannot depend on time or on a compartment")
     for flow in model.all(Flow):
         if WINDOW in model.depends_on(flow.value):
             raise flow.place.error(f"flow {flow.name} depends on over_year(), which only outputs may use")

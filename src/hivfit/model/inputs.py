@@ -1,11 +1,11 @@
 """Dimensions and inputs, filled from tables and from observations."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hivfit.data.labels import by_key, label_key
-from hivfit.data.observations import Observation
+from hivfit.data.observations import LABELS, Observation
 from hivfit.data.select import select
 from hivfit.data.tables import read_table
 from hivfit.errors import Place, suggest
@@ -14,6 +14,8 @@ from hivfit.model import schema
 from hivfit.model.expression import IDENTIFIER
 from hivfit.model.structure import EVERYONE, Dimension, Series, Table
 from hivfit.yamlfile import Node
+
+type Cell = tuple[list[str], float, Place]
 
 
 def find_table(name: str, place: Place) -> Path:
@@ -63,50 +65,56 @@ def read_series(name: str, entry: schema.Input, rows: Sequence[Observation], nod
 
 
 def read_array(
-    name: str, indices: tuple[str, ...], entry: schema.Input, dimensions: Mapping[str, Dimension], node: Node
+    name: str,
+    indices: tuple[str, ...],
+    entry: schema.Input,
+    dimensions: Mapping[str, Dimension],
+    rows: Sequence[Observation],
+    node: Node,
 ) -> Table:
     axes = [dimensions[index] for index in indices]
     members = list(itertools.product(*(axis.labels for axis in axes)))
-    values = entry.values if entry.values is not None else _from_table(name, axes, members, entry, node)
+    chosen = select(rows, entry.data, node.at("data")) if entry.data else []
+    keys = entry.keys or (["area"] if entry.data else [axis.name for axis in axes])
+    values = entry.values
+    if values is None:
+        if len(set(keys)) != len(keys) or len(keys) != len(axes) or (entry.data and not set(keys) <= set(LABELS)):
+            raise node.place.error(f"input '{name}' needs 'keys': a different column for each of its indices")
+        cells = [([getattr(row, key) for key in keys], row.value, row.place) for row in chosen]
+        found = _by_member(cells or _cells(entry, keys, node), axes, entry.subset)
+        missing = entry.missing if entry.column or entry.data else 0.0
+        if missing is None and (absent := [member for member in members if member not in found]):
+            raise node.place.error(f"there is no row for {', '.join(absent[0])}; add one, or give 'missing' a value")
+        values = [found.get(member, missing or 0.0) for member in members]
     if len(values) != len(members):
         raise node.at("values").error(f"input '{name}' needs {len(members)} values, not {len(values)}")
     return Table(
         name=name,
         indices=indices,
         values=tuple(values),
-        sources=tuple(entry.source),
+        rows=tuple(chosen),
+        sources=tuple(dict.fromkeys([*entry.source, *(row.source_id for row in chosen)])),
         description=entry.description,
         place=node.place,
     )
 
 
-def _from_table(
-    name: str, axes: list[Dimension], members: list[tuple[str, ...]], entry: schema.Input, node: Node
-) -> list[float]:
-    """Without a `column`, the array marks membership: 1 where the table has a row, and 0 elsewhere."""
+def _cells(entry: schema.Input, keys: list[str], node: Node) -> Iterable[Cell]:
+    """Without a `column`, the array marks membership: 1 where the table has a row."""
     assert entry.table is not None
-    keys = entry.keys or [axis.name for axis in axes]
-    if len(keys) != len(axes) or len(set(keys)) != len(keys):
-        raise node.place.error(f"input '{name}' needs 'keys': a different column for each of its indices")
+    for row in read_table(find_table(entry.table, node.at("table")), [*keys, *filter(None, [entry.column])]):
+        yield list(map(row.text, keys)), row.required_number(entry.column) if entry.column else 1.0, row.place
+
+
+def _by_member(cells: Iterable[Cell], axes: list[Dimension], subset: bool) -> dict[tuple[str, ...], float]:
     found: dict[tuple[str, ...], float] = {}
-    known = [by_key(axis.labels) for axis in axes]
-    path = find_table(entry.table, node.at("table"))
-    for row in read_table(path, [*keys, *filter(None, [entry.column])]):
-        if entry.subset and any(
-            label_key(row.text(key)) not in labels for key, labels in zip(keys, known, strict=True)
-        ):
-            continue
-        member: tuple[str, ...] = ()
-        for label, axis, spellings in zip(map(row.text, keys), axes, known, strict=True):
-            if label_key(label) not in spellings:
-                raise row.place.error(f"'{label}' is not a {axis.name} of the model" + suggest(label, axis.labels))
-            member += (spellings[label_key(label)],)
-        if member in found:
-            raise row.place.error(f"{', '.join(member)} is given twice")
-        found[member] = row.required_number(entry.column) if entry.column else 1.0
-    missing = entry.missing if entry.column else 0.0
-    if missing is None and (absent := [member for member in members if member not in found]):
-        raise node.place.error(
-            f"{entry.table} has no row for {', '.join(absent[0])}; add one, or give 'missing' a value"
-        )
-    return [found.get(member, missing or 0.0) for member in members]
+    spellings = [by_key(axis.labels) for axis in axes]
+    for labels, value, place in cells:
+        member = tuple(known.get(label_key(label), "") for label, known in zip(labels, spellings, strict=True))
+        if "" in member and not subset:
+            label, axis = labels[member.index("")], axes[member.index("")]
+            raise place.error(f"'{label}' is not a {axis.name} of the model" + suggest(label, axis.labels))
+        if member in found and "" not in member:
+            raise place.error(f"{', '.join(member)} is given twice")
+        found[member] = value
+    return found

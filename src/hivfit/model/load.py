@@ -1,7 +1,7 @@
 """From a model's name to a checked `Model`."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,9 +13,12 @@ from hivfit.model import schema
 from hivfit.model.analyses import read_probes
 from hivfit.model.check import check_model
 from hivfit.model.expression import IDENTIFIER, Label, Name, call, free_indices, parse
+from hivfit.model.geography import read_geography
 from hivfit.model.inputs import find_table, read_array, read_dimensions, read_series
 from hivfit.model.observed import implied_dispersion, read_observed
-from hivfit.model.priors import Prior, make_prior
+from hivfit.model.parameters import read_parameter
+from hivfit.model.policy import Policy, read_policy
+from hivfit.model.priors import Prior
 from hivfit.model.read import find_model, read_model
 from hivfit.model.structure import (
     EVERYONE,
@@ -52,10 +55,12 @@ def load_model(model: str | Path, *, fitted: bool = False, observations: Sequenc
         outputs=builder.outputs(),
         formulas=tuple(builder.formulas()),
         written=builder.written,
+        tree=tree,
         place=tree.place,
     )
     check_model(built)
     _check_reproduction(built, tree)
+    built = replace(built, geography=read_geography(built, tree))
     if not fitted:
         return replace(built, probes=read_probes(built, tree))
     built = replace(built, observed=read_observed(built, tree, builder.rows) if built.written.observe else ())
@@ -64,6 +69,14 @@ def load_model(model: str | Path, *, fitted: bool = False, observations: Sequenc
     if not any(block.fitted for block in built.observed):
         raise tree.at("observe").error("there is nothing under 'observe' to fit the model to")
     return built
+
+
+def load_policy(model: Model, observations: Sequence[Observation] | None = None) -> Policy:
+    """The scenarios, costs and budget in a fitted model's file."""
+    assert model.tree is not None
+    builder = _Builder(model.written, model.tree, observations)
+    priced = model.written.costs and any(item.data for item in model.written.costs.items.values())
+    return read_policy(model, model.tree, builder.rows if priced else ())
 
 
 @dataclass
@@ -117,20 +130,7 @@ class _Builder:
         for key, entry in self.written.parameters.items():
             node = self.tree.value["parameters"].value[key]
             name, indices = self.declared(key, node.place)
-            prior = _prior(entry.prior, node.at("prior")) if entry.prior is not None else None
-            if prior and not prior.support[0] <= entry.value <= prior.support[1]:
-                raise node.at("value").error(f"{name} is {entry.value:g}, which its prior {prior} rules out")
-            yield Parameter(
-                name=name,
-                indices=indices,
-                values=(entry.value,) * self.size(indices),
-                prior=prior,
-                sources=tuple(entry.source),
-                basis=entry.basis,
-                is_date=entry.date,
-                description=entry.description,
-                place=node.place,
-            )
+            yield from read_parameter(name, indices, self.size(indices), entry, node)
         for name, observe in self.written.observe.items():
             if observe.likelihood == "negative_binomial" and observe.dispersion is None:
                 yield Parameter(
@@ -146,11 +146,11 @@ class _Builder:
             node = self.tree.value["inputs"].value[key]
             name, indices = self.declared(key, node.place)
             given = [kind for kind in ("data", "table", "values") if getattr(entry, kind) is not None]
-            if given not in ([["table"], ["values"]] if indices else [["data"]]):
-                needs = "either 'table' or 'values'" if indices else "'data', and no 'table' or 'values'"
+            if len(given) != 1 or not (indices or entry.data):
+                needs = "one of 'data', 'table' and 'values'" if indices else "'data', and no 'table' or 'values'"
                 raise node.place.error(f"input '{key}' needs {needs}")
             if indices:
-                yield read_array(name, indices, entry, self.dimensions, node)
+                yield read_array(name, indices, entry, self.dimensions, self.rows if entry.data else (), node)
             else:
                 yield read_series(name, entry, self.rows, node)
 
@@ -241,16 +241,6 @@ def _reference(text: str, place: Place) -> Name:
     if IDENTIFIER.fullmatch(text.split("[")[0].strip()) and isinstance(target := parse(text, place), Name):
         return target
     raise place.error(f"'{text}' is not a name: use letters, digits and _, and begin with a letter")
-
-
-def _prior(written: Mapping[str, Mapping[str, float | str]], place: Place) -> Prior:
-    if len(written) != 1:
-        raise place.error("a prior is one family with its arguments, such as {Normal: {mu: 0, sigma: 1}}")
-    ((family, arguments),) = written.items()
-    for name, value in arguments.items():
-        if isinstance(value, str):
-            raise place.error(f"'{name}' of the prior must be a number, not '{value}'")
-    return make_prior(family, {name: float(value) for name, value in arguments.items()}, place)
 
 
 def _check_reproduction(model: Model, tree: Node) -> None:

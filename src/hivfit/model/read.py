@@ -33,6 +33,8 @@ def read_model(path: Path, fitted: bool) -> Node:
     """The whole model as one tree. With `fitted`, each file's `when_fitted` section is laid over that file."""
     tree = Node({}, Place(shown(path)))
     for layer in _layers(path, fitted, [], []):
+        for name, section in layer.value.items():
+            _check_removals(section, tree.child(name))
         tree = merge(tree, layer, REPLACED_WHOLE)
     return _without_nulls(Node(tree.value, Place(shown(path))))
 
@@ -71,8 +73,17 @@ def _listed(node: Node | None) -> list[Node]:
     return node.value if isinstance(node.value, list) else [node]
 
 
+def _check_removals(node: Node, inherited: Node | None) -> None:
+    for key, entry in node.value.items() if isinstance(node.value, dict) else ():
+        before = inherited.child(key) if inherited else None
+        if entry.value is None and before is None:
+            known = inherited.value if inherited and isinstance(inherited.value, dict) else ()
+            raise entry.place.error(f"'{key}' has no value, and is not inherited to be removed" + suggest(key, known))
+        _check_removals(entry, before)
+
+
 def _without_nulls(tree: Node) -> Node:
-    """A null removes what a file inherits. One left blank by accident then shows as a missing name."""
+    """A null removes what a file inherits."""
     if not isinstance(tree.value, dict):
         return tree
     kept = {key: _without_nulls(node) for key, node in tree.value.items() if node.value is not None}

@@ -29,7 +29,7 @@ class Dimension(Section):
 
 
 class Parameter(Section):
-    value: float
+    value: float | None = None
     prior: dict[str, dict[str, float | str]] | None = None
     source: OneOrMore = []
     description: str = ""
@@ -38,7 +38,7 @@ class Parameter(Section):
 
 
 class Input(Section):
-    """A series in time (`data`), or numbers over dimensions (`table` or `values`)."""
+    """A series in time (`data`), or numbers over dimensions (`data`, `table` or `values`)."""
 
     data: Selection | None = None
     beyond: Literal["hold", "trend"] = "hold"
@@ -108,6 +108,18 @@ class Change(Section):
     reason: str
 
 
+class Map(Section):
+    """Where the labels of a dimension lie."""
+
+    table: str
+    dimension: str
+    latitude: str = "latitude"
+    longitude: str = "longitude"
+    shapes: str | None = None
+    outputs: list[str] = ["prevalence"]
+    against: str | None = None
+
+
 class Range(Section):
     parameter: str
     range: tuple[float, float]
@@ -130,12 +142,20 @@ class Sweep(Section):
     of: str
 
 
+class Stochastic(Section):
+    runs: int = Field(500, ge=1)
+    scale: PositiveFloat = 1
+    method: Literal["exact", "leap"] | None = None
+    seed: int = Field(1, ge=0)
+
+
 class Analyses(Section):
     years: int = Field(50, ge=4, le=1000)
     curves: dict[str, Curve] = {}
     sweeps: dict[str, Sweep] = {}
     bifurcation: Range | None = None
     periodogram: str | None = None
+    stochastic: Stochastic | None = None
 
 
 class Printed(Section):
@@ -150,6 +170,56 @@ class Printed(Section):
     measure: Literal["value", "threshold", "sensitivity", "peak_time", "per_cent_change"] = "value"
     parameter: str | None = None
     why: str = ""
+
+
+class ScenarioChange(Section):
+    parameter: str
+    set: float | None = None
+    scale: float | None = None
+    add: float | None = None
+    start: float | None = Field(None, alias="from")
+    over: NonNegativeFloat = 0
+    strata: OneOrMore = []
+
+
+class Scenario(Section):
+    label: str = ""
+    start: float | None = Field(None, alias="from")
+    changes: list[ScenarioChange] = []
+    combine: OneOrMore = []
+    costed: bool = False
+
+
+class ScenarioFile(Section):
+    scenarios: dict[str, Scenario] = Field(min_length=1)
+
+
+class UnitCost(Section):
+    output: str
+    cost: NonNegativeFloat | None = None
+    data: Selection | None = None
+
+
+class Costs(Section):
+    currency: str = "USD"
+    price_year: int
+    discount_rate: float = Field(ge=0, lt=1)
+    items: dict[str, UnitCost] = Field(min_length=1)
+    note: str = ""
+
+
+class BudgetOption(Section):
+    parameter: str
+    strata: OneOrMore = []
+    cost: str
+    eligible: str
+
+
+class Budget(Section):
+    start: float = Field(alias="from")
+    amounts: list[PositiveFloat] = Field(min_length=1)
+    greatest_rate: PositiveFloat = 2
+    options: dict[str, BudgetOption] = Field(min_length=2)
 
 
 class ModelFile(Section):
@@ -173,6 +243,10 @@ class ModelFile(Section):
     outputs: dict[str, Annotated[Output, short_for("value")]] = {}
     observe: dict[str, Observe] = {}
     reproduction: Reproduction = Reproduction()
+    scenarios: dict[str, Scenario] = {}
+    costs: Costs | None = None
+    budget: Budget | None = None
+    map: Map | None = None
     analyses: Analyses = Analyses()
     printed: list[Printed] = []
     when_fitted: dict[str, Any] = {}

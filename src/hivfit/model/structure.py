@@ -1,8 +1,9 @@
 """A checked model. Fields left out of `repr` are words about it, and cannot change a fit."""
 
 import itertools
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,11 +12,13 @@ from hivfit.errors import Place
 from hivfit.model import schema
 from hivfit.model.expression import Call, Expression, Name, children, walk
 from hivfit.model.priors import Prior
+from hivfit.yamlfile import Node
 
 TIME = "t"
 START = "start"
 WINDOW = "over_year()"
 EVERYONE = "all"
+FIRST_CALENDAR_YEAR = 1800
 
 
 def aside(default: Any = "") -> Any:
@@ -50,6 +53,7 @@ class Parameter(Quantity):
 @dataclass(frozen=True, kw_only=True)
 class Table(Quantity):
     values: tuple[float, ...]
+    rows: tuple[Observation, ...] = ()
     sources: tuple[str, ...] = aside(())
 
 
@@ -75,6 +79,11 @@ class Compartment(Quantity):
 @dataclass(frozen=True, kw_only=True)
 class Definition(Quantity):
     value: Expression
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pooled(Definition):
+    """A parameter whose prior depends on others. What is sampled is its standard normal score."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +122,14 @@ class Observed:
     place: Place = aside(Place(""))
 
 
+@dataclass(frozen=True)
+class Geography:
+    """Longitude and latitude: each label's centre, and the rings of its outline if the user gave shapes."""
+
+    centres: Mapping[str, tuple[float, float]]
+    outlines: Mapping[str, list[list[tuple[float, float]]]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model:
     name: str = aside()
@@ -123,6 +140,8 @@ class Model:
     observed: tuple[Observed, ...] = ()
     formulas: tuple[Output, ...] = aside(())
     probes: tuple[Output, ...] = aside(())
+    tree: Node | None = aside(None)
+    geography: Geography | None = aside(None)
     written: schema.ModelFile = aside(None)
     place: Place = aside(Place(""))
 
@@ -136,8 +155,14 @@ class Model:
     @property
     def rows(self) -> list[Observation]:
         """Every row that the model uses, as an input or as an observation."""
-        users: list[Series | Observed] = [*self.all(Series), *self.observed]
+        users: list[Series | Table | Observed] = [*self.all(Series), *self.all(Table), *self.observed]
         return list(dict.fromkeys(row for user in users for row in user.rows))
+
+    def for_fitting(self) -> "Model":
+        """Without the outputs that nothing observes, which would only slow the solver."""
+        observed = {(block.output, stratum) for block in self.observed for stratum in block.strata}
+        outputs = [item for item in self.outputs if any((item.name, stratum) in observed for stratum in item.strata)]
+        return replace(self, outputs=tuple(outputs), formulas=())
 
     def shape(self, indices: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.dimensions[index].labels) for index in indices)
@@ -183,6 +208,15 @@ class Model:
 
     def is_constant(self, expression: Expression) -> bool:
         return TIME not in self.depends_on(expression) and not self.uses_state(expression)
+
+
+def last_observed(model: Model) -> float:
+    return max(row.times[-1] for block in model.observed if block.fitted for row in block.rows)
+
+
+def last_time(model: Model, last_year: int) -> int:
+    """Where projections end. A model that counts time from 0, not by the calendar, stops with its data."""
+    return math.ceil(max(last_observed(model), last_year if model.start >= FIRST_CALENDAR_YEAR else 0))
 
 
 def _calls(node: Expression, *functions: str) -> bool:

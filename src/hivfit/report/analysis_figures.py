@@ -4,7 +4,7 @@ import itertools
 
 import pandas as pd
 
-from hivfit.report.figures import PLAIN, titled
+from hivfit.report.figures import PLAIN, draw_band, titled
 from hivfit.report.results import FitResults
 from hivfit.report.style import BLUE, COLOURS, GREY, VERMILION, Picture, panel, picture
 
@@ -13,7 +13,11 @@ MOST_BARS = 10
 
 def all_figures(fit: FitResults) -> list[Picture]:
     pictures = [sweep_figure(str(name), rows) for name, rows in fit.table("sweeps").groupby("sweep", sort=False)]
-    for name, draw in (("bifurcation", bifurcation_figure), ("periodogram", periodogram_figure)):
+    for name, draw in (
+        ("bifurcation", bifurcation_figure),
+        ("periodogram", periodogram_figure),
+        ("stochastic", stochastic_figure),
+    ):
         if len(fit.table(name)):
             pictures.append(draw(fit.table(name)))
     return pictures
@@ -51,6 +55,18 @@ def bifurcation_figure(rows: pd.DataFrame) -> Picture:
             look = {"color": VERMILION if kind == "endemic" else BLUE, "markerfacecolor": None if stable else "white"}
             axes.plot(branch["value"], 100 * branch["prevalence"], "o", markersize=3, label=label, **look)  # type: ignore[arg-type]
         axes.set(xlabel=rows["parameter"].iloc[0], ylabel="per cent in infected compartments")
+        return picture(axes)
+
+
+def stochastic_figure(table: pd.DataFrame) -> Picture:
+    rows = table[table["compartment"] == table["compartment"].iloc[-1]]
+    with panel(f"Random runs beside the ODE: {rows['compartment'].iloc[0]}") as axes:
+        draw_band(axes, rows, 1, BLUE, "Median and 95% of runs")
+        axes.plot(rows["time"], rows["ode"], "--", color=VERMILION, label="ODE")
+        ended = rows["extinct"].iloc[-1]
+        note = f" (by the end, {ended:.0%} of runs have died out)" if pd.notna(ended) else ""
+        axes.set(xlabel=f"Years{note}", ylabel="people", ylim=(0, None))
+        axes.yaxis.set_major_formatter(PLAIN)
         return picture(axes)
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from hivfit.analyse.projections import FIRST_CALENDAR_YEAR, last_observed
-from hivfit.model.structure import EVERYONE
+from hivfit.model.structure import EVERYONE, FIRST_CALENDAR_YEAR, last_observed
 from hivfit.report.results import FitResults
 from hivfit.report.style import BLUE, COLOURS, GREEN, GREY, VERMILION, Picture, describe, panel, picture
 
@@ -22,8 +21,10 @@ def titled(fit: FitResults, title: str) -> str:
     return title if fit.converged else f"{title} (NOT CONVERGED)"
 
 
-def draw_band(axes: Axes, curve: pd.DataFrame, factor: float, colour: str, label: str, style: str = "-") -> None:
-    axes.fill_between(curve["time"], curve["lower"] * factor, curve["upper"] * factor, color=colour, alpha=0.25, lw=0)
+def draw_band(
+    axes: Axes, curve: pd.DataFrame, factor: float, colour: str, label: str, style: str = "-", alpha: float = 0.25
+) -> None:
+    axes.fill_between(curve["time"], curve["lower"] * factor, curve["upper"] * factor, color=colour, alpha=alpha, lw=0)
     axes.plot(curve["time"], curve["median"] * factor, style, color=colour, label=label)
 
 
@@ -32,7 +33,7 @@ def finish_time_axes(axes: Axes, fit: FitResults, unit: str) -> None:
     first = min(row.times[0] for block in fit.model.observed if block.fitted for row in block.rows)
     left, right = axes.dataLim.intervalx
     label = "Beyond the data"
-    for start, end in ((left, first), (last_observed(fit.model), right)):
+    for start, end in ((left, first), (max(left, last_observed(fit.model)), right)):
         if end - start > 1:
             axes.axvspan(start, end, color="#f1f1f1", zorder=0, label=label)
             label = ""
@@ -44,13 +45,18 @@ def finish_time_axes(axes: Axes, fit: FitResults, unit: str) -> None:
     if axes.get_yscale() == "linear" and axes.dataLim.y0 >= -1e-6:
         axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(PLAIN)
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
 
 
 def draw_data(axes: Axes, fit: FitResults, output: str, stratum: str, predictive: bool) -> None:
     factor, table = describe(fit.model, output)[1].factor, fit.table("fit")
     labels = {block.name: block.label for block in fit.model.observed}
     chosen = table[(table["output"] == output) & (table["stratum"] == stratum)]
-    for (entry, rows), (marker, colour) in zip(chosen.groupby("entry", sort=False), itertools.cycle(MARKS)):
+    # An entry keeps its mark in every panel that it shares with others.
+    peers = table[(table["output"] == output) & ((table["stratum"] == EVERYONE) == (stratum == EVERYONE))]
+    marks = dict(zip(peers["entry"].unique(), itertools.cycle(MARKS)))
+    for entry, rows in chosen.groupby("entry", sort=False):
+        marker, colour = marks[entry]
         fitted = rows["fitted"].iloc[0]
         if predictive and fitted:
             lower, upper = (rows[f"predictive_{end}"] * factor for end in ("lower", "upper"))

@@ -1,5 +1,6 @@
 """The report: one HTML file, with its figures inside it."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +15,11 @@ from hivfit.analyse.reproduction import has_r0
 from hivfit.analyse.scores import compare
 from hivfit.data.sources import Source
 from hivfit.model.structure import EVERYONE, Model
-from hivfit.report import analysis_figures, figures, sentences
+from hivfit.report import analysis_figures, figures, place_figures, scenario_figures, scenario_sentences, sentences
 from hivfit.report.results import FitResults, printed_table
 from hivfit.report.style import Picture, describe, number
+
+MOST_STRATA_ALONE = 4  # more than this share one figure
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Section:
     forms: list[Picture]
     score: Mapping[str, float]
     analyses: list[Picture]
+    places: list[Picture]
+    scenarios: list[Picture]
 
 
 def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
@@ -40,7 +45,7 @@ def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(sentences=sentences, describe=describe)
+    environment.globals.update(sentences=sentences, scenario_sentences=scenario_sentences, describe=describe)
     environment.filters.update(number=number, interval=sentences.interval, rows=lambda table: table.to_dict("records"))
     by_name = {fit.model.name: fit for fit in fits}
     cited = sorted({name for fit in fits for name in cited_sources(fit.model)} & set(sources))
@@ -56,6 +61,8 @@ def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
 def cited_sources(model: Model) -> set[str]:
     cited = {row.source_id for row in model.rows}
     cited.update(name for quantity in model.quantities.values() for name in getattr(quantity, "sources", ()))
+    items = model.written.costs.items.values() if model.written.costs else []
+    cited.update(name for item in items if item.data for name in item.data.source_id or [])
     return cited | {model.written.paper}
 
 
@@ -65,11 +72,15 @@ def _observed(fit: FitResults) -> list[tuple[str, str]]:
 
 def _section(fit: FitResults, published: FitResults | None) -> Section:
     tree = fit.posterior()
+    observed = _observed(fit)
+    counts = Counter(output for output, _ in observed)
+    by_stratum = [key for key in observed if counts[key[0]] > MOST_STRATA_ALONE and key[1] != EVERYONE]
+    alone = [key for key in observed if key not in by_stratum]
     overall = [(output, EVERYONE) for output in ("prevalence", "new_infections") if len(fit.curve(output))]
-    shared = [key for key in _observed(fit) if published and len(published.curve(*key))]
+    shared = [key for key in alone if published and len(published.curve(*key))]
     return Section(
         fit=fit,
-        curves=[figures.output_figure(fit, *key) for key in dict.fromkeys([*_observed(fit), *overall])],
+        curves=[figures.output_figure(fit, *key) for key in dict.fromkeys([*alone, *overall])],
         reproduction=[
             figures.r0_figure(fit, tree),
             figures.yearly_reproduction_figure(fit),
@@ -82,6 +93,8 @@ def _section(fit: FitResults, published: FitResults | None) -> Section:
         published=published,
         forms=[figures.forms_figure(fit, published, *key) for key in shared[:3]] if published else [],
         score=compare(fit.table("fit"), published.table("fit")) if published else {},
+        places=place_figures.all_figures(fit, by_stratum),
+        scenarios=scenario_figures.all_figures(fit),
         analyses=analysis_figures.all_figures(fit),
     )
 

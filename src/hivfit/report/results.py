@@ -54,8 +54,21 @@ class FitResults:
         return table[(table["quantity"] == quantity) & (table["stratum"] == stratum)]
 
     def curve(self, output: str, stratum: str = EVERYONE, scenario: str = "baseline") -> pd.DataFrame:
-        table = self.table("projections")
-        return table[(table["scenario"] == scenario) & (table["output"] == output) & (table["stratum"] == stratum)]
+        return self.table("projections").iloc[self._curves.get((scenario, output, stratum), [])]
+
+    @cached_property
+    def _curves(self) -> dict[Any, Any]:
+        return self.table("projections").groupby(["scenario", "output", "stratum"]).indices
+
+    @property
+    def scenarios(self) -> dict[str, str]:
+        """Each one's label, by name."""
+        return {name: entry.label or name.replace("_", " ") for name, entry in self.model.written.scenarios.items()}
+
+    def impact(self, scenario: str) -> dict[Any, Any]:
+        """The rows of `impact.csv`, by quantity."""
+        table = self.table("impact")
+        return table[table["scenario"] == scenario].set_index("quantity").to_dict("index")
 
     @property
     def r0(self) -> dict[str, float]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hivfit.analyse.projections import last_observed
+from hivfit.model.structure import last_observed
 from hivfit.report.results import FitResults
 from hivfit.report.style import Scale, describe, number
 

@@ -92,14 +92,31 @@ def panel(title: str, width: float = 4.0, height: float = 3.1) -> Iterator[Axes]
         yield axes
 
 
+@contextmanager
+def panels(title: str, count: int, columns: int) -> Iterator[list[Axes]]:
+    rows = math.ceil(count / columns)
+    with matplotlib.rc_context({**SETTINGS, "xtick.labelsize": 7, "ytick.labelsize": 7}):  # type: ignore[arg-type]
+        # A fixed layout: solving for one takes seconds with this many axes.
+        figure = Figure(figsize=(8, (height := 1.35 * rows + 0.7)))
+        figure.subplots_adjust(0.04, 0.55 / height, 0.99, 1 - 0.5 / height, wspace=0.2, hspace=0.45)
+        figure.suptitle(title, x=0.01, y=1 - 0.08 / height, ha="left", fontsize=10, fontweight="bold")
+        yield [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
+
+
 def picture(axes: Axes, legend_columns: int = 2, wide: bool = False) -> Picture:
     """The panel as an image inside the page, with its legend below, where it hides no data."""
     figure = axes.get_figure(root=True)
     assert figure is not None
-    if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=legend_columns, columnspacing=1, handlelength=1.5)
+    handles = {
+        label: handle for each in figure.axes for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
+    }
+    if handles:
+        place = "outside lower center" if figure.get_layout_engine() else "lower center"
+        figure.legend(handles.values(), handles, loc=place, ncols=legend_columns, columnspacing=1, handlelength=1.5)
     svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
     return Picture(
-        axes.get_title("left"), "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode(), wide
+        figure.get_suptitle() or axes.get_title("left"),
+        "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode(),
+        wide,
     )

@@ -7,18 +7,19 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, walk
+from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, free_indices, walk
 from hivfit.model.structure import TIME
+from hivfit.solve.lanes import CHUNK, padded
 from hivfit.solve.lower import SIDE, Lowered, Program, Statement
 
 # Each function's value, then what each argument receives of the cotangent {d}; {v} is the value.
 RULES: dict[str, tuple[str, ...]] = {
     "+": ("{0} + {1}", "{d}", "{d}"),
-    "-": ("{0} - {1}", "{d}", "-{d}"),
+    "-": ("{0} - {1}", "{d}", "-1.0 * {d}"),
     "*": ("{0} * {1}", "{d} * {1}", "{d} * {0}"),
-    "/": ("{0} / {1}", "{d} / {1}", "-{d} * {v} / {1}"),
+    "/": ("{0} / {1}", "{d} / {1}", "-1.0 * {d} * {v} / {1}"),
     "^": ("{0} ** {1}", "{d} * {1} * {0} ** ({1} - 1.0)", "{d} * {v} * math.log(max({0}, 1e-300))"),
-    "negate": ("-{0}", "-{d}"),
+    "negate": ("-1.0 * {0}", "-1.0 * {d}"),
     "exp": ("math.exp({0})", "{d} * {v}"),
     "log": ("math.log({0})", "{d} / {0}"),
     "sqrt": ("math.sqrt({0})", "0.5 * {d} / {v}"),
@@ -33,6 +34,8 @@ RULES: dict[str, tuple[str, ...]] = {
     "piece": ("piece(memory, int({0}), int({1}), {2})",),
     "fetch": ("memory[int({0}) + {1}]",),
 }
+ON_LANES = ("+", "-", "*", "/", "negate")
+MOST_LANES = 64
 CLOCK = {TIME: "time", SIDE: "side"}
 
 
@@ -72,10 +75,17 @@ class _Loop:
     """The code in a statement's innermost loop, and just before and after it."""
 
     index: str = ""
+    lanes: int = 0  # its length, if it runs as one vector and not as a loop
     known: dict[Expression, str] = field(default_factory=dict)
     before: list[str] = field(default_factory=list)
     body: list[str] = field(default_factory=list)
     after: list[str] = field(default_factory=list)
+
+
+def _suits_lanes(node: Expression, index: str) -> bool:
+    if isinstance(node, Name):
+        return node.indices.index(index) == len(node.indices) - 1
+    return isinstance(node, Call) and node.function in ON_LANES
 
 
 class _Writer:
@@ -88,13 +98,13 @@ class _Writer:
         self.numbers = itertools.count()
 
     def source(self, arguments: str) -> str:
-        header = "import math\n\nfrom hivfit.solve.native import stack\nfrom hivfit.solve.series import piece\n\n\n"
+        header = "import math\n\nfrom hivfit.solve.lanes import load, stack, store, total\nfrom hivfit.solve.series import piece\n\n\n"
         return f"{header}def kernel({arguments}):\n" + "".join(f"    {line}\n" for line in [*self.lines, "return"])
 
     def declare(self, statements: Sequence[Statement], prefix: str = "") -> None:
         for variable in (self.lowered.variables[statement.target.name] for statement in statements):
             if variable.store == "stack":
-                self.lines.append(f"{prefix}{variable.home} = stack({variable.size})")
+                self.lines.append(f"{prefix}{variable.home} = stack({padded(variable.size)})")
 
     def clear(self, array: str, slots: range) -> None:
         self.lines += [f"for k in range({slots.start}, {slots.stop}):", f"    {array}[k] = 0.0"]
@@ -103,6 +113,8 @@ class _Writer:
         variable = self.lowered.variables[target.name]
         if variable.store == "local":
             self.lines.append(f"{prefix}{self.address(target)} = 0.0")
+        elif variable.store == "stack" and CHUNK <= variable.size <= MOST_LANES:
+            self.lines.append(f"store({prefix}{variable.home}, 0, {padded(variable.size)}, 0.0)")
         else:
             self.clear(prefix + variable.home, variable.slots)
 
@@ -114,7 +126,7 @@ class _Writer:
         if statement.adds:
             self.add(statement.target, "", value, loop)
         else:
-            loop.body.append(f"{self.address(statement.target)} = {value}")
+            loop.body.append(self.assignment(statement.target, "", value, loop))
         self.close(order, loop)
 
     def backward(self, statement: Statement, sparse: bool) -> None:
@@ -135,30 +147,48 @@ class _Writer:
         names = [statement.target, *(node for node in walk(statement.value) if isinstance(node, Name))]
         widest = max(([index for index in name.indices if index in statement.loops] for name in names), key=len)
         order = sorted(statement.loops, key=lambda index: widest.index(index) if index in widest else -1)
-        return order, _Loop(order[-1])
+        index, (length,) = order[-1], self.lowered.model.shape((order[-1],))
+        varying = [node for node in (statement.target, *walk(statement.value)) if index in free_indices(node)]
+        as_vector = shared and CHUNK <= length <= MOST_LANES and all(_suits_lanes(node, index) for node in varying)
+        return order, _Loop(index, length if as_vector else 0)
 
     def close(self, order: list[str], loop: _Loop) -> None:
         lines = loop.body
         for index in reversed(order):
             size = len(self.lowered.model.dimensions[index].labels)
-            lines = [f"for {self.counters[index]} in range({size}):", *(f"    {line}" for line in lines)]
+            if not (index == loop.index and loop.lanes):
+                lines = [f"for {self.counters[index]} in range({size}):", *(f"    {line}" for line in lines)]
             if index == loop.index:
                 lines = [*loop.before, *lines, *loop.after]
         self.lines += lines
+
+    def offset(self, name: Name, without: str = "") -> str:
+        variable = self.lowered.variables[name.name]
+        offset, terms = variable.offset, []
+        for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=True):
+            if isinstance(index, Label):
+                offset += stride * axis.index(index.text)
+            elif index != without:
+                terms.append(self.counters[index] + (f" * {stride}" if stride > 1 else ""))
+        return " + ".join([str(offset), *terms])
 
     def address(self, name: Name) -> str:
         if name.name in CLOCK:
             return CLOCK[name.name]
         variable = self.lowered.variables[name.name]
-        if variable.store == "local":
-            return variable.home
-        offset, terms = variable.offset, []
-        for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=True):
-            if isinstance(index, Label):
-                offset += stride * axis.index(index.text)
-            else:
-                terms.append(self.counters[index] + (f" * {stride}" if stride > 1 else ""))
-        return f"{variable.home}[{' + '.join([str(offset), *terms])}]"
+        return variable.home if variable.store == "local" else f"{variable.home}[{self.offset(name)}]"
+
+    def row(self, name: Name, prefix: str, loop: _Loop) -> str:
+        """The arguments that say where a vector lies."""
+        variable = self.lowered.variables[name.name]
+        # A vector on the stack has room to spare, and without a mask it can stay in registers.
+        width = padded(loop.lanes) if variable.store == "stack" and len(name.indices) == 1 else loop.lanes
+        return f"{prefix}{variable.home}, {self.offset(name, loop.index)}, {width}"
+
+    def assignment(self, name: Name, prefix: str, value: str, loop: _Loop) -> str:
+        if loop.lanes:
+            return f"store({self.row(name, prefix, loop)}, {value})"
+        return f"{prefix}{self.address(name)} = {value}"
 
     def keep(self, code: str, lines: list[str]) -> str:
         if code.isidentifier():
@@ -167,17 +197,25 @@ class _Writer:
         return temporary
 
     def load(self, name: Name, prefix: str, loop: _Loop) -> str:
-        invariant = loop.index and loop.index not in name.indices
-        return self.keep(prefix + self.address(name), loop.before if invariant else loop.body)
+        if loop.index and loop.index not in name.indices:
+            return self.keep(prefix + self.address(name), loop.before)
+        return self.keep(
+            f"load({self.row(name, prefix, loop)})" if loop.lanes else prefix + self.address(name), loop.body
+        )
 
     def add(self, name: Name, prefix: str, amount: str, loop: _Loop) -> None:
         target = prefix + self.address(name)
-        if loop.index and loop.index not in name.indices:
+        if loop.lanes and loop.index in name.indices:
+            loop.body.append(self.assignment(name, prefix, f"load({self.row(name, prefix, loop)}) + {amount}", loop))
+        elif loop.lanes:
+            loop.body.append(f"{target} += total({amount}, {loop.lanes})")
+        elif loop.index and loop.index not in name.indices:
             # Summed in a register, which lets the compiler vectorise the loop.
-            total = self.keep("0.0", loop.before)
-            loop.after.append(f"{target} += {total}")
-            target = total
-        loop.body.append(f"{target} += {amount}")
+            running = self.keep("0.0", loop.before)
+            loop.body.append(f"{running} += {amount}")
+            loop.after.append(f"{target} += {running}")
+        else:
+            loop.body.append(f"{target} += {amount}")
 
     def value(self, node: Expression, loop: _Loop) -> str:
         if isinstance(node, Number):

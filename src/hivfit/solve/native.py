@@ -17,7 +17,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from hivfit.files import write_text
@@ -33,7 +32,7 @@ def cache_folder() -> Path:
     """Named for the library's compiled code, because Numba notices edits to a function's own file only."""
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted([*PACKAGE.glob("solve/*.py"), *PACKAGE.glob("fit/*.py")]):
-        if b"hivfit.solve.native import" in (source := path.read_bytes()) or path == Path(__file__):
+        if b"hivfit.solve.native import" in (source := path.read_bytes()) or b"llvmlite" in source:
             digest.update(source)
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = Path(os.environ.get("HIVFIT_CACHE") or home / "hivfit") / digest.hexdigest()[:16]
@@ -111,17 +110,6 @@ def pointer(typing_context: Any, array: Any, offset: Any) -> Any:
         return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
 
     return POINTER(array, types.intp), generate
-
-
-@intrinsic(prefer_literal=True)
-def stack(typing_context: Any, size: Any) -> Any:
-    """Room for a literal number of floats, until the calling function returns."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        room = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), size.literal_value))
-        return builder.bitcast(room, ir.DoubleType().as_pointer())
-
-    return POINTER(size), generate
 
 
 @intrinsic

@@ -1,0 +1,143 @@
+"""Scenarios on the baseline's own draws, so that every difference is paired."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hivfit.analyse.intervals import QUANTILES, evenly_spaced, summarise, tabulate
+from hivfit.analyse.next_generation import NextGeneration
+from hivfit.analyse.projections import projection_times, with_prevalence
+from hivfit.analyse.reproduction import has_r0
+from hivfit.config import Settings
+from hivfit.model.changes import switch, with_changes
+from hivfit.model.policy import BASELINE, NEW_INFECTIONS, Policy, Scenario
+from hivfit.model.structure import EVERYONE, Flow, Model
+from hivfit.solve.system import Solution, System
+
+AVERTED = {NEW_INFECTIONS: "infections_averted", "aids_deaths": "deaths_averted"}
+REFERENCE_YEAR, TARGET_YEAR, TARGET_FALL = 2010, 2030, 0.9
+LEAST_CHANCE_FOR_A_RATIO = 0.975
+IMPACT_COLUMNS = ("scenario", "quantity", *QUANTILES, "probability")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One scenario's outputs over (draw, time, key), and its totals over draws."""
+
+    name: str
+    times: np.ndarray
+    keys: list[tuple[str, str]]
+    outputs: np.ndarray
+    totals: dict[str, np.ndarray]
+
+    def output(self, name: str, stratum: str = EVERYONE) -> np.ndarray:
+        return self.outputs[:, :, self.keys.index((name, stratum))]
+
+    def projections(self) -> pd.DataFrame:
+        keys = [(self.name, *key) for key in self.keys]
+        table = tabulate(self.outputs, self.times, keys, ("scenario", "output", "stratum"))
+        # A yearly total has no value until a year has passed, and a ratio none while it is 0/0.
+        return table[~np.isnan(self.outputs).all(axis=0).T.ravel()]
+
+    def impact(self) -> pd.DataFrame:
+        """`probability` is that of a benefit, or of meeting the target."""
+        good = {"r_effective_2030": lambda r: r < 1, "infections_fall_2010_2030": lambda fall: fall >= TARGET_FALL}
+        good |= dict.fromkeys(AVERTED.values(), lambda averted: averted > 0)
+        rows = [
+            (self.name, name, *summarise(draws).values(), good[name](draws).mean() if name in good else np.nan)
+            for name, draws in self.totals.items()
+        ]
+        return pd.DataFrame(rows, columns=IMPACT_COLUMNS).astype(dict.fromkeys(IMPACT_COLUMNS[2:], float))
+
+
+class Projector:
+    """Compiles a model once, with all of a policy's scenarios in it."""
+
+    def __init__(self, model: Model, policy: Policy, draws: np.ndarray, settings: Settings) -> None:
+        self.model, self.policy, self.settings = model, policy, settings
+        self.times = projection_times(model, settings.analysis.last_year)
+        policy.check_dates(model.start, self.times[-1])
+        self.changes = list(dict.fromkeys(change for scenario in policy.scenarios for change in scenario.changes))
+        varied = [*(parameter.name for parameter in model.free_parameters), *map(switch, range(len(self.changes)))]
+        self.system = System(with_changes(model, self.changes), varied)
+        self.draws = evenly_spaced(draws, settings.analysis.curve_draws)
+        self.baseline = self._run(Scenario(BASELINE, "", ()), None)
+
+    def values(self, scenario: Scenario) -> np.ndarray:
+        switches = [float(change in scenario.changes) for change in self.changes]
+        return np.column_stack([self.draws, np.tile(switches, (len(self.draws), 1))])
+
+    def run(self, scenario: Scenario) -> Run:
+        return self._run(scenario, self.baseline)
+
+    def _run(self, scenario: Scenario, baseline: Run | None) -> Run:
+        values = self.values(scenario)
+        solution = self.system.solve(self.times, values, self.settings.tolerance)
+        keys, outputs = with_prevalence(self.system, solution)
+        run = Run(scenario.name, self.times, keys, outputs, {})
+        if baseline:
+            self._check_flows(scenario, values, solution)
+            columns = [column for column, (name, _) in enumerate(keys) if name in AVERTED]
+            yearly = baseline.outputs[..., columns] - outputs[..., columns]
+            yearly[:, self.times < self.model.start + 1] = 0
+            more = [(AVERTED[keys[column][0]], keys[column][1]) for column in columns]
+            run = Run(scenario.name, self.times, keys + more, np.dstack([outputs, yearly.cumsum(axis=1)]), {})
+            run.totals.update({name: run.output(name)[:, -1] for name, stratum in more if stratum == EVERYONE})
+            if scenario.costed:
+                run.totals.update(self._costs(scenario, run, baseline))
+        run.totals.update(self._targets(run, values, solution))
+        return run
+
+    def _check_flows(self, scenario: Scenario, values: np.ndarray, solution: Solution) -> None:
+        """A change that is harmless at the file's values can still reverse a flow in the posterior."""
+        some = np.linspace(0, len(values) - 1, 20).astype(int)
+        states, unchanged = solution.states[some], self.values(Scenario(BASELINE, "", ()))[some]
+        now, otherwise = (
+            self.system.evaluate("flows", given, self.times, states) for given in (values[some], unchanged)
+        )
+        reversed_flows = ((now < -1e-6 * np.abs(otherwise)) & (otherwise > 0)).any(axis=(0, 1))
+        flows = [flow for flow in self.model.all(Flow) for _ in self.model.members(flow.indices)]
+        if wrong := [flows[k].name for k in np.flatnonzero(reversed_flows) if flows[k].origin]:
+            raise scenario.changes[0].place.error(f"scenario {scenario.name} makes the flow {wrong[0]} negative")
+
+    def _targets(self, run: Run, values: np.ndarray, solution: Solution) -> dict[str, np.ndarray]:
+        totals = {}
+        if TARGET_YEAR in self.times and has_r0(self.model):
+            now = int(np.searchsorted(self.times, TARGET_YEAR))
+            some = evenly_spaced(np.arange(len(values)), self.settings.analysis.reproduction_draws)
+            numbers = NextGeneration(self.system).numbers(
+                values[some], [TARGET_YEAR], solution.states[some, now : now + 1]
+            )
+            totals["r_effective_2030"] = numbers.effective[:, 0]
+            if (NEW_INFECTIONS, EVERYONE) in run.keys and self.model.start < REFERENCE_YEAR:
+                infections, then = run.output(NEW_INFECTIONS), np.searchsorted(self.times, REFERENCE_YEAR)
+                totals["infections_fall_2010_2030"] = 1 - infections[:, now] / infections[:, then]
+        return totals
+
+    def _costs(self, scenario: Scenario, run: Run, baseline: Run) -> dict[str, np.ndarray]:
+        """Money and infections are both discounted to the scenario's first date."""
+        costs = self.model.written.costs
+        assert costs is not None
+        first = min((change.start or self.model.start for change in scenario.changes), default=self.model.start)
+        later = self.times > first
+        weights = (1 + costs.discount_rate) ** (first - self.times[later])
+
+        def extra(output: str) -> np.ndarray:
+            return np.asarray((run.output(output) - baseline.output(output))[:, later] @ weights)
+
+        cost = np.sum([self.policy.unit_costs[name] * extra(item.output) for name, item in costs.items.items()], axis=0)
+        totals = {"extra_cost": cost}
+        # A ratio means nothing if its denominator may be 0 or a harm.
+        if (NEW_INFECTIONS, EVERYONE) in run.keys and np.mean(
+            (averted := -extra(NEW_INFECTIONS)) > 0
+        ) >= LEAST_CHANCE_FOR_A_RATIO:
+            totals["cost_per_infection_averted"] = np.divide(
+                cost, averted, out=np.full_like(cost, np.inf), where=averted > 0
+            )
+        return totals
+
+
+def impact_table(runs: Sequence[Run]) -> pd.DataFrame:
+    return pd.concat([run.impact() for run in runs], ignore_index=True)

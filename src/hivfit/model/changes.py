@@ -1,0 +1,83 @@
+"""A model in which parameters change from a date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from hivfit.errors import InputError, Place
+from hivfit.model.check import check_model
+from hivfit.model.expression import Expression, Name, Number, call
+from hivfit.model.structure import Definition, Model, Parameter, Quantity, Table
+from hivfit.model.transform import rewrite
+
+
+@dataclass(frozen=True)
+class Change:
+    target: str
+    operation: Literal["set", "scale", "add"]
+    amount: float | Expression
+    start: float | None  # None for all time, as if things had always been so
+    over: float
+    mask: tuple[float, ...]  # 1 for the elements that it applies to
+    place: Place
+
+
+def switch(position: int) -> str:
+    return f"#switch{position}"
+
+
+def with_changes(model: Model, changes: Sequence[Change]) -> Model:
+    """The model with each change behind a switch, a parameter that is 0 by default.
+
+    Baseline and scenarios then share their code and their solver steps. Amounts and dates are parameters too,
+    so that editing one compiles nothing.
+    """
+    model = replace(model, observed=())
+    for position, change in enumerate(changes):
+        model = _with_change(model, position, change)
+        try:
+            check_model(model)
+        except InputError as error:
+            raise change.place.error(f"{change.target} cannot change during a run, because of {error}") from None
+    return model
+
+
+def _with_change(model: Model, position: int, change: Change) -> Model:
+    target = model.quantities.get(f"#changed {change.target}") or model.quantities[change.target]
+    indices, added = target.indices, dict[str, Quantity]()
+
+    def number(name: str, value: float) -> Name:
+        added[name] = Parameter(name=name, values=(value,))
+        return Name(name)
+
+    mask, before, gap = (f"#{part}{position}" for part in ("mask", "before", "gap"))
+    added[mask] = Table(name=mask, indices=indices, values=change.mask)
+    weight: Expression = call("*", number(switch(position), 0.0), Name(mask, indices))
+    if change.start is not None:
+        first = number(f"#from{position}", change.start)
+        timing = (
+            call("ramp", first, number(f"#to{position}", change.start + change.over))
+            if change.over
+            else call("step", first)
+        )
+        weight = call("*", weight, timing)
+    amount = number(f"#amount{position}", change.amount) if isinstance(change.amount, float) else change.amount
+
+    if not isinstance(target, Definition):
+        # A parameter keeps its name, for draws fill it. What used it now uses a definition.
+        old, name = Name(target.name, indices), f"#changed {target.name}"
+        model = rewrite(
+            model, lambda node: replace(node, name=name) if isinstance(node, Name) and node.name == old.name else None
+        )
+        target = Definition(name=name, indices=indices, value=old, place=change.place)
+    added[before] = Definition(name=before, indices=indices, value=target.value)
+    was = Name(before, indices)
+    added[gap] = Definition(
+        name=gap,
+        indices=indices,
+        value={"set": call("-", amount, was), "scale": call("*", was, call("-", amount, Number(1.0))), "add": amount}[
+            change.operation
+        ],
+    )
+    added[target.name] = replace(target, value=call("+", was, call("*", weight, Name(gap, indices))))
+    return replace(model, quantities={**model.quantities, **added})

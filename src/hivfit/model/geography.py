@@ -1,0 +1,71 @@
+"""The `map` section: centre points from a table, and outlines from GeoJSON."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from hivfit.data.labels import by_key, label_key
+from hivfit.data.tables import MOST_BYTES, read_table
+from hivfit.errors import Place, suggest
+from hivfit.files import read_text, shown
+from hivfit.model.inputs import find_table
+from hivfit.model.structure import Geography, Model
+from hivfit.yamlfile import Node
+
+
+def read_geography(model: Model, tree: Node) -> Geography | None:
+    if not (entry := model.written.map):
+        return None
+    dimensions = {dimension.name: dimension.labels for dimension in model.dimensions.values()}
+    if entry.dimension not in dimensions:
+        raise tree.at("map", "dimension").error(
+            f"unknown dimension '{entry.dimension}'" + suggest(entry.dimension, dimensions)
+        )
+    labels = dimensions[entry.dimension]
+    mappable = [output.name for output in model.outputs if output.strata == labels]
+    for name in entry.outputs:
+        if name not in mappable:
+            raise tree.at("map", "outputs").error(
+                f"'{name}' is not an output by {entry.dimension}" + suggest(name, mappable)
+            )
+    if entry.against and entry.against not in model.written.scenarios:
+        raise tree.at("map", "against").error(
+            f"unknown scenario '{entry.against}'" + suggest(entry.against, model.written.scenarios)
+        )
+    rows = read_table(
+        find_table(entry.table, tree.at("map", "table")), [entry.dimension, entry.longitude, entry.latitude]
+    )
+    points = {
+        label_key(row.text(entry.dimension)): (
+            row.required_number(entry.longitude),
+            row.required_number(entry.latitude),
+        )
+        for row in rows
+    }
+    if absent := [label for label in labels if label_key(label) not in points]:
+        raise tree.at("map", "table").error(f"{entry.table} has no row for {absent[0]}")
+    outlines = read_outlines(find_table(entry.shapes, tree.at("map", "shapes")), labels) if entry.shapes else {}
+    return Geography({label: points[label_key(label)] for label in labels}, outlines)
+
+
+def read_outlines(path: Path, labels: Iterable[str]) -> dict[str, list[list[tuple[float, float]]]]:
+    """Outer rings by label. The property that names a feature is the one that matches the most labels."""
+    place, spellings = Place(shown(path)), by_key(labels)
+    outlines: dict[str, list[list[tuple[float, float]]]] = {}
+    try:
+        features = json.loads(read_text(path, MOST_BYTES))["features"]
+        names = [{key: label_key(str(value)) for key, value in feature["properties"].items()} for feature in features]
+        key = max(names[0], key=lambda key: len({name.get(key) for name in names} & set(spellings)))
+        for feature, name in zip(features, names, strict=True):
+            if label := spellings.get(name.get(key, "")):
+                geometry = feature["geometry"]
+                polygons = geometry["coordinates"] if geometry["type"] == "MultiPolygon" else [geometry["coordinates"]]
+                rings = [[(float(point[0]), float(point[1])) for point in polygon[0]] for polygon in polygons]
+                outlines.setdefault(label, []).extend(rings)
+    except json.JSONDecodeError as error:
+        raise Place(shown(path), error.lineno).error(f"is not valid JSON: {error.msg}") from None
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+        raise place.error("is not a GeoJSON collection of named polygons") from None
+    if not outlines:
+        raise place.error("none of its features has the name of a place in the model")
+    return outlines

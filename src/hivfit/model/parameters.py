@@ -1,0 +1,56 @@
+"""An entry under `parameters`, with its prior."""
+
+from collections.abc import Iterator, Mapping
+
+from hivfit.errors import Place
+from hivfit.model import schema
+from hivfit.model.expression import Expression, Name, call, parse
+from hivfit.model.priors import Prior, make_prior
+from hivfit.model.structure import Parameter, Pooled, Quantity
+from hivfit.yamlfile import Node
+
+STANDARD_NORMAL = Prior("Normal", {"mu": 0.0, "sigma": 1.0})
+# The families whose arguments may be expressions, each with what takes a normal variable to it.
+POOLED = {"Normal": "", "LogNormal": "exp", "LogitNormal": "logistic"}
+
+
+def read_parameter(
+    name: str, indices: tuple[str, ...], size: int, entry: schema.Parameter, node: Node
+) -> Iterator[Quantity]:
+    """One parameter; or, for a partly pooled one, its score and the definition that scales it."""
+    value, prior, place = entry.value, None, node.at("prior")
+    if entry.prior is not None:
+        if len(entry.prior) != 1:
+            raise place.error("a prior is one family with its arguments, such as {Normal: {mu: 0, sigma: 1}}")
+        ((family, arguments),) = entry.prior.items()
+        if any(isinstance(argument, str) for argument in arguments.values()):
+            if value is not None:
+                raise node.at("value").error(f"{name} takes no 'value', for its prior depends on other parameters")
+            scaled = _scaled(family, arguments, Name(f"{name}_score", indices), place)
+            yield Pooled(name=name, indices=indices, value=scaled, description=entry.description, place=place)
+            name, value, prior = f"{name}_score", 0.0, STANDARD_NORMAL
+        else:
+            prior = make_prior(family, {key: float(argument) for key, argument in arguments.items()}, place)
+    if value is None:
+        raise node.place.error(f"parameter {name} needs 'value'")
+    if prior and not prior.support[0] <= value <= prior.support[1]:
+        raise node.at("value").error(f"{name} is {value:g}, which its prior {prior} rules out")
+    yield Parameter(
+        name=name,
+        indices=indices,
+        values=(value,) * size,
+        prior=prior,
+        sources=tuple(entry.source),
+        basis=entry.basis,
+        is_date=entry.date,
+        description=entry.description + (", as a standard score" if prior is STANDARD_NORMAL else ""),
+        place=node.place,
+    )
+
+
+def _scaled(family: str, arguments: Mapping[str, float | str], score: Name, place: Place) -> Expression:
+    if family not in POOLED or set(arguments) != {"mu", "sigma"}:
+        raise place.error(f"a prior's arguments must be numbers, except 'mu' and 'sigma' of {', '.join(POOLED)}")
+    mu, sigma = (parse(str(arguments[key]), place) for key in ("mu", "sigma"))
+    normal = call("+", mu, call("*", sigma, score))
+    return call(POOLED[family], normal) if POOLED[family] else normal

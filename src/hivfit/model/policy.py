@@ -1,0 +1,140 @@
+"""Scenarios, unit costs and budgets, checked against the fitted model. None of them can change a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hivfit.data.labels import by_key, label_key
+from hivfit.data.observations import Observation
+from hivfit.data.select import select
+from hivfit.errors import Place, suggest
+from hivfit.model import schema
+from hivfit.model.changes import Change, switch, with_changes
+from hivfit.model.check import check_names
+from hivfit.model.expression import Expression, Name, Number, call, parse
+from hivfit.model.structure import EVERYONE, Definition, Model, Parameter, Quantity, Table
+from hivfit.model.transform import rewritten
+from hivfit.yamlfile import Node
+
+BASELINE = "baseline"
+NEW_INFECTIONS = "new_infections"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    label: str
+    changes: tuple[Change, ...]
+    costed: bool = False
+
+
+@dataclass(frozen=True)
+class Policy:
+    scenarios: tuple[Scenario, ...]
+    unit_costs: Mapping[str, float]
+    cost_sources: tuple[str, ...]
+    # What each option of the budget adds to a rate. Its switch, between 0 and 1 in a scenario, is here its money.
+    options: Mapping[str, Change]
+
+    def check_dates(self, first: float, last: float) -> None:
+        for change in (*(change for item in self.scenarios for change in item.changes), *self.options.values()):
+            if change.start is not None and not first <= change.start < last:
+                raise change.place.error(f"'from' is {change.start:g}, outside the run from {first:g} to {last:g}")
+
+
+def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy:
+    written = model.written
+    unit_costs, sources = {}, []
+    for name, item in written.costs.items.items() if written.costs else ():
+        node = tree.value["costs"].value["items"].value[name]
+        _require_output(model, item.output, node.at("output"))
+        chosen = select(rows, item.data, node.at("data")) if item.data else []
+        if len(chosen) + (item.cost is not None) != 1:
+            raise node.place.error(f"unit cost {name} needs either 'cost', or 'data' that chooses one row")
+        unit_costs[name] = chosen[0].value if chosen else item.cost or 0.0
+        sources += [row.source_id for row in chosen]
+    policy = Policy(
+        read_scenarios(model, written.scenarios, tree), unit_costs, tuple(sources), _options(model, tree, unit_costs)
+    )
+    with_changes(model, list(policy.options.values()))
+    return policy
+
+
+def read_scenarios(model: Model, entries: Mapping[str, schema.Scenario], tree: Node) -> tuple[Scenario, ...]:
+    found: dict[str, Scenario] = {}
+    for name, entry in entries.items():
+        node = tree.value["scenarios"].value[name]
+        if name == BASELINE:
+            raise node.place.error(f"'{BASELINE}' is the name of the run with no changes; choose another")
+        changes = []
+        for other in entry.combine:
+            if other not in found:
+                raise node.at("combine").error(f"'{other}' is not a scenario above this one" + suggest(other, found))
+            changes += found[other].changes
+        changes += [_change(model, item, entry.start, node.at("changes", k)) for k, item in enumerate(entry.changes)]
+        if entry.costed and not model.written.costs:
+            raise node.at("costed").error("a costed scenario needs the model's 'costs'")
+        found[name] = Scenario(name, entry.label or name.replace("_", " "), tuple(dict.fromkeys(changes)), entry.costed)
+        with_changes(model, found[name].changes)
+    return tuple(found.values())
+
+
+def _require_output(model: Model, name: str, place: Place) -> None:
+    known = [output.name for output in model.outputs if EVERYONE in output.strata]
+    if name not in known:
+        raise place.error(f"the model needs an output '{name}' for this" + suggest(name, known))
+
+
+def _target(model: Model, name: str, strata: Sequence[str], place: Place) -> tuple[Quantity, tuple[float, ...]]:
+    known = {item.name: item for item in model.quantities.values() if isinstance(item, Parameter | Table | Definition)}
+    if name not in known:
+        raise place.error(f"there is no parameter or definition '{name}' to change" + suggest(name, known))
+    members = model.members(known[name].indices)
+    labels = by_key(label for member in members for label in member)
+    for stratum in strata:
+        if label_key(stratum) not in labels:
+            raise place.error(f"{name} has no stratum '{stratum}'" + suggest(stratum, labels.values()))
+    chosen = {labels[label_key(stratum)] for stratum in strata}
+    return known[name], tuple(float(not chosen or bool(chosen & set(member))) for member in members)
+
+
+def _change(model: Model, entry: schema.ScenarioChange, start: float | None, place: Place) -> Change:
+    target, mask = _target(model, entry.parameter, entry.strata, place)
+    given = entry.model_dump(include={"set", "scale", "add"}, exclude_none=True)
+    if len(given) != 1:
+        raise place.error("a change needs one of 'set', 'scale' and 'add'")
+    ((operation, amount),) = given.items()
+    start = start if entry.start is None else entry.start
+    if entry.over and start is None:
+        raise place.error("a change that takes years ('over') needs a date ('from')")
+    own = target.values if isinstance(target, Parameter | Table) else (1.0,) if operation != "add" else ()
+    lower, upper = target.prior.support if isinstance(target, Parameter) and target.prior else (0.0, float("inf"))
+    for value in own:
+        result = {"set": amount, "scale": value * amount, "add": value + amount}[operation]
+        if result < 0 <= min(lower, value):
+            raise place.error(f"this would make {target.name} negative")
+        if result > 1 and (lower, upper) == (0, 1):
+            raise place.error(f"this would make {target.name}, which is a share, {result:g}")
+    return Change(target.name, operation, amount, start, entry.over, mask, place)  # type: ignore[arg-type]
+
+
+def _options(model: Model, tree: Node, unit_costs: Mapping[str, float]) -> dict[str, Change]:
+    """Money buys services, which go to the eligible at a rate that levels off, so not all of it need be spent."""
+    if not (budget := model.written.budget):
+        return {}
+    _require_output(model, NEW_INFECTIONS, tree.at("budget"))
+    options = {}
+    for position, (name, entry) in enumerate(budget.options.items()):
+        place = tree.at("budget", "options", name)
+
+        def priced(node: Expression) -> Expression | None:
+            return Number(unit_costs[node.name]) if isinstance(node, Name) and node.name in unit_costs else None
+
+        cost, eligible = (rewritten(parse(text, place), priced) for text in (entry.cost, entry.eligible))
+        for expression in (cost, eligible):
+            check_names(model, expression, set(), f"option {name}", place)
+        services = call("/", Name(switch(position)), cost)
+        crowding = call("+", call("+", eligible, call("/", services, Number(budget.greatest_rate))), Number(1e-9))
+        per_unit_of_money = call("/", call("/", Number(1.0), cost), crowding)
+        target, mask = _target(model, entry.parameter, entry.strata, place)
+        options[name] = Change(target.name, "add", per_unit_of_money, budget.start, 0, mask, place)
+    return options

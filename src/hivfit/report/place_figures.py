@@ -1,0 +1,102 @@
+"""Figures for a model with many places: maps, a small panel for each, and incidence against prevalence."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+
+from hivfit.model.structure import Geography, last_observed
+from hivfit.report.figures import draw_band, draw_data, titled
+from hivfit.report.results import FitResults
+from hivfit.report.style import BLUE, GREY, VERMILION, Picture, describe, number, panel, panels, picture
+
+COLUMNS = 4
+PLACES_A_FIGURE = 16
+NAMED = 3
+
+
+def all_figures(fit: FitResults, observed: Sequence[tuple[str, str]]) -> list[Picture]:
+    pictures = []
+    if (geography := fit.model.geography) and (entry := fit.model.written.map):
+        year = math.ceil(last_observed(fit.model))
+        for output in entry.outputs:
+            title, scale = describe(fit.model, output)
+            values = {place: scale.factor * _at(fit, output, place, year) for place in geography.centres}
+            pictures.append(map_figure(geography, values, titled(fit, f"{title}, {year}"), scale.axis))
+        r0 = fit.table("r0").query("quantity == 'R0'").set_index("stratum")["median"]
+        if set(geography.centres) <= set(r0.index):
+            pictures.append(
+                map_figure(
+                    geography,
+                    {place: r0[place] for place in geography.centres},
+                    titled(fit, "R0"),
+                    "infections per case",
+                )
+            )
+        if entry.against and {"prevalence", "incidence"} <= set(entry.outputs):
+            pictures.append(incidence_figure(fit, list(geography.centres), entry.against, year))
+    for output, keys in itertools.groupby(sorted(observed), lambda key: key[0]):
+        batches = itertools.batched([stratum for _, stratum in keys], PLACES_A_FIGURE)
+        pictures += [small_panels(fit, output, strata) for strata in batches]
+    return pictures
+
+
+def _at(fit: FitResults, output: str, place: str, year: float, scenario: str = "baseline") -> float:
+    return float(fit.curve(output, place, scenario).set_index("time")["median"][year])
+
+
+def map_figure(geography: Geography, values: Mapping[str, float], title: str, unit: str) -> Picture:
+    """Posterior medians. A place with no outline is a dot at its centre."""
+    colours = {"cmap": "viridis_r", "clim": (min(values.values()), max(values.values()))}
+    with panel(title, height=4) as axes:
+        rings = [(ring, values[place]) for place, outline in geography.outlines.items() for ring in outline]
+        shapes = PolyCollection(
+            [ring for ring, _ in rings], array=[value for _, value in rings], edgecolor="white", lw=0.3, **colours
+        )
+        axes.add_collection(shapes).set_rasterized(bool(rings))
+        dots = [place for place in values if place not in geography.outlines]
+        centres = np.reshape([geography.centres[place] for place in dots], (-1, 2))
+        axes.scatter(*centres.T, c=[values[place] for place in dots], s=55, edgecolor=GREY, lw=0.4, **colours)  # type: ignore[misc, arg-type]
+        highest = sorted(values, key=values.__getitem__, reverse=True)[:NAMED]
+        listing = ", ".join(f"{place} {number(values[place], 2)}" for place in highest)
+        axes.set(aspect="equal", xlabel=f"longitude\nHighest: {listing}", ylabel="latitude")
+        axes.xaxis.label.set_fontsize(8)
+        axes.autoscale_view()
+        axes.figure.colorbar(shapes, ax=axes, label=unit, shrink=0.7)
+        return picture(axes)
+
+
+def incidence_figure(fit: FitResults, places: Sequence[str], against: str, year: int) -> Picture:
+    with panel(titled(fit, f"Incidence against prevalence, {year}"), height=4) as axes:
+        scales = {output: describe(fit.model, output)[1] for output in ("prevalence", "incidence")}
+        prevalence = [scales["prevalence"].factor * _at(fit, "prevalence", place, year) for place in places]
+        usual, other = (
+            [scales["incidence"].factor * _at(fit, "incidence", place, year, scenario) for place in places]
+            for scenario in ("baseline", against)
+        )
+        axes.vlines(prevalence, usual, other, color=GREY, lw=0.5)
+        axes.plot(prevalence, usual, "o", color=BLUE, markersize=3.5, label="baseline")
+        axes.plot(prevalence, other, "x", color=VERMILION, markersize=4, label=against)
+        axes.set(
+            xscale="log",
+            yscale="log",
+            xlabel="baseline prevalence, per cent",
+            ylabel=f"incidence, {scales['incidence'].axis}",
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set(major_formatter="{x:g}", minor_formatter="")
+        return picture(axes)
+
+
+def small_panels(fit: FitResults, output: str, strata: Sequence[str]) -> Picture:
+    title, scale = describe(fit.model, output)
+    with panels(titled(fit, f"{title} ({scale.axis}), {strata[0]} to {strata[-1]}"), len(strata), COLUMNS) as grid:
+        for axes, stratum in zip(grid, strata, strict=True):
+            draw_band(axes, fit.curve(output, stratum), scale.factor, BLUE, "Model")
+            draw_data(axes, fit, output, stratum, predictive=False)
+            axes.set_title(stratum, fontsize=8, fontweight="normal", pad=2)
+            axes.set_ylim(bottom=0)
+            axes.locator_params(nbins=3)
+        return picture(grid[0], legend_columns=5, wide=True)

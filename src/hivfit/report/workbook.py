@@ -1,0 +1,84 @@
+"""The scenarios as an Excel workbook, for programme staff."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font
+
+from hivfit.files import replacing
+from hivfit.model.structure import EVERYONE
+from hivfit.report import scenario_sentences, sentences
+from hivfit.report.results import FitResults
+
+NOTES = (
+    "Figures are posterior medians. Lower and upper are the ends of 95% equal-tailed intervals.",
+    "Each scenario uses the baseline's own draws. A negative number averted is a harm.",
+    "Probability is that of a benefit, or of meeting the target. Proportions are between 0 and 1.",
+    "An interval measures doubt within a model. It leaves out doubt about the model itself.",
+)
+WIDEST = 70
+
+
+def write_workbook(path: Path, fits: Sequence[FitResults]) -> None:
+    book = Workbook()
+    book.remove(book.active)
+    with_scenarios = [fit for fit in fits if fit.scenarios]
+    _sheet(
+        book, "Findings", ["Model", "Question", "Scenario", "Finding", "How far to trust it"], _findings(with_scenarios)
+    )
+    for title, name in (("Totals", "impact"), ("Yearly", "projections"), ("Budget", "allocation")):
+        tables = [(fit, fit.table(name).drop(columns="warning", errors="ignore")) for fit in with_scenarios or fits]
+        rows = (
+            [fit.model.name, *row, fit.converged]
+            for fit, table in tables
+            for row in (table[table["stratum"] == EVERYONE] if "stratum" in table else table).itertuples(index=False)
+        )
+        _sheet(book, title, ["model", *tables[0][1].columns, "converged"], rows)
+    _sheet(book, "Notes", ["Notes"], ([note] for note in (*NOTES, *_cost_notes(with_scenarios))))
+    with replacing(path) as scratch:
+        book.save(scratch)
+
+
+def _findings(fits: Sequence[FitResults]) -> Iterator[list[str]]:
+    for fit in fits:
+        trust = " ".join([*([] if fit.converged else ["NOT CONVERGED."]), sentences.trust(fit)])
+        for name, label in fit.scenarios.items():
+            yield [fit.title, fit.model.written.question, label, scenario_sentences.finding(fit, name), trust]
+
+
+def _cost_notes(fits: Sequence[FitResults]) -> Iterator[str]:
+    for fit in fits:
+        if costs := fit.model.written.costs:
+            terms = f"{costs.price_year} {costs.currency}, discounted at {100 * costs.discount_rate:g}% a year"
+            yield f"{fit.model.name}: costs are in {terms}. {costs.note}"
+        yield from (f"{fit.model.name}: {limit}" for limit in fit.model.written.limits)
+
+
+def _sheet(book: Workbook, title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    sheet = book.create_sheet(title)
+    for row in (header, *rows):
+        sheet.append([_value(value) for value in row])
+    for column in sheet.columns:
+        longest = max(len(cell.value) if isinstance(cell.value, str) else 10 for cell in column)
+        sheet.column_dimensions[column[0].column_letter].width = min(longest + 3, WIDEST)
+        column[0].font = Font(bold=True)
+        for cell in column:
+            if isinstance(cell.value, str):
+                # openpyxl would store text that begins with = as a formula.
+                cell.data_type = "s"
+                if longest > WIDEST:
+                    cell.alignment = Alignment(wrap_text=True, vertical="top")
+            elif isinstance(cell.value, float) and column[0].value != "time":
+                cell.number_format = "#,##0" if abs(cell.value) >= 100 else "0.0000"
+    sheet.freeze_panes = "A2"
+    sheet.auto_filter.ref = sheet.dimensions
+
+
+def _value(value: Any) -> Any:
+    if isinstance(value, str):
+        return ILLEGAL_CHARACTERS_RE.sub("", value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value

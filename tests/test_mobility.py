@@ -1,0 +1,106 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, central_differences, outside
+
+from hivfit.analyse.next_generation import NextGeneration, basic_reproduction_number
+from hivfit.errors import InputError
+from hivfit.fit.problem import Problem
+from hivfit.model.geography import read_outlines
+from hivfit.model.load import load_model
+from hivfit.model.settings import with_values
+from hivfit.solve.system import System
+
+
+def by_stratum(system, name, times, values=None):
+    columns = [
+        column for column, (output, stratum) in enumerate(system.output_keys) if output == name and stratum != "all"
+    ]
+    return system.solve(times, values).outputs[0][:, columns]
+
+
+@pytest.mark.parametrize("travel", [1, 12])
+def test_the_reduction_is_within_one_per_cent_of_the_full_system_on_the_real_trips(travel):
+    full, reduced = (
+        System(with_values(load_model(name), {"travel": travel}), [])
+        for name in ("mobility_visitors", "mobility_published")
+    )
+    years = np.arange(31.0)
+    np.testing.assert_allclose(
+        by_stratum(reduced, "infectious", years), by_stratum(full, "infectious", years), rtol=0.01
+    )
+    assert basic_reproduction_number(reduced) == pytest.approx(basic_reproduction_number(full), rel=0.01)
+
+
+@pytest.fixture(scope="module")
+def counties():
+    return System(load_model("mobility"))
+
+
+def values_with(system, **changes):
+    return [changes.get(name, own) for name, own in zip(system.parameter_names, system.defaults, strict=True)]
+
+
+@pytest.mark.parametrize(("travel", "others_change"), [(0, False), (6, True)])
+def test_only_travel_carries_one_countys_change_to_the_others(counties, travel, others_change):
+    usual, raised = (
+        by_stratum(
+            counties,
+            "prevalence",
+            [2000],
+            values_with(counties, travel=travel, **{"county_effect_score[Mombasa]": score}),
+        )[0]
+        for score in (0, 2)
+    )
+    assert raised[0] > 1.2 * usual[0]
+    assert (np.abs(raised / usual - 1)[1:].max() > 1e-6) == others_change
+
+
+def test_identical_counties_have_the_r0_of_one_region_however_much_they_travel(counties):
+    national = basic_reproduction_number(System(load_model("national"), []))
+    r0 = NextGeneration(counties).at_start([values_with(counties, travel=travel) for travel in (0, 12)]).control[:, 0]
+    np.testing.assert_allclose(r0, national, rtol=1e-8)
+
+
+def test_county_trips_add_up_to_the_regional_ones_less_those_within_a_county(counties):
+    memory, variables = counties.memory(), counties.lowered.variables
+    trips = memory[variables["county_trips"].slots].reshape(47, 47)
+    labels = counties.model.dimensions["g"].labels
+    table = pd.read_csv(ROOT / "data/trips.csv").set_index(["origin", "destination"])["trips_per_1000"] / 1000
+    # Mandera, Wajir and Turkana are each a region by themselves.
+    assert trips[labels.index("Wajir"), labels.index("Mandera")] == pytest.approx(table["Mandera", "Wajir"])
+    assert trips[:, labels.index("Turkana")].sum() == pytest.approx(table["Turkana"].sum())
+
+
+def test_a_province_is_the_population_weighted_sum_of_its_counties(counties):
+    values = values_with(counties, **{"county_effect_score[Siaya]": 3, "county_effect_score[Kisii]": -1})
+    table = pd.read_csv(ROOT / "data/counties.csv").assign(
+        prevalence=by_stratum(counties, "prevalence", [2019], values)[0]
+    )
+    expected = [
+        np.average(rows["prevalence"], weights=rows["pop_2019_15_49"])
+        for _, rows in table.groupby("former_province", sort=False)
+    ]
+    np.testing.assert_allclose(by_stratum(counties, "province_prevalence", [2019], values)[0], expected, rtol=1e-9)
+
+
+def test_the_vectorised_gradient_agrees_with_finite_differences():
+    problem = Problem(load_model("mobility", fitted=True), tolerance=1e-9)
+    values = problem.system.defaults + 0.5 * np.sin(np.arange(len(problem.names))) * (problem.system.defaults == 0)
+    steps = 1e-4 * np.minimum(np.abs(values) + 0.01 * (problem.system.defaults == 0), 1)
+    np.testing.assert_allclose(
+        problem.gradient(values)[1], central_differences(problem.log_likelihood, values, steps), rtol=1e-5
+    )
+
+
+def test_outlines_are_found_for_every_county_in_a_real_file(counties):
+    labels = counties.model.dimensions["g"].labels
+    assert set(read_outlines(outside("tables/hurumap_county.geojson"), labels)) == set(labels)
+
+
+def test_a_file_that_is_not_of_polygons_is_refused(write):
+    point = {"features": [{"properties": {"name": "a"}, "geometry": {"type": "Point", "coordinates": [1, 2]}}]}
+    with pytest.raises(InputError, match="not a GeoJSON collection of named polygons"):
+        read_outlines(write(json.dumps(point), "a.geojson"), ["a"])

@@ -1,0 +1,20 @@
+# Takes a posterior and the model file's scenarios, costs and budget. Gives projections and what each policy averts.
+
+
+rule project:
+    input:
+        rules.ingest.output,
+        "results/{model}/posterior.nc",
+    output:
+        multiext("results/{model}/", "projections.csv", "impact.csv", "drivers.csv", "allocation.csv"),
+    log:
+        "results/logs/{model}/project.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=2000,
+    params:
+        settings=plan.job("analysis"),
+        digest=plan.digest("project"),
+    shell:
+        "python -m hivfit.cli.steps project {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
