@@ -23,12 +23,13 @@ holdouts: [mobility_holdout]
 
 settings:
   seed: 1
-  sampling: {chains: 4, tune: 700, draws: 1500}
+  sampling: {chains: 4, tune: 500, draws: 1500}
   analysis: {last_year: 2040}
 
 overrides:
   mobility: &counties
     least_squares: {starts: 2, profile: false}
+    sampling: {tune: 600, draws: 1700, target_accept: 0.88, max_depth: 7}
     analysis: {curve_draws: 1000, reproduction_draws: 100}
   mobility_holdout: *counties
   mobility_published:

@@ -28,9 +28,9 @@ limits:
 
 parameters:
   travel:
-    value: 2
-    prior: {LogNormal: {median: 6, sigma: 0.9}}
-    basis: From the paper's 1 to beyond 12
+    value: 6
+    prior: {TruncatedNormal: {mu: 12, sigma: 6, lower: 0}}
+    basis: The monthly reading, wide enough to reach the paper's 1
   sd_provinces:
     description: Spread of log transmission between provinces
     value: 0.1
@@ -42,9 +42,11 @@ parameters:
   province_effect[p]:
     description: A province's log transmission, less the national curve's
     prior: {Normal: {mu: 0, sigma: sd_provinces}}
+    centred: true
   county_effect[g]:
     description: A county's log transmission, less the national curve's
     prior: {Normal: {mu: "sum(p, in_province[p, g] * province_effect[p])", sigma: sd_counties}}
+    centred: true
 
 define:
   # Yearly trips to county g for each resident of county h, when `travel` is 1.

@@ -12,6 +12,8 @@ from scipy.special import expit, logit
 from support import SIR, central_differences, row
 
 from hivfit.analyse.predictive import predict
+from hivfit.fit.coordinates import Coordinates
+from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
 from hivfit.fit.problem import FAILED_RESIDUAL, Problem
 from hivfit.fit.sample import pymc_model
@@ -107,11 +109,12 @@ def test_the_national_gradient_is_exact_at_the_tolerance_of_a_fit():
 
 
 def test_pymcs_gradient_through_the_op_agrees_with_finite_differences(problem):
-    model = pymc_model(problem)
+    count = len(problem.names)
+    model = pymc_model(Coordinates(problem, Mode(np.zeros(count), np.eye(count) + 0.1, np.zeros(1))))
     density = model.compile_logp(mode="NUMBA")
     scores = np.random.default_rng(2).normal(0, 0.3, len(problem.names))
-    differences = central_differences(lambda point: density({"scores": point}), scores, np.full(len(scores), 1e-4))
-    np.testing.assert_allclose(model.compile_dlogp(mode="NUMBA")({"scores": scores}), differences, rtol=1e-5)
+    differences = central_differences(lambda point: density({"whitened": point}), scores, np.full(len(scores), 1e-4))
+    np.testing.assert_allclose(model.compile_dlogp(mode="NUMBA")({"whitened": scores}), differences, rtol=1e-5)
 
 
 def test_the_op_runs_without_python(problem, monkeypatch):

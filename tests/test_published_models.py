@@ -74,7 +74,9 @@ def simplified(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simplified")
     no_arrivals = ", ".join(f"{stage}_to_{patch}: {{to: null}}" for stage in "ID" for patch in "AB")
     (folder / "patches.yaml").write_text(f"extends: two_patch_published\nflows: {{{no_arrivals}}}")
-    (folder / "stage.yaml").write_text("extends: migration_published\nflows: {progression: {to: null}}\ncompartments: {I_2: 0}")
+    (folder / "stage.yaml").write_text(
+        "extends: migration_published\nflows: {progression: {to: null}}\ncompartments: {I_2: 0}"
+    )
     return folder
 
 

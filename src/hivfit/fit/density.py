@@ -34,6 +34,7 @@ class Rows(NamedTuple):
     first_column: np.ndarray
     rotation_ends: np.ndarray
     rotation: np.ndarray
+    centring_slot: int
     constant: float  # the terms that no parameter changes
 
 
@@ -96,7 +97,8 @@ def _compare(
 ) -> float:
     count = len(rows.observed)
     linked, link_slope, d_linked = np.empty(count), np.empty(count), np.zeros(count)
-    total = rows.constant
+    total = rows.constant + memory[rows.centring_slot]
+    d_memory[rows.centring_slot] += 1
     for entry in range(len(rows.family)):
         family, first, last = rows.family[entry], rows.entry_ends[entry], rows.entry_ends[entry + 1]
         noise, d_noise = memory[rows.noise_slot[entry]], 0.0

@@ -127,6 +127,7 @@ class Problem:
             first_column=frozen([column for column, _ in rotation], np.int64),
             rotation_ends=frozen(np.cumsum([0, *(len(row) for _, row in rotation)]), np.int64),
             rotation=frozen(np.concatenate([row for _, row in rotation])),
+            centring_slot=self.system.lowered.centring_slot,
             constant=sum(_constant(block, error) for block, error in zip(self.fitted, errors, strict=True)),
         )
 

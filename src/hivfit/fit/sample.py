@@ -12,6 +12,7 @@ import xarray as xr
 
 from hivfit.config import SamplingSettings
 from hivfit.fit.convergence import convergence
+from hivfit.fit.coordinates import Coordinates
 from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
 from hivfit.fit.problem import Problem
@@ -22,10 +23,12 @@ EIGENVALUE_CUTOFF = 1.5  # nutpie's default of 100 leaves an ODE's correlations 
 SECONDS_BETWEEN_NEWS = 5
 
 
-def pymc_model(problem: Problem) -> pm.Model:
-    with pm.Model(coords={"parameter": problem.names}) as model:
-        scores = pm.Normal("scores", dims="parameter")
-        pm.Potential("likelihood", OdeLogLikelihood(problem)(scores)[0])
+def pymc_model(coordinates: Coordinates) -> pm.Model:
+    with pm.Model() as model:
+        whitened = pm.Flat("whitened", shape=len(coordinates.centre))
+        scores = coordinates.centre + (coordinates.root * whitened).sum(axis=1)
+        pm.Potential("prior", pm.logp(pm.Normal.dist(), scores).sum())
+        pm.Potential("likelihood", OdeLogLikelihood(coordinates.problem)(scores)[0])
     return model
 
 
@@ -38,13 +41,13 @@ def sample(
     say: Callable[[str], None] = lambda _: None,
 ) -> xr.DataTree:
     """The groups `posterior`, which holds `scores`, and `sample_stats`."""
-    root = DISPERSION * np.linalg.cholesky(mode.covariance)
+    coordinates = Coordinates(problem, mode)
 
     def start(chain_seed: int | None) -> np.ndarray:
-        return np.asarray(mode.scores + root @ np.random.default_rng(chain_seed).standard_normal(len(root)))
+        return DISPERSION * np.random.default_rng(chain_seed).standard_normal(len(problem.names))
 
-    compiled = dataclasses.replace(nutpie.compile_pymc_model(pymc_model(problem)), initial_point_func=start)
-    trace = _run(compiled, settings, seed, cores, say)
+    compiled = dataclasses.replace(nutpie.compile_pymc_model(pymc_model(coordinates)), initial_point_func=start)
+    trace = _run(compiled, coordinates, settings, seed, cores, say)
     faults = convergence(trace.posterior["scores"].values, trace.sample_stats["diverging"].values).faults
     retried_because = "; ".join(fault.split(":")[0] for fault in faults) if settings.retry else ""
     if retried_because:
@@ -55,12 +58,19 @@ def sample(
             "draws": 2 * settings.draws,
         }
         settings = settings.model_copy(update=safer)
-        trace = _run(compiled, settings, seed, cores, say)
+        trace = _run(compiled, coordinates, settings, seed, cores, say)
     trace.attrs.update(sampler=SAMPLER, sampling=settings.model_dump_json(), retried_because=retried_because)
     return trace
 
 
-def _run(compiled: Any, settings: SamplingSettings, seed: int, cores: int, say: Callable[[str], None]) -> xr.DataTree:
+def _run(
+    compiled: Any,
+    coordinates: Coordinates,
+    settings: SamplingSettings,
+    seed: int,
+    cores: int,
+    say: Callable[[str], None],
+) -> xr.DataTree:
     began = last_news = time.monotonic()
 
     def progress(chains: Sequence[Any]) -> None:
@@ -76,6 +86,7 @@ def _run(compiled: Any, settings: SamplingSettings, seed: int, cores: int, say: 
         draws=settings.draws,
         tune=settings.tune,
         target_accept=settings.target_accept,
+        maxdepth=settings.max_depth,
         seed=seed,
         cores=cores,
         adaptation="low_rank",
@@ -94,8 +105,10 @@ def _run(compiled: Any, settings: SamplingSettings, seed: int, cores: int, say: 
         "step_size",
         "mean_tree_accept",
     ]
+    scores = (("chain", "draw", "parameter"), coordinates.scores(trace.posterior["whitened"].values))
+    posterior = xr.Dataset({"scores": scores}, coords={"parameter": coordinates.problem.names})
     groups = {
-        "posterior": trace.posterior.to_dataset(),
+        "posterior": posterior.assign_coords(chain=trace.posterior["chain"], draw=trace.posterior["draw"]),
         "sample_stats": trace.sample_stats.to_dataset()[kept],
     }
     tree = xr.DataTree.from_dict(groups)

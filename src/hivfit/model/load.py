@@ -21,6 +21,7 @@ from hivfit.model.policy import Policy, read_policy
 from hivfit.model.priors import Prior
 from hivfit.model.read import find_model, read_model
 from hivfit.model.structure import (
+    CENTRING,
     EVERYONE,
     START,
     TIME,
@@ -31,7 +32,9 @@ from hivfit.model.structure import (
     Model,
     Output,
     Parameter,
+    Pooled,
     Quantity,
+    Table,
 )
 from hivfit.yamlfile import Node, validate
 
@@ -124,6 +127,8 @@ class _Builder:
                     raise quantity.place.error(f"'{quantity.name}' is already defined at {first.place}")
                 if len(found) > MOST_QUANTITIES:
                     raise quantity.place.error(f"a model may name {MOST_QUANTITIES:,} things; use dimensions")
+        if any(isinstance(quantity, Pooled) and quantity.centred for quantity in found.values()):
+            found[CENTRING] = Table(name=CENTRING, values=(0.0,))
         return found
 
     def parameters(self) -> Iterator[Quantity]:

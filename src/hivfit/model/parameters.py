@@ -1,12 +1,12 @@
 """An entry under `parameters`, with its prior."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from hivfit.errors import Place
 from hivfit.model import schema
-from hivfit.model.expression import Expression, Name, call, parse
+from hivfit.model.expression import Name, call, parse
 from hivfit.model.priors import Prior, make_prior
-from hivfit.model.structure import Parameter, Pooled, Quantity
+from hivfit.model.structure import CENTRING, Parameter, Pooled, Quantity
 from hivfit.yamlfile import Node
 
 STANDARD_NORMAL = Prior("Normal", {"mu": 0.0, "sigma": 1.0})
@@ -26,11 +26,12 @@ def read_parameter(
         if any(isinstance(argument, str) for argument in arguments.values()):
             if value is not None:
                 raise node.at("value").error(f"{name} takes no 'value', for its prior depends on other parameters")
-            scaled = _scaled(family, arguments, Name(f"{name}_score", indices), place)
-            yield Pooled(name=name, indices=indices, value=scaled, description=entry.description, place=place)
+            yield _pooled(name, indices, entry, place)
             name, value, prior = f"{name}_score", 0.0, STANDARD_NORMAL
         else:
             prior = make_prior(family, {key: float(argument) for key, argument in arguments.items()}, place)
+    if entry.centred and prior is not STANDARD_NORMAL:
+        raise node.at("centred").error("'centred' is for a prior that depends on other parameters")
     if value is None:
         raise node.place.error(f"parameter {name} needs 'value'")
     if prior and not prior.support[0] <= value <= prior.support[1]:
@@ -48,9 +49,24 @@ def read_parameter(
     )
 
 
-def _scaled(family: str, arguments: Mapping[str, float | str], score: Name, place: Place) -> Expression:
+def _pooled(name: str, indices: tuple[str, ...], entry: schema.Parameter, place: Place) -> Pooled:
+    assert entry.prior is not None
+    ((family, arguments),) = entry.prior.items()
     if family not in POOLED or set(arguments) != {"mu", "sigma"}:
         raise place.error(f"a prior's arguments must be numbers, except 'mu' and 'sigma' of {', '.join(POOLED)}")
-    mu, sigma = (parse(str(arguments[key]), place) for key in ("mu", "sigma"))
+    score, (mu, sigma) = Name(f"{name}_score", indices), (parse(str(arguments[key]), place) for key in ("mu", "sigma"))
     normal = call("+", mu, call("*", sigma, score))
-    return call(POOLED[family], normal) if POOLED[family] else normal
+    if entry.centred:
+        normal = call("+", normal, call("where", Name(CENTRING), call("-", score, normal)))
+    return Pooled(
+        name=name,
+        indices=indices,
+        value=call(POOLED[family], normal) if POOLED[family] else normal,
+        score=score,
+        mu=mu,
+        sigma=sigma,
+        normal=normal,
+        centred=entry.centred,
+        description=entry.description,
+        place=place,
+    )

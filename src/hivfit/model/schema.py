@@ -35,6 +35,7 @@ class Parameter(Section):
     description: str = ""
     basis: str = ""
     date: bool = False
+    centred: bool = False
 
 
 class Input(Section):

@@ -18,6 +18,7 @@ TIME = "t"
 START = "start"
 WINDOW = "over_year()"
 EVERYONE = "all"
+CENTRING = "#centring"  # 1 while the sampler holds centred values in the place of scores
 FIRST_CALENDAR_YEAR = 1800
 
 
@@ -83,7 +84,13 @@ class Definition(Quantity):
 
 @dataclass(frozen=True, kw_only=True)
 class Pooled(Definition):
-    """A parameter whose prior depends on others. What is sampled is its standard normal score."""
+    """A parameter whose prior depends on others. A standard normal score stands for it among the free ones."""
+
+    score: Name
+    mu: Expression
+    sigma: Expression
+    normal: Expression  # its value on the scale where it is normal
+    centred: bool
 
 
 @dataclass(frozen=True, kw_only=True)

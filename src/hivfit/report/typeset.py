@@ -3,9 +3,10 @@
 import re
 
 from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, Sum, call
-from hivfit.model.structure import Compartment, Definition, Flow, Model
+from hivfit.model.structure import Compartment, Definition, Flow, Model, Pooled
 
 GREEK = re.compile(r"alpha|beta|[gG]amma|delta|epsilon|eta|theta|kappa|[lL]ambda|mu|rho|sigma|tau|phi|omega")
+FAMILIES = {"exp": "LogNormal", "logistic": "LogitNormal"}
 BINDING = {"+": 1, "-": 1, "negate": 1, "*": 2, "/": 3, "^": 4}
 
 
@@ -68,7 +69,16 @@ def equations(model: Model) -> list[str]:
         change = " \\\\ &\\quad ".join(rows).removeprefix("+ ")
         lines.append(f"{symbol(Name(compartment.name, compartment.indices))}' &= {change}")
     definitions = sorted(model.all(Definition), key=lambda item: not isinstance(item, Flow))
-    return lines + [f"{symbol(Name(item.name, item.indices))} &= {latex(item.value)}" for item in definitions]
+    return lines + [f"{symbol(Name(item.name, item.indices))} &{_meaning(item)}" for item in definitions]
+
+
+def _meaning(item: Definition) -> str:
+    if not isinstance(item, Pooled):
+        return f"= {latex(item.value)}"
+    family = (
+        "Normal" if item.value is item.normal or not isinstance(item.value, Call) else FAMILIES[item.value.function]
+    )
+    return f"\\sim {latex(call(family, item.mu, item.sigma))}"
 
 
 def _amount(flow: Flow, end: Name, compartment: Compartment) -> Expression:

@@ -13,7 +13,19 @@ import numpy as np
 
 from hivfit.model.check import definitions_in_order
 from hivfit.model.expression import Call, Expression, Label, Name, Number, Sum, call, free_indices, walk
-from hivfit.model.structure import START, TIME, Compartment, Flow, Model, Output, Parameter, Series, Table
+from hivfit.model.structure import (
+    CENTRING,
+    START,
+    TIME,
+    Compartment,
+    Flow,
+    Model,
+    Output,
+    Parameter,
+    Pooled,
+    Series,
+    Table,
+)
 
 # A time strictly inside the stretch being solved. Steps and series choose their branch by it, so that
 # the right-hand side is smooth up to both ends of the stretch.
@@ -103,6 +115,7 @@ class Lowered:
             for item in model.all(Compartment)
         ]
         self.observation_slots = [(self._slot(block.noise), self._slot(block.bias)) for block in model.observed]
+        self.centring_slot = self._slot(self._centring())
         self.programs = {
             "setup": self._program(initial, self.n_states, setup=True),
             "rates": self._program(self._rates(), self.n_states),
@@ -179,6 +192,20 @@ class Lowered:
     def _slot(self, expression: Expression | None) -> int:
         value = self._rewrite(expression or Number(0.0))
         return self.variables[self._helper("constant", value).name].offset
+
+    def _centring(self) -> Expression:
+        """What to add to the log density when centred values stand where standard normal scores are expected."""
+        total: Expression = Number(0.0)
+        for pooled in (item for item in self.model.all(Pooled) if item.centred):
+            normal = self._define(f"#normal {pooled.name}", pooled.indices, self._rewrite(pooled.normal))
+            true_score = call("/", call("-", normal, pooled.mu), pooled.sigma)
+            score = self._define(f"#score {pooled.name}", pooled.indices, self._rewrite(true_score))
+            squares = call("-", call("*", pooled.score, pooled.score), call("*", score, score))
+            term: Expression = call("-", call("*", Number(0.5), squares), call("log", pooled.sigma))
+            for index in pooled.indices:
+                term = Sum(index, term)
+            total = call("+", total, call("where", Name(CENTRING), term))
+        return total
 
     def _hoist(self, node: Expression) -> Expression:
         if not isinstance(node, Call):
