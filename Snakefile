@@ -9,6 +9,7 @@ include: "workflow/rules/fit.smk"
 include: "workflow/rules/scenarios.smk"
 include: "workflow/rules/explore.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/checks.smk"
 
 
 rule all:
@@ -16,3 +17,4 @@ rule all:
     input:
         rules.summarise.output,
         rules.report.output,
+        expand(rules.notebook.output, model=plan.config.models),

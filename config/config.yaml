@@ -4,6 +4,7 @@ format: 1
 
 models:
   - national
+  - national_independent
   - national_published
   - two_patch
   - two_patch_published

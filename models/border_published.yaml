@@ -1,5 +1,6 @@
 title: Busia and its border posts, as published
 question: Can the paper's two-sex model describe prevalence in Busia?
+as_published: true
 paper: kimulu2023_border
 
 limits:

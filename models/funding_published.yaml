@@ -1,5 +1,6 @@
 title: Truckers and sex workers with funding, as published
 question: Can the thesis's second model describe prevalence among truckers and sex workers?
+as_published: true
 extends: parts/thesis
 
 parameters:

@@ -1,5 +1,6 @@
 title: Ghana with migration, as published
 question: Can the paper's four-stage model describe Ghana's epidemic?
+as_published: true
 paper: apenteng2019
 
 limits:

@@ -1,5 +1,6 @@
 title: Twenty regions with travel, as published
 question: Can the paper's rule for regional transmission describe Kenya's counties?
+as_published: true
 extends: parts/regions
 
 limits:

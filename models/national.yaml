@@ -88,3 +88,38 @@ scenarios:
     changes:
       - {parameter: starts, scale: 0.25}
       - {parameter: art_dropout, scale: 4}
+
+backtests:
+  # Priors from studies of treatment give way to vague ones, for those studies are later than the first origins.
+  changes:
+    parameters:
+      art_dropout: {prior: {LogNormal: {median: 0.1, sigma: 1}}}
+      art_mortality: {prior: {LogNormal: {median: 0.03, sigma: 1}}}
+      art_infectiousness: {prior: {Uniform: {lower: 0, upper: 1}}}
+  cases:
+    to_2005: {origin: 2005, predict: unaids_prevalence}
+    to_2010: {origin: 2010, predict: unaids_prevalence}
+    to_2015: {origin: 2015, predict: unaids_prevalence}
+    to_2020: {origin: 2020, predict: unaids_prevalence}
+    unaids_2015:
+      origin: 2015
+      predict: national_surveys
+      history: unaids_prevalence
+      changes:
+        observe:
+          unaids_prevalence: {data: {source_id: unaids_2015}}
+          unaids_incidence: null
+          unaids_deaths: null
+          unaids_coverage: null
+          early_coverage: null
+    unaids_2018:
+      origin: 2017
+      predict: national_surveys
+      history: unaids_prevalence
+      changes:
+        observe:
+          unaids_prevalence: {data: {source_id: unaids_2018}}
+          unaids_incidence: null
+          unaids_deaths: null
+          unaids_coverage: null
+          early_coverage: null

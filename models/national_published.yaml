@@ -1,5 +1,6 @@
 title: Kenya as one population, as published
 question: Can the paper's one-region model (its equation 8) describe Kenya's epidemic?
+as_published: true
 paper: isdory2015
 
 limits:

@@ -1,5 +1,6 @@
 title: Mombasa and Nairobi, as published
 question: Can the paper's two closed patches describe prevalence in the two cities?
+as_published: true
 paper: mirgichan2019
 
 limits:

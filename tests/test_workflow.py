@@ -117,7 +117,7 @@ def test_an_uninformed_parameter_is_named_and_the_report_is_still_built(space):
     assert lines[-1].endswith(",,,,the data do not inform it")
     report = (space.folder / "results/report.html").read_text()
     assert "the data do not inform it" in report
-    assert "95%\nequal-tailed" in report
+    assert "95% equal-tailed" in report
 
 
 def test_a_fit_that_misses_convergence_retries_once_and_is_marked_everywhere(space):

@@ -47,10 +47,16 @@ class Settings(Section):
     analysis: AnalysisSettings = AnalysisSettings()
 
 
+class Calibration(Section):
+    model: ModelName = "boarding_school"
+    replicates: int = Field(200, ge=20)
+
+
 class Config(Section):
     format: Literal[1] = 1
     models: list[ModelName] = Field(min_length=1, description="The fits of the main job")
     holdouts: list[ModelName] = Field([], description="The fits of the target `holdout`")
+    sbc: Calibration = Field(Calibration(), description="For the target `sbc`")
     settings: Settings = Field(Settings(), description="For every model")
     overrides: dict[ModelName, Settings] = Field({}, description="What differs for one model")
 

@@ -33,6 +33,8 @@ TEXT_COLUMNS = (
     "why",
     "paper",
     "option",
+    "other",
+    "profile",
 )
 
 

@@ -8,6 +8,8 @@ plan = Plan(config)
 
 wildcard_constraints:
     model=NAME_PATTERN,
+    case=NAME_PATTERN,
+    likelihood="right|wrong",
 
 
 onstart:

@@ -10,6 +10,7 @@ rule explore:
             "sweeps.csv",
             "periodogram.csv",
             "stochastic.csv",
+            "own_r0.csv",
             "printed.csv",
         ),
     log:

@@ -43,6 +43,7 @@ rule sample:
 rule analyse:
     input:
         rules.ingest.output,
+        rules.least_squares.output.table,
         rules.sample.output,
     output:
         multiext(
@@ -51,6 +52,7 @@ rule analyse:
             "diagnostics.json",
             "r0.csv",
             "fit.csv",
+            "identifiability.csv",
             "goodness.csv",
             "sensitivity.csv",
         ),

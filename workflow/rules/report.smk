@@ -1,4 +1,4 @@
-# Takes the results of every model in the config. Gives the summary and the report.
+# Takes the results of every model in the config. Gives the summary, the report and the notebooks.
 
 FITS = expand([*rules.ingest.output, *rules.explore.output, *rules.project.output, *rules.analyse.output, *rules.least_squares.output], model=plan.config.models)
 
@@ -7,7 +7,9 @@ rule summarise:
     input:
         FITS,
     output:
-        multiext("results/", "summary.csv", "papers.csv", "comparison.csv"),
+        report("results/summary.csv", caption="../report/summary.rst", category="Results"),
+        "results/papers.csv",
+        "results/comparison.csv",
     log:
         "results/logs/summarise.log",
     conda:
@@ -25,8 +27,8 @@ rule report:
     input:
         FITS,
     output:
-        "results/report.html",
-        "results/scenarios.xlsx",
+        report("results/report.html", caption="../report/report.rst", category="Results"),
+        report("results/scenarios.xlsx", caption="../report/scenarios.rst", category="Results"),
     log:
         "results/logs/report.log",
     conda:
@@ -40,18 +42,19 @@ rule report:
         "python -m hivfit.cli.steps report {params.models} 2>&1 | tee {log}"
 
 
-rule holdout:
+rule notebook:
     input:
-        expand([*rules.ingest.output, *rules.analyse.output], model=plan.config.holdouts),
+        [*rules.ingest.output, *rules.least_squares.output, *rules.analyse.output],
+        template=plan.workflow_file("notebooks/diagnostics.ipynb"),
     output:
-        "results/holdout.csv",
+        "results/{model}/diagnostics.ipynb",
     log:
-        "results/logs/holdout.log",
+        "results/logs/{model}/notebook.log",
     conda:
         "../../environment.yml"
     resources:
-        mem_mb=1000,
+        mem_mb=1500,
     params:
-        models=plan.config.holdouts,
+        digest=plan.notebook_digest,
     shell:
-        "python -m hivfit.cli.steps holdout {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.cli.steps notebook {wildcards.model} {input.template:q} 2>&1 | tee {log}"

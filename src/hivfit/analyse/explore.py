@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from hivfit.analyse.next_generation import NextGeneration
+from hivfit.analyse.reproduction import has_r0
 from hivfit.model.analyses import R0
 from hivfit.model.structure import EVERYONE, Model, Parameter
 from hivfit.solve.system import System
@@ -33,6 +34,9 @@ class Explorer:
             return np.asarray(NextGeneration(self.system).at_start(values).control[0])
         solution = self.system.solve(self.model.start + np.asarray(elapsed), values)
         return solution.outputs[0, :, self.system.output_keys.index((of, EVERYONE))]
+
+    def r0_table(self) -> pd.DataFrame:
+        return pd.DataFrame({"r0": self.values(R0, {}) if has_r0(self.model) else []})
 
     def times(self, points_a_year: int) -> np.ndarray:
         years = self.model.written.analyses.years

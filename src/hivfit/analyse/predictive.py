@@ -26,14 +26,14 @@ class Prediction:
         return unlink(self.block.likelihood, self.linked)
 
     @property
-    def _variances(self) -> np.ndarray:
+    def variances(self) -> np.ndarray:
         return np.asarray(self.errors.own + self.noise**2 * self.errors.scaled)
 
     def replicate(self, generator: np.random.Generator) -> np.ndarray:
         """New data sets, with fresh errors and a fresh discrepancy. NaN where the solve failed."""
         likelihood, errors = self.block.likelihood, self.errors
         if likelihood in GAUSSIAN:
-            rotated = np.sqrt(self._variances) * generator.standard_normal(self.linked.shape)
+            rotated = np.sqrt(self.variances) * generator.standard_normal(self.linked.shape)
             with np.errstate(over="ignore"):
                 return unlink(likelihood, self.linked + rotated @ np.linalg.inv(errors.rotation).T)
         mean = np.nan_to_num(self.expected)
@@ -50,8 +50,8 @@ class Prediction:
         """Each row's density given the others, which is what leave-one-out needs when errors are correlated."""
         errors, observed = self.errors, self.errors.observed
         if self.block.likelihood in GAUSSIAN:
-            pull = ((observed - self.linked) @ errors.rotation.T / self._variances) @ errors.rotation
-            precision = (1 / self._variances) @ errors.rotation**2
+            pull = ((observed - self.linked) @ errors.rotation.T / self.variances) @ errors.rotation
+            precision = (1 / self.variances) @ errors.rotation**2
             return np.asarray((np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2 + log_jacobian(self.block))
         if self.block.likelihood == "binomial":
             return np.asarray(

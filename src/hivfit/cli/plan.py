@@ -10,10 +10,10 @@ from typing import IO, Any
 
 from hivfit.config import Settings, read_config
 from hivfit.data.observations import ingest
-from hivfit.data.sources import read_sources
+from hivfit.data.sources import read_literature, read_sources
 from hivfit.errors import InputError, Place
-from hivfit.folders import data_folder
-from hivfit.model.load import load_model, load_policy
+from hivfit.folders import SHIPPED, data_folder
+from hivfit.model.load import load_backtest_model, load_model, load_policy
 from hivfit.model.policy import Policy
 from hivfit.model.read import find_model
 from hivfit.model.structure import Model, last_time
@@ -109,10 +109,27 @@ class Plan:
         asked = model.written.model_dump(include={"analyses", "printed", "paper", "reproduction"})
         return digest(model, asked, self._code["analyse"])
 
+    def notebook_digest(self, wildcards: Any) -> str:
+        return digest(self._digests(wildcards.model)["analyse"], self._code["report"])
+
+    @staticmethod
+    def workflow_file(name: str) -> Path:
+        """The user's own copy if there is one, as there may not be where the workflow is used as a module."""
+        return own if (own := Path("workflow", name)).exists() else SHIPPED / own
+
+    def backtests(self, pattern: str) -> list[str]:
+        cases = [(name, case) for name in self.config.models for case in self.model(name).written.backtests.cases]
+        return [pattern.format(model=name, case=case) for name, case in cases]
+
+    def backtest_digest(self, wildcards: Any) -> str:
+        with stopping_on_mistakes():
+            return digest(load_backtest_model(wildcards.model, wildcards.case), self._code["analyse"])
+
     def report_digest(self, wildcards: Any) -> str:
         return digest(
             [(self._digests(name)["report"], self._explore_digest(name)) for name in self.config.models],
             read_sources(data_folder()),
+            read_literature(data_folder()),
         )
 
     def begin(self) -> None:

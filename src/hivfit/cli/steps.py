@@ -2,63 +2,22 @@
 
 import itertools
 import json
-import os
-import sys
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from hivfit.config import Settings
-from hivfit.data.observations import observations_csv, read_observations
-from hivfit.errors import InputError
+from hivfit.cli.job import RESULTS, Job, run_app
+from hivfit.data.observations import observations_csv
 from hivfit.files import write_text
 from hivfit.folders import data_folder
 from hivfit.model.load import load_model, load_policy
 from hivfit.model.policy import BASELINE
-from hivfit.model.structure import EVERYONE, Model, Table
+from hivfit.model.structure import EVERYONE, Table
 from hivfit.provenance import digest, library_digest, package_versions
 
-if TYPE_CHECKING:
-    from collections.abc import Mapping
-
-    import pandas as pd
-
-    from hivfit.fit.problem import Problem
-
-RESULTS = Path("results")
-
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-@dataclass(frozen=True)
-class Job:
-    model: Model
-    settings: Settings
-
-    @classmethod
-    def of(cls, name: str, settings: str = "{}") -> "Job":
-        model = load_model(name, fitted=True, observations=read_observations([RESULTS / name / "observations.csv"]))
-        return cls(model, Settings.model_validate_json(settings))
-
-    @property
-    def folder(self) -> Path:
-        return RESULTS / self.model.name
-
-    def problem(self) -> "Problem":
-        from hivfit.fit.problem import Problem
-
-        return Problem(self.model, self.settings.tolerance)
-
-    def write(self, tables: "Mapping[str, pd.DataFrame]", converged: bool) -> None:
-        from hivfit.storage import marked, write_csv
-
-        for name, table in tables.items():
-            write_csv(self.folder / f"{name}.csv", marked(table, converged))
-
-    def say(self, news: str) -> None:
-        print(f"{self.model.name}: {news}", flush=True)
 
 
 @app.command()
@@ -121,6 +80,7 @@ def analyse(model: str, settings: str) -> None:
     import numpy as np
 
     from hivfit.analyse.goodness import comparison_table, goodness_table
+    from hivfit.analyse.identifiability import identifiability_table
     from hivfit.analyse.intervals import evenly_spaced
     from hivfit.analyse.posterior import full_posterior, parameter_draws
     from hivfit.analyse.projections import projection_times
@@ -128,7 +88,7 @@ def analyse(model: str, settings: str) -> None:
     from hivfit.analyse.sensitivity import sensitivity_table
     from hivfit.fit.convergence import convergence
     from hivfit.solve.system import System
-    from hivfit.storage import read_tree, write_json, write_tree
+    from hivfit.storage import read_csv, read_tree, write_json, write_tree
 
     job = Job.of(model, settings)
     problem, chosen = job.problem(), job.settings.analysis
@@ -144,10 +104,15 @@ def analyse(model: str, settings: str) -> None:
     system = System(replace(problem.system.model, formulas=job.model.formulas))
     some = evenly_spaced(draws, chosen.reproduction_draws)
     curves = system.solve(projection_times(job.model, chosen.last_year), some, problem.tolerance)
+    scores = np.concatenate(np.asarray(tree["unconstrained_posterior/scores"]))
+    r0, prior_r0 = (np.ravel(tree[group]["R0"]) if "R0" in tree[group] else None for group in ("posterior", "prior"))
     comparison = comparison_table(job.model, tree)
     tables = {
         "r0": reproduction_table(system, draws, some, curves),
         "fit": comparison,
+        "identifiability": identifiability_table(
+            problem, scores, read_csv(job.folder / "least_squares.csv"), r0, prior_r0
+        ),
         "goodness": goodness_table(comparison),
         "sensitivity": sensitivity_table(system.model, evenly_spaced(draws, chosen.reproduction_draws // 2)),
     }
@@ -205,6 +170,7 @@ def explore(model: str) -> None:
         "bifurcation": bifurcation_table(written),
         "sweeps": explorer.sweeps_table(),
         "periodogram": explorer.periodogram_table(),
+        "own_r0": explorer.r0_table(),
         "stochastic": stochastic_table(written, written.written.analyses.years, written.written.analyses.stochastic),
         "printed": papers_table(explorer),
     }
@@ -226,38 +192,24 @@ def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
 
 
 @app.command()
-def holdout(models: Annotated[list[str], typer.Argument()]) -> None:
-    import pandas as pd
+def notebook(model: str, template: Path) -> None:
+    from hivfit.report.notebook import execute_notebook
 
-    from hivfit.report.results import FitResults
-    from hivfit.storage import write_csv
-
-    fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
-    table = pd.concat({fit.model.name: fit.table("goodness").query("not fitted") for fit in fits}, names=["model"])
-    write_csv(RESULTS / "holdout.csv", table := table.reset_index("model"))
-    print(table.to_string(index=False))
+    execute_notebook(template, model, RESULTS / model / "diagnostics.ipynb")
 
 
 @app.command()
 def report(models: Annotated[list[str], typer.Argument()]) -> None:
-    from hivfit.data.sources import read_sources
+    from hivfit.data.sources import read_literature, read_sources
     from hivfit.report.page import render
     from hivfit.report.results import FitResults
     from hivfit.report.workbook import write_workbook
 
     fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
-    write_text(RESULTS / "report.html", render(fits, read_sources(data_folder())))
+    write_text(RESULTS / "report.html", render(fits, read_sources(data_folder()), read_literature(data_folder())))
     write_workbook(RESULTS / "scenarios.xlsx", fits)
     print(f"Open {RESULTS / 'report.html'}")
 
 
 if __name__ == "__main__":
-    # Snakemake grants BLAS as many threads as the job has, but those belong to the chains.
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "GOTO", "RAYON"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
-    try:
-        app()
-    except InputError as error:
-        print(error, file=sys.stderr)
-        sys.exit(2)
+    run_app(app)

@@ -24,3 +24,13 @@ def read_sources(folder: Path) -> dict[str, Source]:
         if sources.setdefault(source.source_id, source) is not source:
             raise row.place.error(f"source '{source.source_id}' is listed twice")
     return sources
+
+
+def read_literature(folder: Path) -> dict[str, float]:
+    """Published values of R0: the rows of `evidence.csv` whose quantity begins `r0_`, by a label with their source."""
+    rows = read_table(folder / "evidence.csv", ("quantity", "value")) if (folder / "evidence.csv").exists() else []
+    return {
+        f"{row.text('quantity')[3:].replace('_', ' ').title()} in {row.text('source_id')}": row.required_number("value")
+        for row in rows
+        if row.text("quantity").startswith("r0_")
+    }

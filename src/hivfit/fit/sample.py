@@ -19,7 +19,8 @@ from hivfit.fit.problem import Problem
 
 SAMPLER = "nutpie NUTS, low-rank mass matrix"
 DISPERSION = 2.0  # chains start this many times wider apart than the posterior seems at its mode
-EIGENVALUE_CUTOFF = 1.5  # nutpie's default of 100 leaves an ODE's correlations in, and diverges more
+# nutpie's default cutoff leaves more of an ODE's correlations in, and diverges more.
+ADAPTATION = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.5}
 SECONDS_BETWEEN_NEWS = 5
 
 
@@ -89,11 +90,10 @@ def _run(
         maxdepth=settings.max_depth,
         seed=seed,
         cores=cores,
-        adaptation="low_rank",
-        mass_matrix_eigval_cutoff=EIGENVALUE_CUTOFF,
         save_warmup=False,
         progress_bar=False,
         progress_callback=progress,
+        **ADAPTATION,
     )
     kept = [
         "diverging",

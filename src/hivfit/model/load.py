@@ -42,13 +42,19 @@ MOST_ELEMENTS = 10_000_000
 MOST_QUANTITIES = 2_000
 
 
-def load_model(model: str | Path, *, fitted: bool = False, observations: Sequence[Observation] | None = None) -> Model:
+def load_model(
+    model: str | Path,
+    *,
+    fitted: bool = False,
+    observations: Sequence[Observation] | None = None,
+    overlays: Sequence[Node] = (),
+) -> Model:
     """A model by name or path, as written; or, with `fitted`, in calendar time and joined to its data.
 
     Rows come from `observations` (by default the data folder's), or from the file's own `tables`.
     """
     path = find_model(str(model))
-    tree = read_model(path, fitted)
+    tree = read_model(path, fitted, overlays)
     builder = _Builder(validate(schema.ModelFile, tree), tree, observations)
     built = Model(
         name=path.stem,
@@ -72,6 +78,21 @@ def load_model(model: str | Path, *, fitted: bool = False, observations: Sequenc
     if not any(block.fitted for block in built.observed):
         raise tree.at("observe").error("there is nothing under 'observe' to fit the model to")
     return built
+
+
+def load_backtest_model(model: str | Path, case: str) -> tuple[Model, schema.BacktestCase]:
+    """The fitted model with the changes that its file asks for in backtests, and in this one."""
+    usual = load_model(model, fitted=True)
+    assert usual.tree is not None
+    section = usual.tree.value["backtests"]
+    node, entry = section.value["cases"].value[case], usual.written.backtests.cases[case]
+    changed = load_model(
+        model, fitted=True, overlays=list(filter(None, (part.child("changes") for part in (section, node))))
+    )
+    for name in filter(None, (entry.predict, entry.history)):
+        if name not in changed.written.observe:
+            raise node.place.error(f"there is no observation '{name}'" + suggest(name, changed.written.observe))
+    return changed, entry
 
 
 def load_policy(model: Model, observations: Sequence[Observation] | None = None) -> Policy:

@@ -1,5 +1,6 @@
 """Finding a model file, and merging it over the files that it extends."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from hivfit.errors import InputError, Place, suggest
@@ -10,6 +11,7 @@ from hivfit.yamlfile import Node, merge, read_yaml
 
 SUFFIXES = (".yaml", ".yml")
 MOST_FILES = 50
+KEPT_FOR_LATER = ("backtests",)  # its changes are merged when a backtest runs
 REPLACED_WHOLE = ("prior",)
 SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "value"}
 
@@ -29,12 +31,13 @@ def find_model(name: str, beside: Path | None = None, place: Place | None = None
     raise place.error(cause) if place else InputError(cause)
 
 
-def read_model(path: Path, fitted: bool) -> Node:
+def read_model(path: Path, fitted: bool, overlays: Sequence[Node] = ()) -> Node:
     """The whole model as one tree. With `fitted`, each file's `when_fitted` section is laid over that file."""
     tree = Node({}, Place(shown(path)))
-    for layer in _layers(path, fitted, [], []):
+    for layer in (*_layers(path, fitted, [], []), *map(_normalised, overlays)):
         for name, section in layer.value.items():
-            _check_removals(section, tree.child(name))
+            if name not in KEPT_FOR_LATER:
+                _check_removals(section, tree.child(name))
         tree = merge(tree, layer, REPLACED_WHOLE)
     return _without_nulls(Node(tree.value, Place(shown(path))))
 
@@ -86,7 +89,11 @@ def _without_nulls(tree: Node) -> Node:
     """A null removes what a file inherits."""
     if not isinstance(tree.value, dict):
         return tree
-    kept = {key: _without_nulls(node) for key, node in tree.value.items() if node.value is not None}
+    kept = {
+        key: node if key in KEPT_FOR_LATER else _without_nulls(node)
+        for key, node in tree.value.items()
+        if node.value is not None
+    }
     return Node(kept, tree.place)
 
 

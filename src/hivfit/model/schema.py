@@ -223,6 +223,19 @@ class Budget(Section):
     options: dict[str, BudgetOption] = Field(min_length=2)
 
 
+class BacktestCase(Section):
+    origin: int
+    predict: str
+    horizon: int = Field(5, ge=1)
+    history: str | None = None
+    changes: dict[str, Any] = {}
+
+
+class Backtests(Section):
+    changes: dict[str, Any] = {}
+    cases: dict[Annotated[str, Field(pattern=r"^\w+$")], BacktestCase] = {}
+
+
 class ModelFile(Section):
     format: Literal[1] = 1
     extends: OneOrMore = []
@@ -230,6 +243,7 @@ class ModelFile(Section):
     question: str = ""
     paper: str = ""
     revises: str = ""
+    as_published: bool = False
     changes: list[Change] = []
     limits: list[str] = []
     start: float = 0
@@ -247,6 +261,7 @@ class ModelFile(Section):
     scenarios: dict[str, Scenario] = {}
     costs: Costs | None = None
     budget: Budget | None = None
+    backtests: Backtests = Backtests()
     map: Map | None = None
     analyses: Analyses = Analyses()
     printed: list[Printed] = []

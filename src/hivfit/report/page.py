@@ -37,7 +37,7 @@ class Section:
     scenarios: list[Picture]
 
 
-def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
+def render(fits: Sequence[FitResults], sources: Mapping[str, Source], literature: Mapping[str, float]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hivfit.report"),
         autoescape=True,
@@ -52,7 +52,7 @@ def render(fits: Sequence[FitResults], sources: Mapping[str, Source]) -> str:
     with_r0 = [fit for fit in fits if fit.r0["lower"] > 0]
     return environment.get_template("report.html").render(
         sections=[_section(fit, by_name.get(fit.model.written.revises)) for fit in fits],
-        forest=figures.forest_figure(with_r0) if with_r0 else None,
+        forest=figures.forest_figure(with_r0, literature) if with_r0 else None,
         printed=printed_table(fits).to_dict("records"),
         sources={name: sources[name] for name in cited},
     )
@@ -110,5 +110,6 @@ def _parameters(fit: FitResults, tree: xr.DataTree) -> list[dict[str, Any]]:
         # Enough digits to tell the ends of the interval apart, as a calendar year needs.
         ratio = abs(summary["median"]) / max(summary["upper"] - summary["lower"], 1e-300)
         digits = int(np.clip(np.ceil(np.log10(max(ratio, 1e-300))) + 1, 3, 7))
-        rows.append({"owner": owner, "least_squares": estimate, "posterior": summary, "digits": digits})
+        basis = fit.table("identifiability").iloc[position]
+        rows.append({"owner": owner, "basis": basis, "least_squares": estimate, "posterior": summary, "digits": digits})
     return rows

@@ -96,7 +96,6 @@ def small_panels(fit: FitResults, output: str, strata: Sequence[str]) -> Picture
         for axes, stratum in zip(grid, strata, strict=True):
             draw_band(axes, fit.curve(output, stratum), scale.factor, BLUE, "Model")
             draw_data(axes, fit, output, stratum, predictive=False)
-            axes.set_title(stratum, fontsize=8, fontweight="normal", pad=2)
+            axes.set_title(stratum)
             axes.set_ylim(bottom=0)
-            axes.locator_params(nbins=3)
         return picture(grid[0], legend_columns=5, wide=True)

@@ -71,6 +71,14 @@ class FitResults:
         return table[table["scenario"] == scenario].set_index("quantity").to_dict("index")
 
     @property
+    def r0_basis(self) -> dict[str, Any]:
+        """R0's row of `identifiability.csv`, which is the last. Blank if R0 does not vary."""
+        table = self.table("identifiability")
+        return (
+            dict(table.iloc[-1]) if len(table) > len(self.table("least_squares")) else {"informed_by": "", "other": ""}
+        )
+
+    @property
     def r0(self) -> dict[str, float]:
         """Its median, lower and upper; NaN for a model without infection."""
         rows = self.reproduction("R0")
@@ -108,6 +116,8 @@ def _summary_row(fit: FitResults) -> dict[str, object]:
         **{f"r0_{name}": value for name, value in fit.r0.items()},
         "converged": fit.converged,
         "fit": fit.verdict,
+        "r0_informed_by": fit.r0_basis["informed_by"],
+        "r0_depends_on": fit.r0_basis["other"],
         "observations": goodness["rows"].sum(),
         "coverage": (goodness["coverage"] * goodness["rows"]).sum() / goodness["rows"].sum(),
         **{name: fit.diagnostics[name] for name in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "seed")},

@@ -8,6 +8,7 @@ from hivfit.model.structure import last_observed
 from hivfit.report.results import FitResults
 from hivfit.report.style import Scale, describe, number
 
+BASES = {"data": "R0 from data", "prior": "R0 from priors", "combination": "R0 partly from priors", "": ""}
 VERDICTS = {"good": "Follows its data", "partial": "Follows most of its data", "poor": "Misses its data"}
 
 
@@ -54,6 +55,22 @@ def r0_finding(fit: FitResults) -> str:
     return text + (" Below 1, no epidemic could have started." if fit.r0["upper"] < 1 else "")
 
 
+def r0_basis(fit: FitResults) -> str:
+    basis = fit.r0_basis
+    return {
+        "data": "Within this model, the data decide it more than the priors do.",
+        "prior": f"The priors decide it more than the data do, above all that of {basis['other']}.",
+        "combination": f"The data fix only a combination of {basis['other']}, so the priors decide much of it.",
+        "": "",
+    }[basis["informed_by"]]
+
+
+def data_behind(fit: FitResults) -> str:
+    rows = [row for block in fit.model.observed if block.fitted for row in block.rows]
+    first, last = min(row.times[0] for row in rows), max(row.times[-1] for row in rows)
+    return f"{len(rows)} figures from {len({row.source_id for row in rows})} source(s), {first:g} to {last:g}"
+
+
 def score(comparison: Mapping[str, float]) -> str:
     if comparison["rows"] < 2:
         return ""
@@ -93,7 +110,7 @@ def outlook(fit: FitResults) -> str:
     scale = describe(fit.model, "prevalence")[1]
     now, end = math.ceil(last_observed(fit.model)), curve.index[-1]
     text = (
-        f"At {now:g}, where its data end, prevalence is {interval(curve.loc[now], scale)} "
+        f"In {now:g}, where its data end, prevalence is {interval(curve.loc[now], scale)} "
         f"and the effective reproduction number {interval(effective.loc[now])}."
     )
     return text + (f" By {end:g} the model projects {interval(curve.loc[end], scale)}." if end > now else "")

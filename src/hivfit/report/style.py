@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -35,6 +35,13 @@ SETTINGS = {
     "svg.fonttype": "none",
     "svg.hashsalt": "hivfit",
     "text.parse_math": False,  # a user's $ is a dollar
+}
+SMALL = {
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.titlesize": 8,
+    "axes.titleweight": "normal",
+    "axes.titlepad": 3,
 }
 
 
@@ -80,8 +87,19 @@ def number(value: float | None, digits: int = 3) -> str:
 @dataclass(frozen=True)
 class Picture:
     description: str
-    address: str
+    content: bytes = field(repr=False)
+    kind: str
     wide: bool = False
+
+    @property
+    def address(self) -> str:
+        return f"data:{self.kind};base64,{base64.b64encode(self.content).decode()}"
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        """How Jupyter shows it."""
+        return {
+            self.kind: base64.b64encode(self.content).decode() if self.kind == "image/png" else self.content.decode()
+        }
 
 
 @contextmanager
@@ -95,15 +113,18 @@ def panel(title: str, width: float = 4.0, height: float = 3.1) -> Iterator[Axes]
 @contextmanager
 def panels(title: str, count: int, columns: int) -> Iterator[list[Axes]]:
     rows = math.ceil(count / columns)
-    with matplotlib.rc_context({**SETTINGS, "xtick.labelsize": 7, "ytick.labelsize": 7}):  # type: ignore[arg-type]
+    with matplotlib.rc_context({**SETTINGS, **SMALL}):  # type: ignore[arg-type]
         # A fixed layout: solving for one takes seconds with this many axes.
-        figure = Figure(figsize=(8, (height := 1.35 * rows + 0.7)))
-        figure.subplots_adjust(0.04, 0.55 / height, 0.99, 1 - 0.5 / height, wspace=0.2, hspace=0.45)
+        figure = Figure(figsize=(8, (height := 1.45 * rows + 0.8)))
+        figure.subplots_adjust(0.07, 0.55 / height, 0.98, 1 - 0.6 / height, wspace=0.3, hspace=0.6)
         figure.suptitle(title, x=0.01, y=1 - 0.08 / height, ha="left", fontsize=10, fontweight="bold")
-        yield [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
+        grid = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
+        for axes in grid:
+            axes.locator_params(nbins=3)
+        yield grid
 
 
-def picture(axes: Axes, legend_columns: int = 2, wide: bool = False) -> Picture:
+def picture(axes: Axes, legend_columns: int = 2, wide: bool = False, raster: bool = False) -> Picture:
     """The panel as an image inside the page, with its legend below, where it hides no data."""
     figure = axes.get_figure(root=True)
     assert figure is not None
@@ -113,10 +134,10 @@ def picture(axes: Axes, legend_columns: int = 2, wide: bool = False) -> Picture:
     if handles:
         place = "outside lower center" if figure.get_layout_engine() else "lower center"
         figure.legend(handles.values(), handles, loc=place, ncols=legend_columns, columnspacing=1, handlelength=1.5)
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
-    return Picture(
-        figure.get_suptitle() or axes.get_title("left"),
-        "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode(),
-        wide,
-    )
+    image = io.BytesIO()
+    if raster:
+        figure.savefig(image, format="png", dpi=100, metadata={"Software": None})
+    else:
+        figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")))
+    description = figure.get_suptitle() or axes.get_title("left")
+    return Picture(description, image.getvalue(), "image/png" if raster else "image/svg+xml", wide)

@@ -1,0 +1,112 @@
+"""Forecasts from a fit that has seen nothing after its origin, scored beside two simple ones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from hivfit.analyse.intervals import summarise
+from hivfit.analyse.predictive import Prediction, predict
+from hivfit.analyse.scores import crps
+from hivfit.data.observations import Observation
+from hivfit.fit.problem import Problem
+from hivfit.fit.scatter import unlink
+from hivfit.model.structure import Model, Observed, Series
+
+TREND_YEARS = 5
+
+
+@dataclass(frozen=True)
+class Backtest:
+    model: Model  # as it could have been fitted then
+    target: Observed  # the entry to predict, with its later rows only
+    history: tuple[Observation, ...]  # what the simple forecasts continue
+
+
+def backtest_of(model: Model, origin: float, horizon: float, entry: str, history: str) -> Backtest:
+    """Cuts every series and observation at the origin."""
+
+    def known(row: Observation) -> bool:
+        return row.times[-1] <= origin
+
+    quantities = dict(model.quantities)
+    for series in model.all(Series):
+        if not (rows := tuple(filter(known, series.rows))):
+            raise series.place.error(
+                f"input {series.name} has no row up to {origin:g}, so it cannot be backtested there"
+            )
+        quantities[series.name] = replace(series, rows=rows)
+    blocks = {block.name: block for block in model.observed}
+    past = {name: _kept(block, list(map(known, block.rows))) for name, block in blocks.items()}
+    target = _kept(blocks[entry], [origin < row.times[0] <= origin + horizon for row in blocks[entry].rows])
+    if not target.rows or len(past[history].rows) <= TREND_YEARS + horizon:
+        raise target.place.error(
+            f"a backtest from {origin:g} needs later rows of {entry}, and enough earlier ones of {history}"
+        )
+    observed = tuple(block for block in past.values() if block.rows and block.fitted)
+    return Backtest(replace(model, quantities=quantities, observed=observed), target, past[history].rows)
+
+
+def _kept(block: Observed, keep: list[bool]) -> Observed:
+    rows, strata = (
+        [item for item, kept in zip(items, keep, strict=True) if kept] for items in (block.rows, block.strata)
+    )
+    return replace(block, rows=tuple(rows), strata=tuple(strata))  # type: ignore[arg-type]
+
+
+def posterior_forecast(test: Backtest, draws: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Over (draw, later row). Where errors are correlated in time, the last misses carry over and fade."""
+    target = test.target
+    past = next((block for block in test.model.observed if block.name == target.name), None)
+    if past is None or not (target.correlated_over or target.noise_correlated_over):
+        return _predicted(test, target, draws).replicate(generator)
+    # The later rows' own intervals were not known either, so each borrows the last known one.
+    future = [replace(past.rows[-1], year=row.year) for row in target.rows]
+    both = _predicted(test, replace(past, rows=(*past.rows, *future), strata=past.strata + target.strata), draws)
+    count, inverse = len(past.rows), np.linalg.inv(both.errors.rotation)
+    forecasts = []
+    for linked, variances in zip(both.linked, both.variances, strict=True):
+        covariance = inverse * variances @ inverse.T
+        weights = np.linalg.solve(covariance[:count, :count], covariance[:count, count:]).T
+        mean = linked[count:] + weights @ (both.errors.observed - linked)[:count]
+        spread = covariance[count:, count:] - weights @ covariance[:count, count:]
+        forecasts.append(generator.multivariate_normal(mean, spread, method="cholesky"))
+    return unlink(target.likelihood, np.array(forecasts))
+
+
+def _predicted(test: Backtest, block: Observed, draws: np.ndarray) -> Prediction:
+    return predict(Problem(replace(test.model, observed=(block,))), draws)[0]
+
+
+def simple_forecast(test: Backtest, trend: bool) -> np.ndarray:
+    """The last value, or the last five years' straight line, with normal errors as large as its own past ones."""
+    times, values = (np.array([getattr(row, name) for row in test.history]) for name in ("time", "value"))
+
+    def forecast(known: int, time: float) -> float:
+        recent = slice(known - TREND_YEARS, known)
+        return float(np.polyval(np.polyfit(times[recent], values[recent], 1), time) if trend else values[known - 1])
+
+    scores = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    columns = []
+    for row in test.target.rows:
+        ahead = round(row.time - times[-1])
+        earlier = range(TREND_YEARS, len(times) - ahead + 1)
+        misses = [forecast(known, times[known + ahead - 1]) - values[known + ahead - 1] for known in earlier]
+        columns.append(forecast(len(times), row.time) + np.sqrt(np.mean(np.square(misses))) * scores)
+    return np.column_stack(columns)
+
+
+def score_table(test: Backtest, posterior: np.ndarray) -> pd.DataFrame:
+    observed = np.array([row.value for row in test.target.rows])
+    forecasts = {
+        "posterior": posterior,
+        "last_value": simple_forecast(test, False),
+        "linear_trend": simple_forecast(test, True),
+    }
+    rows = []
+    for method, draws in forecasts.items():
+        summary = summarise(draws)
+        inside = (summary["lower"] <= observed) & (observed <= summary["upper"])
+        rows.append((method, np.abs(summary["median"] - observed).mean(), crps(draws, observed).mean(), inside.mean()))
+    return pd.DataFrame(rows, columns=["method", "mae", "crps", "coverage"])

@@ -1,0 +1,89 @@
+"""Simulation-based calibration: among its posterior draws, a value drawn from the prior should rank anywhere."""
+
+from collections.abc import Callable
+
+import numpy as np
+import nutpie
+import pandas as pd
+from nutpie.compiled_pyfunc import from_pyfunc
+from scipy import stats
+
+from hivfit.analyse.predictive import predict
+from hivfit.fit.coordinates import Coordinates
+from hivfit.fit.mode import find_mode, log_posterior
+from hivfit.fit.problem import Problem
+from hivfit.fit.sample import ADAPTATION
+
+RANKS, THINNING, BINS = 100, 4, 10
+LEVEL = 0.01  # for all the parameters together
+WRONG_POWER = 4.0  # the control counts every observation this many times
+
+
+def replicate_ranks(problem: Problem, seed: int, replicate: int, power: float = 1.0) -> np.ndarray:
+    """One synthetic data set from the prior, refitted: how many of 99 draws lie below each true value."""
+    generator = np.random.default_rng([seed, replicate])
+    while True:
+        truth = generator.standard_normal(len(problem.names))
+        data = {item.block.name: item.replicate(generator)[0] for item in predict(problem, problem.values(truth[None]))}
+        # The likelihood rejects what cannot be solved, so the prior must too.
+        if all(np.isfinite(values).all() for values in data.values()):
+            break
+    synthetic = problem.with_observed(data)
+    coordinates = Coordinates(synthetic, find_mode(synthetic, 4, replicate))
+    return (_draws(coordinates, power, int(generator.integers(2**31))) < truth).sum(axis=0)
+
+
+def _draws(coordinates: Coordinates, power: float, seed: int) -> np.ndarray:
+    """By a fit's own likelihood, coordinates and sampler, but called from Python: a graph for each would take seconds."""
+    count = len(coordinates.centre)
+
+    def density(point: np.ndarray) -> tuple[float, np.ndarray]:
+        scores = coordinates.centre + coordinates.root @ point
+        height, gradient = log_posterior(coordinates.problem, scores)
+        return power * height + (power - 1) * scores @ scores / 2, (
+            power * gradient + (power - 1) * scores
+        ) @ coordinates.root
+
+    compiled = from_pyfunc(
+        count,
+        lambda: density,
+        lambda *_: lambda point: {"point": np.array(point)},
+        [np.dtype(float)],
+        [(count,)],
+        ["point"],
+        make_initial_point_fn=lambda start: np.random.default_rng(start).standard_normal(count),
+    )
+    trace = nutpie.sample(
+        compiled,
+        chains=1,
+        tune=200,
+        draws=(RANKS - 1) * THINNING,
+        target_accept=0.9,
+        seed=seed,
+        progress_bar=False,
+        **ADAPTATION,
+    )
+    return coordinates.scores(trace.posterior["point"].values[0, ::THINNING])
+
+
+def ranks_table(problem: Problem, replicates: int, seed: int, power: float, say: Callable[[str], None]) -> pd.DataFrame:
+    rows = []
+    for replicate in range(replicates):
+        ranks = replicate_ranks(problem, seed, replicate, power)
+        rows += [(replicate, name, rank) for name, rank in zip(problem.names, ranks, strict=True)]
+        if (replicate + 1) % 25 == 0:
+            say(f"{replicate + 1} of {replicates} replicates")
+    return pd.DataFrame(rows, columns=["replicate", "parameter", "rank"])
+
+
+def rank_counts(ranks: pd.Series) -> np.ndarray:
+    return np.bincount(ranks.to_numpy() * BINS // RANKS, minlength=BINS)
+
+
+def uniformity_table(ranks: pd.DataFrame) -> pd.DataFrame:
+    """A chi-squared test for each likelihood and parameter, with Bonferroni's correction."""
+    groups = ranks.groupby(["likelihood", "parameter"], sort=False)["rank"]
+    table = groups.agg(
+        replicates="size", p_value=lambda values: stats.chisquare(rank_counts(values)).pvalue
+    ).reset_index()
+    return table.assign(uniform=table["p_value"] > LEVEL / ranks["parameter"].nunique())

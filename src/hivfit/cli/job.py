@@ -1,0 +1,62 @@
+"""What the workflow's jobs share. Heavy imports wait until the threads are limited."""
+
+import os
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hivfit.config import Settings
+from hivfit.data.observations import read_observations
+from hivfit.errors import InputError
+from hivfit.model.load import load_model
+from hivfit.model.structure import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hivfit.fit.problem import Problem
+
+RESULTS = Path("results")
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    settings: Settings
+
+    @classmethod
+    def of(cls, name: str, settings: str = "{}") -> "Job":
+        model = load_model(name, fitted=True, observations=read_observations([RESULTS / name / "observations.csv"]))
+        return cls(model, Settings.model_validate_json(settings))
+
+    @property
+    def folder(self) -> Path:
+        return RESULTS / self.model.name
+
+    def problem(self) -> "Problem":
+        from hivfit.fit.problem import Problem
+
+        return Problem(self.model, self.settings.tolerance)
+
+    def write(self, tables: "Mapping[str, pd.DataFrame]", converged: bool) -> None:
+        from hivfit.storage import marked, write_csv
+
+        for name, table in tables.items():
+            write_csv(self.folder / f"{name}.csv", marked(table, converged))
+
+    def say(self, news: str) -> None:
+        print(f"{self.model.name}: {news}", flush=True)
+
+
+def run_app(app: Callable[[], object]) -> None:
+    # Snakemake grants BLAS as many threads as the job has, but those belong to the chains.
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "GOTO", "RAYON"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,84 @@
+# The optional targets. Each refits models to less or to synthetic data, and scores what they then predict.
+
+
+rule holdout:
+    input:
+        expand([*rules.ingest.output, *rules.analyse.output], model=plan.config.holdouts),
+    output:
+        "results/holdout.csv",
+    log:
+        "results/logs/holdout.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        models=plan.config.holdouts,
+    shell:
+        "python -m hivfit.cli.checks holdout {params.models} 2>&1 | tee {log}"
+
+
+rule backtest_case:
+    output:
+        "results/{model}/backtests/{case}.csv",
+    log:
+        "results/logs/{model}/backtest_{case}.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        settings=plan.job("least_squares", "sampling", "analysis"),
+        digest=plan.backtest_digest,
+    shell:
+        "python -m hivfit.cli.checks backtest {wildcards.model} {wildcards.case} "
+        "{params.settings:q} {output} 2>&1 | tee {log}"
+
+
+rule backtest:
+    input:
+        plan.backtests(str(rules.backtest_case.output[0])),
+    output:
+        "results/backtests.csv",
+    log:
+        "results/logs/backtest.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    shell:
+        "python -m hivfit.cli.checks gather {output} {input} 2>&1 | tee {log}"
+
+
+rule sbc_ranks:
+    output:
+        "results/{model}/ranks_{likelihood}.csv",
+    log:
+        "results/logs/{model}/ranks_{likelihood}.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        replicates=plan.config.sbc.replicates,
+        settings=plan.job(),
+        digest=plan.digest("analyse"),
+    shell:
+        "python -m hivfit.cli.checks ranks {wildcards.model} {wildcards.likelihood} {params.replicates} "
+        "{params.settings:q} {output} 2>&1 | tee {log}"
+
+
+rule sbc:
+    input:
+        expand(rules.sbc_ranks.output, model=plan.config.sbc.model, likelihood=["right", "wrong"]),
+    output:
+        "results/sbc.csv",
+        "results/sbc.png",
+    log:
+        "results/logs/sbc.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    shell:
+        "python -m hivfit.cli.checks uniformity {input} 2>&1 | tee {log}"
