@@ -1,13 +1,21 @@
 PYTHON := .venv/bin/python
 READY := .venv/.ready
 
-.PHONY: all test lint format generated
+.PHONY: all test lint format generated accept bench
 
 all: $(READY)
 	$(PYTHON) -m snakemake --cores all
 
 test: $(READY)
 	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+# What the results of the main job and the optional targets must show. Too slow for every test run.
+accept: all
+	$(PYTHON) -m snakemake --cores all holdout backtest sbc
+	$(PYTHON) -m pytest acceptance
+
+bench: $(READY)
+	$(PYTHON) benchmarks/scaling.py
 
 lint: $(READY)
 	$(PYTHON) -m ruff check .
@@ -21,7 +29,7 @@ format: $(READY)
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
 
 # The tracked files that are made from the code and the results.
-generated: all
+generated: $(READY)
 	$(PYTHON) scripts/generate.py
 
 $(READY): pyproject.toml constraints.txt

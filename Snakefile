@@ -9,12 +9,13 @@ include: "workflow/rules/fit.smk"
 include: "workflow/rules/scenarios.smk"
 include: "workflow/rules/explore.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/areas.smk"
 include: "workflow/rules/checks.smk"
 
 
 rule all:
     default_target: True
     input:
-        rules.summarise.output,
-        rules.report.output,
+        [*rules.summarise.output, *rules.report.output] if plan.config.models else [],
+        expand(rules.areas.output, model=plan.areas),
         expand(rules.notebook.output, model=plan.config.models),

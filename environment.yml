@@ -9,9 +9,12 @@ dependencies:
   - arviz>=1.3
   - h5netcdf>=1.6
   - h5py>=3.12
+  - ipykernel>=6.29
   - jinja2>=3.1
   - lmfit>=1.3.4
   - matplotlib-base>=3.10
+  - nbclient>=0.10
+  - nbformat>=5.10
   - numba>=0.68
   - numpy>=2.2
   - nutpie>=0.16.11
@@ -25,3 +28,4 @@ dependencies:
   - threadpoolctl>=3.5
   - typer>=0.20
   - xarray>=2026.1
+  - xlrd>=2.0

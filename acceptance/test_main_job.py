@@ -32,3 +32,9 @@ def test_each_pair_of_forms_is_scored_on_shared_observations():
     assert set(comparison["revised"]) >= set(REVISED) - {"migration_kenya"}
     assert (comparison["rows"] >= 15).all()
     assert comparison["elpd_difference"].notna().all()
+
+
+def test_the_county_medians_lie_inside_the_surveys_intervals():
+    survey = result("mobility/fit.csv").query("entry == 'county_survey'")
+    assert len(survey) == 47
+    assert survey["median"].between(survey["observed_lower"], survey["observed_upper"]).sum() >= 42

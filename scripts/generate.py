@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hivfit.config import Config
 from hivfit.files import write_text
+from hivfit.model.editor_schema import editor_schema
 from hivfit.model.load import load_model
 from hivfit.model.read import can_be_fitted
 from hivfit.report.figures import draw_forms
@@ -30,6 +31,8 @@ def model_pages() -> None:
 
 
 if __name__ == "__main__":
-    write_text(Path("workflow/schemas/config.schema.json"), json.dumps(Config.model_json_schema(), indent=2) + "\n")
+    for name, schema in (("config", Config.model_json_schema()), ("model", editor_schema())):
+        write_text(Path(f"workflow/schemas/{name}.schema.json"), json.dumps(schema, indent=2) + "\n")
     model_pages()
-    readme_figure()
+    if Path("results/summary.csv").exists():
+        readme_figure()

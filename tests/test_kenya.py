@@ -8,7 +8,14 @@ from workspace import Workspace
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     space = Workspace(tmp_path_factory.mktemp("kenya"), "models", "data", "config")
-    space.run("--cores", "2", "--config", "models=[national, national_published]")
+    space.run(
+        "results/summary.csv",
+        "results/report.html",
+        "--cores",
+        "2",
+        "--config",
+        "models=[national, national_published]",
+    )
     return space.folder / "results"
 
 

@@ -13,7 +13,7 @@ from support import SIR, central_differences, row
 
 from hivfit.analyse.predictive import predict
 from hivfit.fit.coordinates import Coordinates
-from hivfit.fit.mode import Mode
+from hivfit.fit.mode import Mode, find_mode, log_posterior
 from hivfit.fit.op import OdeLogLikelihood
 from hivfit.fit.problem import FAILED_RESIDUAL, Problem
 from hivfit.fit.sample import pymc_model
@@ -196,3 +196,32 @@ def test_normal_scores_map_to_each_priors_own_quantiles(family, arguments, refer
     far = values_at(table, np.linspace(-9, 9, len(scores)))[0]
     assert (np.diff(far) >= 0).all()
     assert reference.support()[0] <= far[0] < far[-1] <= reference.support()[1]
+
+
+def test_a_centred_parameter_has_the_same_prior_and_likelihood_as_its_score(write):
+    pooled = """
+        dimensions:
+          town: {indices: i, labels: [a, b, c]}
+        parameters:
+          spread: {value: 0.5, prior: {LogNormal: {median: 0.5, sigma: 0.3}}}
+          size[i]: {prior: {LogNormal: {mu: 1, sigma: spread}}, centred: true}
+        compartments:
+          x[i]: size[i]
+        flows: [{to: "x[i]", rate: 0}]
+        outputs:
+          x[i]: x[i]
+        observe: [{output: x, stratum_from: area, data: {indicator: y}, likelihood: log_normal, sd: 0.1}]
+    """
+    rows = [row(1, value, area=town) for town, value in zip("abc", (1, 3, 8), strict=True)]
+    usual = Problem(load_model(write(pooled), fitted=True, observations=rows))
+    coordinates = Coordinates(usual, find_mode(usual, 1, seed=1))
+    for point in np.random.default_rng(1).standard_normal((3, 4)):
+        centred, scores = coordinates.centre + coordinates.root @ point, coordinates.scores(point)
+        spread = usual.values(scores)[0]
+        np.testing.assert_allclose(centred[1:], 1 + spread * scores[1:])
+        density, gradient = log_posterior(coordinates.problem, centred)
+        assert density == pytest.approx(log_posterior(usual, scores)[0] - 3 * np.log(spread))
+        differences = central_differences(
+            lambda moved: log_posterior(coordinates.problem, moved)[0], centred, np.full(4, 1e-4)
+        )
+        np.testing.assert_allclose(gradient, differences, rtol=1e-5)

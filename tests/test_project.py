@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 
+import jsonschema
 import pandas as pd
 import pytest
 import yaml
@@ -12,10 +13,14 @@ from support import ROOT
 
 from hivfit.config import Config
 from hivfit.data.sources import read_sources
+from hivfit.model.editor_schema import editor_schema
 from hivfit.model.load import load_model
+from hivfit.model.read import can_be_fitted
 from hivfit.provenance import STAGES
+from hivfit.report.model_page import model_page
 from hivfit.report.page import cited_sources
 from hivfit.storage import read_csv, write_csv
+from hivfit.yamlfile import read_yaml
 
 
 def test_the_conda_environment_lists_what_pyproject_does():
@@ -27,6 +32,21 @@ def test_the_conda_environment_lists_what_pyproject_does():
 
 def test_the_config_schema_is_the_one_that_the_code_checks():
     assert json.loads((ROOT / "workflow/schemas/config.schema.json").read_text()) == Config.model_json_schema()
+
+
+def test_the_model_schema_is_current_and_accepts_every_shipped_file_but_not_a_misspelling():
+    schema = json.loads((ROOT / "workflow/schemas/model.schema.json").read_text())
+    assert schema == editor_schema()
+    validator = jsonschema.Draft202012Validator(schema)
+    for path in (ROOT / "models").rglob("*.yaml"):
+        validator.validate(read_yaml(path).plain())
+    assert not validator.is_valid({"flows": {"a": {"form": "S"}}})
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.yaml")), ids=lambda path: path.stem)
+def test_a_models_page_is_current(path):
+    page = model_page(load_model(path), load_model(path, fitted=True) if can_be_fitted(path) else None)
+    assert (ROOT / f"docs/models/{path.stem}.md").read_text() == page, "run `make generated`"
 
 
 @pytest.mark.parametrize("stage", STAGES)

@@ -29,7 +29,7 @@ compartments:
   S[i]: 990
   I[i]: 10
 flows:
-  infection: {from: "S[i]", to: "I[i]", rate: "step(opening) * share * beta * risk[i] * S[i] * I[i] / 1000", infection: true}
+  infection: {from: "S[i]", to: "I[i]", per_head: "step(opening)*share*beta*risk[i]*I[i] / 1000", infection: true}
   recovery: {from: "I[i]", to: "S[i]", per_head: "cure[i]"}
 outputs:
   infected[i]: I[i]
@@ -47,7 +47,7 @@ budget:
 scenarios:
 """
 SCENARIOS = """\
-  nothing: {from: 2012.5, changes: [{parameter: beta, scale: 1}, {parameter: cure, set: 0.2}, {parameter: risk, add: 0}]}
+  nothing: {from: 2012.5, changes: [{parameter: beta, scale: 1},{parameter: cure, set: 0.2},{parameter: risk, add: 0}]}
   step: {from: 2015.25, costed: true, changes: [{parameter: beta, scale: 0.5}]}
   ramp: {from: 2018, changes: [{parameter: cure, set: 0.6, over: 4, strata: SOUTH}]}
   both: {combine: [step, ramp]}

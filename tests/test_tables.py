@@ -1,6 +1,7 @@
 import pytest
 
-from hivfit.data.observations import ingest, observations_csv, read_observations
+from hivfit.data.observations import observations_csv
+from hivfit.data.reader import ingest, read_observations
 from hivfit.data.select import Selection, select
 from hivfit.errors import InputError, Place
 from hivfit.folders import SHIPPED
@@ -42,7 +43,6 @@ def test_a_table_reads_the_same_however_it_was_saved(write, tmp_path, saved):
     ("old", "new", "line", "cause"),
     [
         ("6.3", "six", 2, "column 'value' has 'six'"),
-        ("6.3", "", 2, "column 'value' has no value"),
         ("6.3", "6,3", 2, "has 11 cells"),
         ("6.3", "8", 2, "between 'lower' and 'upper'"),
         ("5.5,", ",", 2, "one end of an interval"),
@@ -52,15 +52,15 @@ def test_a_table_reads_the_same_however_it_was_saved(write, tmp_path, saved):
         ("2.6", "-2.6", 3, "cannot be negative"),
         ("2012", "last year", 3, "is not a year"),
         ("2008-09", "2008-2001", 2, "must run forward"),
-        ("Thika,both", "Thika,all", 3, "write both, female or male"),
+        ("Thika,both", "Thika,mixed", 3, "write both, female or male"),
         ("Thika", '"Thika', 3, "never closed"),
-        ("value", "vlaue", 1, "needs a column 'value'; did you mean 'vlaue'"),
+        ("value", "vlaue", 1, "unknown column 'vlaue'; did you mean 'value'"),
         ("lower", "lowr", 1, "unknown column 'lowr'"),
         (
             "Thika,both,2012,hiv_incidence,2.6,,,,per_1000_per_year",
             "Muranga,both,2008-2009,hiv_prevalence,1,,,,percent",
             3,
-            "repeats",
+            "is a duplicate .* disagrees",
         ),
     ],
 )

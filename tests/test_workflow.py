@@ -2,15 +2,19 @@
 
 import json
 import os
+import shutil
 import signal
 import warnings
 
 import arviz as az
+import openpyxl
 import pandas as pd
 import pytest
-from support import SIR
+from playwright.sync_api import sync_playwright
+from support import SIR, hivfit
 from workspace import Workspace
 
+from hivfit import InputError, run_scenarios
 from hivfit.files import replacing
 
 TABLE = "area,year,indicator,value,unit,source_id\n" + "".join(
@@ -24,6 +28,9 @@ start: 2000
 title: <script>alert(1)</script> costs $1 or $2
 parameters:
   idle: {value: 1, prior: {HalfNormal: {sigma: 1}}}
+outputs: {new_infections: over_year(infection)}
+scenarios:
+  halved: {label: =1+1, from: 2010, changes: [{parameter: beta, scale: 0.5}]}
 observe:
   - {output: I, data: {indicator: cases, area: AREA}, likelihood: poisson}
 """
@@ -37,10 +44,11 @@ overrides:
     sampling: {draws: 20, tune: 100}
 """
 ENDING = {"summarise", "report"}
+EXPLORING = {"north/explore", "south/explore"}
 
 
 def jobs(model, first="least_squares"):
-    steps = ["ingest", "least_squares", "sample", "analyse"]
+    steps = ["ingest", "least_squares", "sample", "analyse", "project", "notebook"]
     return {f"{model}/{step}" for step in steps[steps.index(first) :]}
 
 
@@ -136,6 +144,77 @@ def test_a_title_stays_text_in_the_report(space):
     assert "<script" not in report
 
 
+def test_the_report_opens_in_a_browser_at_phone_width_with_no_error_and_no_request(space):
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": 380, "height": 800})
+        problems, requests = [], []
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda problem: problems.append(problem))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address := (space.folder / "results/report.html").as_uri())
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert len(widths) > 10
+        assert min(widths) > 100
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+        assert "<script>alert(1)</script>" in page.inner_text("#model-north h2")
+    assert problems == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_the_notebook_is_executed_and_shows_its_figures(space):
+    cells = json.loads((space.folder / "results/north/diagnostics.ipynb").read_text())["cells"]
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    assert all(cell["execution_count"] for cell in cells if cell["cell_type"] == "code")
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 7
+    assert [output for output in outputs if output["output_type"] == "error" or output.get("name") == "stderr"] == []
+
+
+def test_a_label_that_begins_with_an_equals_sign_is_text_in_the_workbook(space):
+    cell = openpyxl.load_workbook(space.folder / "results/scenarios.xlsx")["Findings"]["C2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+
+
+def test_a_scenario_from_the_command_line_or_python_needs_no_refit(space, monkeypatch):
+    space.write("mine.yaml", "scenarios:\n  halved: {from: 2010, changes: [{parameter: beta, scale: 0.5}]}\n")
+    printed = hivfit("scenario", "north", "mine.yaml", cwd=space.folder).stdout
+    assert printed == (space.folder / "results/north/impact.csv").read_text()
+    monkeypatch.chdir(space.folder)
+    impact = run_scenarios("north", {"stop": {"from": 2005, "changes": [{"parameter": "beta", "set": 0}]}}).impact
+    assert impact.query("quantity == 'infections_averted'")["probability"].item() == 1
+    with space.edited("models/north.yaml", "sigma: 1", "sigma: 2"), pytest.raises(InputError, match="other equations"):
+        run_scenarios("north")
+
+
+def test_snakemakes_own_report_works(space):
+    space.run("--report", "run.html")
+    assert "summary.csv" in (space.folder / "run.html").read_text()
+
+
+def test_the_workflow_serves_as_a_module(space):
+    space.write(
+        "outer.smk", 'module fits:\n    snakefile: "Snakefile"\n    config: config\n\nuse rule * from fits as hiv_*\n'
+    )
+    assert space.pending("-s", "outer.smk", "--force", "results/north/r0.csv") >= {"north/analyse"}
+
+
+def test_one_areas_failure_does_not_stop_the_rest(space):
+    space.write("models/each.yaml", MODEL.replace(", area: AREA", ""))
+    rows = "".join(
+        f"{area},2003,cases,{count},persons,synthetic\n" for area, count in [("$(touch x)/../é", 30), ("west", 0.5)]
+    )
+    space.write("data/observations/more.csv", TABLE.split("\n")[0] + "\n" + rows)
+    areas = "areas: {each: {column: area, labels: [west, $(touch x)/../é]}}\nsettings:"
+    with space.edited("config/config.yaml", "settings:", areas):
+        space.run("--cores", "2", "results/each/areas.csv")
+    (space.folder / "data/observations/more.csv").unlink()
+    table = pd.read_csv(space.folder / "results/each/areas.csv", index_col="area")
+    assert "is not a count" in table.loc["west", "error"]
+    assert table.loc["$(touch x)/../é", "r0_median"] > 1
+    assert not (space.folder / "x").exists()
+
+
 def test_a_second_run_does_nothing(space):
     assert "Nothing to be done" in space.run()
 
@@ -149,14 +228,20 @@ def test_a_second_run_does_nothing(space):
             "south,2005,cases,71",
             jobs("south", "ingest") | ENDING,
         ),
-        ("models/north.yaml", "sigma: 1", "sigma: 2", jobs("north") | ENDING),
-        ("models/sir.yaml", "gamma * I", "2 * gamma * I", jobs("north") | jobs("south") | ENDING),
+        ("models/north.yaml", "sigma: 1", "sigma: 2", jobs("north") | {"north/explore", *ENDING}),
+        ("models/sir.yaml", "gamma * I", "2 * gamma * I", jobs("north") | jobs("south") | EXPLORING | ENDING),
+        ("models/north.yaml", "scale: 0.5", "scale: 0.4", {"north/project", *ENDING}),
         ("models/north.yaml", "costs", "takes", ENDING),
         ("models/sir.yaml", "flows:", "# A comment\nflows:", set()),
         ("config/config.yaml", "draws: 1000", "draws: 1001", jobs("north", "sample") | ENDING),
-        ("src/hivfit/solve/stiff.py", "200_000", "200_001", jobs("north") | jobs("south") | ENDING),
-        ("src/hivfit/analyse/goodness.py", "0.15", "0.16", {"north/analyse", "south/analyse", *ENDING}),
-        ("src/hivfit/report/templates/report.css", "72rem", "70rem", ENDING),
+        ("src/hivfit/solve/stiff.py", "200_000", "200_001", jobs("north") | jobs("south") | EXPLORING | ENDING),
+        (
+            "src/hivfit/analyse/goodness.py",
+            "0.15",
+            "0.16",
+            jobs("north", "analyse") | jobs("south", "analyse") | EXPLORING | ENDING,
+        ),
+        ("src/hivfit/report/templates/report.css", "72rem", "70rem", {"north/notebook", "south/notebook", *ENDING}),
     ],
 )
 def test_an_edit_reruns_just_the_jobs_that_it_can_change(space, name, old, new, expected):
@@ -174,6 +259,7 @@ def test_an_edit_reruns_just_the_jobs_that_it_can_change(space, name, old, new, 
             "many",
             "data/observations/cases.csv:4: column 'value' has 'many'",
         ),
+        ("models/north.yaml", "from: 2010", "from: 2050", "models/north.yaml:8: 'from' is 2050, outside the run"),
         (
             "config/config.yaml",
             "draws: 1000",
@@ -199,8 +285,8 @@ def test_a_mistake_stops_the_run_before_any_job(space, name, old, new, message):
 def test_a_job_takes_no_more_cores_than_were_granted(space):
     with space.edited("config/config.yaml", "threads: 1", "threads: 4"):
         commands = space.run("--dry-run", "--quiet", "host", "-p", "--cores", "3", "--forcerun", "sample")
-    assert "}}' 3 2>&1" in commands
-    assert "}}' 4 2>&1" not in commands
+    assert "--threads 3" in commands
+    assert "--threads 4" not in commands
 
 
 def test_a_killed_run_leaves_nothing_half_written_and_the_next_resumes(space):

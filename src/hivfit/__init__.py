@@ -1,1 +1,19 @@
 """Fit compartmental HIV models to data. The stages run data, model, solve, fit, analyse, report, cli."""
+
+from typing import TYPE_CHECKING, Any
+
+from hivfit.errors import InputError
+
+if TYPE_CHECKING:
+    from hivfit.api import fit_model, r0, read_table, run_scenarios, simulate
+
+__all__ = ["InputError", "fit_model", "r0", "read_table", "run_scenarios", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line starts without the numerical libraries.
+    if name not in __all__:
+        raise AttributeError(f"module 'hivfit' has no attribute '{name}'")
+    from hivfit import api
+
+    return getattr(api, name)

@@ -52,10 +52,16 @@ class Calibration(Section):
     replicates: int = Field(200, ge=20)
 
 
+class Areas(Section):
+    column: Literal["country", "area"] = "country"
+    labels: list[str] | Literal["all"] = "all"
+
+
 class Config(Section):
     format: Literal[1] = 1
-    models: list[ModelName] = Field(min_length=1, description="The fits of the main job")
+    models: list[ModelName] = Field([], description="The fits of the main job")
     holdouts: list[ModelName] = Field([], description="The fits of the target `holdout`")
+    areas: dict[ModelName, Areas] = Field({}, description="Models to fit to each of many areas in turn")
     sbc: Calibration = Field(Calibration(), description="For the target `sbc`")
     settings: Settings = Field(Settings(), description="For every model")
     overrides: dict[ModelName, Settings] = Field({}, description="What differs for one model")
@@ -74,6 +80,8 @@ def read_config(changes: Mapping[str, Any]) -> tuple[Config, Node]:
     tree = read_yaml(CONFIG if CONFIG.exists() else SHIPPED / CONFIG)
     tree = Node(merge(tree, as_tree(dict(changes), Place("--config"))).value, tree.place)
     config = validate(Config, tree)
+    if not (config.models or config.areas):
+        raise tree.at("models").error("there is nothing to fit: list something under 'models' or 'areas'")
     for position, model in enumerate(config.models):
         if model in config.models[:position]:
             raise tree.at("models", position).error(f"'{model}' is listed twice")

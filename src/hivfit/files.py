@@ -24,8 +24,7 @@ def shown(path: Path) -> str:
     return str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute)
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """A file's text with Unix line ends, decoded as its byte-order mark says, or else as UTF-8."""
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(most_bytes + 1)
@@ -33,15 +32,28 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise Place(shown(path)).error(f"cannot be read: {error.strerror}") from None
     if len(raw) > most_bytes:
         raise Place(shown(path)).error(f"is larger than the limit of {most_bytes:,} bytes")
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
+    return raw
+
+
+def decode(raw: bytes, file: str, encoding: str | None = None) -> str:
+    """With Unix line ends. Without `encoding`, as its byte-order mark says, or else as UTF-8."""
+    encoding = encoding or next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise Place(shown(path), line).error("is not UTF-8 text; save the file as UTF-8") from None
+        text = raw.decode(encoding).lstrip("\ufeff")
+    except LookupError:
+        raise Place(file).error(f"there is no encoding '{encoding}'") from None
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise Place(file, line).error(f"is not {encoding} text; save the file as UTF-8") from None
     if "\0" in text:
-        raise Place(shown(path)).error("is not UTF-8 text; save the file as UTF-8")
+        raise Place(file, text.count("\n", 0, text.index("\0")) + 1).error(
+            "has a NUL character, so it is not plain text"
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    return decode(read_bytes(path, most_bytes), shown(path))
 
 
 @contextmanager

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hivfit.data.grid import GUARDED
+from hivfit.data.tables import FORMULA
 from hivfit.errors import Place
 from hivfit.files import replacing, shown, write_text
 from hivfit.provenance import RESULT_FORMAT
 
-# A spreadsheet would run a cell that begins with one of these. A leading apostrophe keeps it text.
-FORMULA = r"('*[=+\-@\t\r])"
 TEXT_COLUMNS = (
     "model",
     "scenario",
@@ -43,7 +43,7 @@ def marked(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    safe = table.replace(f"^{FORMULA}", r"'\1", regex=True)
+    safe = table.replace(FORMULA, r"'\1", regex=True)
     return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n")
 
 
@@ -53,7 +53,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, converters=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
-    return table.replace(f"^'{FORMULA}", r"\1", regex=True)
+    return table.replace(GUARDED, "", regex=True)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:

@@ -103,7 +103,11 @@ class _Reader:
             key_place = self.place(key.start_mark)
             if not isinstance(key, yaml.ScalarNode):
                 raise key_place.error("a key must be plain text")
-            if node.flow_style and isinstance(item, yaml.ScalarNode) and not (item.value or item.style):
+            if (
+                getattr(node, "flow_style", False)
+                and isinstance(item, yaml.ScalarNode)
+                and not (item.value or item.style)
+            ):
                 raise key_place.error(f"'{key.value}' stands alone; {QUOTES}")
             if key.value in entries:
                 first = entries[key.value].place.line

@@ -8,6 +8,7 @@ plan = Plan(config)
 
 wildcard_constraints:
     model=NAME_PATTERN,
+    area=NAME_PATTERN,
     case=NAME_PATTERN,
     likelihood="right|wrong",
 

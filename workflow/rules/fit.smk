@@ -17,7 +17,7 @@ rule least_squares:
         settings=plan.job("least_squares"),
         digest=plan.digest("least_squares"),
     shell:
-        "python -m hivfit.cli.steps least-squares {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.steps fit least_squares {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
 
 
 rule sample:
@@ -37,7 +37,8 @@ rule sample:
         settings=plan.job("sampling"),
         digest=plan.digest("sample"),
     shell:
-        "python -m hivfit.cli.steps sample {wildcards.model} {params.settings:q} {threads} 2>&1 | tee {log}"
+        "python -m hivfit.cli.steps fit sample {wildcards.model} {params.settings:q} "
+        "--threads {threads} 2>&1 | tee {log}"
 
 
 rule analyse:
@@ -66,4 +67,4 @@ rule analyse:
         settings=plan.job("analysis"),
         digest=plan.digest("analyse"),
     shell:
-        "python -m hivfit.cli.steps analyse {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.steps fit analyse {wildcards.model} {params.settings:q} 2>&1 | tee {log}"

@@ -17,4 +17,4 @@ rule project:
         settings=plan.job("analysis"),
         digest=plan.digest("project"),
     shell:
-        "python -m hivfit.cli.steps project {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.steps fit project {wildcards.model} {params.settings:q} 2>&1 | tee {log}"

@@ -34,7 +34,7 @@ def replicate_ranks(problem: Problem, seed: int, replicate: int, power: float = 
 
 
 def _draws(coordinates: Coordinates, power: float, seed: int) -> np.ndarray:
-    """By a fit's own likelihood, coordinates and sampler, but called from Python: a graph for each would take seconds."""
+    """With a fit's own likelihood and sampler, but called from Python: to compile a graph takes seconds."""
     count = len(coordinates.centre)
 
     def density(point: np.ndarray) -> tuple[float, np.ndarray]:

@@ -39,7 +39,7 @@ def backtest(model: str, case: str, settings: str, target: Path) -> None:
 
     whole, entry = load_backtest_model(model, case)
     test = backtest_of(whole, entry.origin, entry.horizon, entry.predict, entry.history or entry.predict)
-    job = Job(test.model, Settings.model_validate_json(settings))
+    job = Job(test.model, Settings.model_validate_json(settings), RESULTS / model)
     problem, seed = job.problem(), job.settings.seed
     mode = find_mode(problem, job.settings.least_squares.starts, seed)
     trace = sample(problem, mode, job.settings.sampling, seed, say=lambda news: job.say(f"{case}: {news}"))
@@ -68,7 +68,7 @@ def ranks(model: str, likelihood: str, replicates: int, settings: str, target: P
     from hivfit.analyse.calibration import WRONG_POWER, ranks_table
     from hivfit.storage import write_csv
 
-    job = Job(load_model(model, fitted=True), Settings.model_validate_json(settings))
+    job = Job(load_model(model, fitted=True), Settings.model_validate_json(settings), RESULTS / model)
     power = 1.0 if likelihood == "right" else WRONG_POWER
     table = ranks_table(
         job.problem(), replicates, job.settings.seed, power, lambda news: job.say(f"{likelihood}: {news}")

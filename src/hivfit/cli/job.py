@@ -2,13 +2,14 @@
 
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hivfit.config import Settings
-from hivfit.data.observations import read_observations
+from hivfit.data.observations import Observation
+from hivfit.data.reader import read_observations
 from hivfit.errors import InputError
 from hivfit.model.load import load_model
 from hivfit.model.structure import Model
@@ -25,15 +26,14 @@ RESULTS = Path("results")
 class Job:
     model: Model
     settings: Settings
+    folder: Path
+    observations: Sequence[Observation] | None = None  # in place of the data folder's
 
     @classmethod
     def of(cls, name: str, settings: str = "{}") -> "Job":
+        """For a fit of the workflow, whose rows have been ingested."""
         model = load_model(name, fitted=True, observations=read_observations([RESULTS / name / "observations.csv"]))
-        return cls(model, Settings.model_validate_json(settings))
-
-    @property
-    def folder(self) -> Path:
-        return RESULTS / self.model.name
+        return cls(model, Settings.model_validate_json(settings), RESULTS / name)
 
     def problem(self) -> "Problem":
         from hivfit.fit.problem import Problem
@@ -47,7 +47,7 @@ class Job:
             write_csv(self.folder / f"{name}.csv", marked(table, converged))
 
     def say(self, news: str) -> None:
-        print(f"{self.model.name}: {news}", flush=True)
+        print(f"{self.folder.name}: {news}", flush=True)
 
 
 def run_app(app: Callable[[], object]) -> None:

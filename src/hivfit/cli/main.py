@@ -4,7 +4,7 @@ import io
 import math
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -87,6 +87,58 @@ def scenario(
 
     found = run_scenarios(model, file)
     sys.stdout.write(csv_text(found.projections if curves else found.impact))
+
+
+def _option(text: str) -> Any:
+    return typer.Option(help=text, show_default=False)
+
+
+@app.command()
+def read(
+    file: Path,
+    indicator: Annotated[str | None, _option("What the table measures, such as hiv_prevalence.")] = None,
+    unit: Annotated[str | None, _option("Such as percent or proportion.")] = None,
+    year: Annotated[str | None, _option("For a table without years.")] = None,
+    decimal: Annotated[Literal["point", "comma"] | None, _option("The decimal mark.")] = None,
+    encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
+    duplicates: Annotated[Literal["first", "last"] | None, _option("Which to keep of rows that disagree.")] = None,
+) -> None:
+    """Print a table as tidy observations in CSV. What was recognised, assumed and skipped goes to standard error."""
+    from hivfit.data.observations import observations_csv
+    from hivfit.data.reader import read_file
+
+    reading = read_file(
+        file,
+        indicator=indicator,
+        unit=unit,
+        year=year,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        duplicates=duplicates,
+    )
+    print("\n".join(reading.notes), file=sys.stderr)
+    sys.stdout.write(observations_csv(reading.observations))
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make a working folder, in which `snakemake` runs. No file is overwritten."""
+    from hivfit.cli.folder import create_folder
+
+    print("\n".join(create_folder(folder)))
+
+
+@app.command()
+def check(
+    models: Annotated[list[str] | None, typer.Argument(metavar="[MODEL]...", help="By default, the config's.")] = None,
+    rows: Annotated[bool, typer.Option("--rows", help="List every row, and not only their number.")] = False,
+) -> None:
+    """Check the config, tables and models, and show which rows each fit will use."""
+    from hivfit.cli.folder import check_folder
+
+    print("\n".join(check_folder(models or [], rows)))
 
 
 def _load(model: str, settings: list[str] | None) -> "Model":

@@ -8,14 +8,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from hivfit.cli.areas import area_rows
 from hivfit.config import Settings, read_config
-from hivfit.data.observations import ingest
+from hivfit.data.reader import ingest
 from hivfit.data.sources import read_literature, read_sources
 from hivfit.errors import InputError, Place
 from hivfit.folders import SHIPPED, data_folder
 from hivfit.model.load import load_backtest_model, load_model, load_policy
 from hivfit.model.policy import Policy
-from hivfit.model.read import find_model
+from hivfit.model.read import find_model, read_model
 from hivfit.model.structure import Model, last_time
 from hivfit.provenance import STAGES, digest, library_digest
 
@@ -47,6 +48,9 @@ class Plan:
                 self.policy(name)
             for position, name in enumerate(self.config.holdouts):
                 find_model(name, place=tree.at("holdouts", position))
+            self.areas = {
+                name: area_rows(name, asked, self.observations, tree) for name, asked in self.config.areas.items()
+            }
             for name in self.config.overrides:
                 find_model(name, place=tree.at("overrides", name))
         # Jobs call `python`, which must be this one even if its environment was never activated.
@@ -116,6 +120,10 @@ class Plan:
     def workflow_file(name: str) -> Path:
         """The user's own copy if there is one, as there may not be where the workflow is used as a module."""
         return own if (own := Path("workflow", name)).exists() else SHIPPED / own
+
+    def area_digest(self, wildcards: Any) -> str:
+        rows = self.areas[wildcards.model][wildcards.area]
+        return digest(read_model(find_model(wildcards.model), fitted=True).plain(), rows, self._code["analyse"])
 
     def backtests(self, pattern: str) -> list[str]:
         cases = [(name, case) for name in self.config.models for case in self.model(name).written.backtests.cases]

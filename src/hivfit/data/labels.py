@@ -1,16 +1,40 @@
-"""Labels compared as people read them: `Murang'a` is `MURANGA`, and `HOMA_BAY` is `Homa Bay`."""
+"""Labels compared as people read them: `Murang'a` is `MURANGA`, and `HOMA_BAY` is `Homa Bay County`."""
 
+import csv
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
+from pathlib import Path
 
 
-@lru_cache(maxsize=65536)
-def label_key(label: str) -> str:
+def vocabulary(name: str) -> list[dict[str, str]]:
+    with (Path(__file__).parent / "vocabulary" / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _plain(label: str) -> str:
     """Without case, accents, spaces and punctuation. The marks in ages and numbers, such as `15+`, count."""
     letters = unicodedata.normalize("NFKD", label).casefold()
     marks = "+<>" if any(letter.isalpha() for letter in letters) else "+<>-."
     return "".join(letter for letter in letters if letter.isalnum() or letter in marks)
+
+
+@cache
+def _counties() -> dict[str, str]:
+    return {
+        _plain(row["spelling"]) + ending: row["name"] for row in vocabulary("counties") for ending in ("", "county")
+    }
+
+
+@lru_cache(maxsize=65536)
+def county_name(label: str) -> str | None:
+    """The usual spelling, if the label is one of Kenya's counties."""
+    return _counties().get(_plain(label))
+
+
+@lru_cache(maxsize=65536)
+def label_key(label: str) -> str:
+    return _plain(county_name(label) or label)
 
 
 def by_key(labels: Iterable[str]) -> dict[str, str]:

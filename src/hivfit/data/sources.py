@@ -19,7 +19,7 @@ class Source:
 
 def read_sources(folder: Path) -> dict[str, Source]:
     sources: dict[str, Source] = {}
-    for row in read_table(folder / "sources.csv", ("source_id", "title")):
+    for row in read_table(path, ("source_id", "title")) if (path := folder / "sources.csv").exists() else []:
         source = Source(*(row.text(column.name) for column in fields(Source)))
         if sources.setdefault(source.source_id, source) is not source:
             raise row.place.error(f"source '{source.source_id}' is listed twice")

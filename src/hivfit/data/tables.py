@@ -1,43 +1,34 @@
-"""Delimited text as rows of trimmed cells, each with its line."""
+"""Tables with named columns that are not observations, such as sources and places; and writing CSV."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from hivfit.data.grid import Line, read_grid
+from hivfit.data.numbers import NumberReader, decimal_mark, is_figure
+from hivfit.data.options import Notes, settings_for
 from hivfit.errors import Place, suggest
-from hivfit.files import read_text, shown
 
-MOST_BYTES = 100_000_000
-SEPARATORS = ",;\t|"
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-MISSING = {"", "na", "n/a", "nan", "null", "..", "...", "-"}
+MOST_TITLE_LINES = 30
+FORMULA = re.compile(r"^('*[=+\-@\t\r])")
+FOOTNOTE = re.compile(r"(source|note|data from|last updated|[*#`\N{DAGGER}])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Row:
     cells: dict[str, str]
     place: Place
+    numbers: NumberReader
 
     def text(self, column: str) -> str:
         return self.cells.get(column_key(column), "")
 
-    def number(self, column: str) -> float | None:
-        text = self.text(column).replace("\N{MINUS SIGN}", "-")
-        if text.lower() in MISSING:
-            return None
-        if not NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            raise self.place.error(
-                f"column '{column}' has '{text}', which is not a plain number; "
-                "write digits with a decimal point, and no sign for thousands or units"
-            )
-        return float(text)
-
     def required_number(self, column: str) -> float:
-        number = self.number(column)
+        number = self.numbers.number(self.text(column), column, self.place)
         if number is None:
             raise self.place.error(f"column '{column}' has no value")
         return number
@@ -47,83 +38,52 @@ def column_key(header: str) -> str:
     return re.sub(r"[\s_-]+", "_", header.strip().lower())
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
+def is_footnote(line: Line) -> bool:
+    return bool(FOOTNOTE.match(line.filled[0])) and not any(map(is_figure, line.cells[2:]))
+
+
+def check_width(line: Line, header: Sequence[str]) -> None:
+    """A separator too many or too few would shift every cell after it."""
+    width = max(position for position, name in enumerate(header) if name) + 1
+    if len(line.cells) < width or any(line.cells[len(header) :]):
+        raise line.place.error(f"has {len(line.cells)} cells where the header has {width}")
+
+
+def read_table(path: Path, required: Sequence[str]) -> list[Row]:
     """The rows below the header, which is the first line that names every required column."""
-    text = read_text(path, MOST_BYTES)
-    lines = text.split("\n")
-    file = shown(path)
-    separator, header_line = _find_header(file, lines, required)
-    records = _records(file, lines, header_line, separator)
-    header_place, names = next(records)
-    header = [column_key(name) for name in names]
-    _check_header(header, header_place, optional)
-    rows = []
-    for place, cells in records:
-        if not any(cells):
-            continue
-        named = [name for name in header if name]
-        stray = [cell for name, cell in zip([*header, *[""] * len(cells)], cells, strict=False) if cell and not name]
-        if len(cells) < len(named) or stray:
-            raise place.error(f"has {len(cells)} cells where the header names {len(named)} columns")
-        rows.append(Row(dict(zip(header, cells, strict=False)), place))
-    if not rows:
-        raise header_place.error("has a header and no rows")
-    return rows
-
-
-def _find_header(file: str, lines: list[str], required: Sequence[str]) -> tuple[str, int]:
+    settings = settings_for(path)
+    grid = read_grid(path, settings, Notes())
     wanted = {column_key(name) for name in required}
-    candidates = [
-        (separator, number, {column_key(cell.strip().strip('"')) for cell in line.split(separator)})
-        for number, line in enumerate(lines[:20])
-        for separator in SEPARATORS
-    ]
-    separator, number, found = max(candidates, key=lambda item: (len(wanted & item[2]), -item[1], len(item[2])))
-    if missing := sorted(wanted - found):
-        hint = suggest(missing[0], found - wanted - {""}).replace("the choices are", "its other columns are")
-        raise Place(file, number + 1, lines[number]).error(f"the header needs a column '{missing[0]}'{hint}")
-    return separator, number
+    top = max(grid.lines[:MOST_TITLE_LINES], key=lambda line: len(wanted & set(map(column_key, line.cells))))
+    header = list(map(column_key, top.cells))
+    if missing := sorted(wanted - set(header)):
+        hint = suggest(missing[0], set(header) - wanted - {""}).replace("the choices are", "its other columns are")
+        raise top.place.error(f"the header needs a column '{missing[0]}'{hint}")
+    if twice := [name for name in wanted if header.count(name) > 1]:
+        raise top.place.error(f"the header has '{twice[0]}' twice")
+    lines = [line for line in grid.lines[grid.lines.index(top) + 1 :] if len(line.filled) > 2 or not is_footnote(line)]
+    if not lines:
+        raise top.place.error("has a header and no rows")
+    figures = (cell for line in lines for cell in line.cells if is_figure(cell))
+    numbers = NumberReader(settings.decimal or decimal_mark(figures, grid.separator))
+    for line in lines:
+        check_width(line, header)
+    return [Row(dict(zip(header, line.cells, strict=False)), line.place, numbers) for line in lines]
 
 
-def _check_header(header: list[str], place: Place, optional: Sequence[str]) -> None:
-    for name in filter(None, header):
-        if header.count(name) > 1:
-            raise place.error(f"the header has '{name}' twice")
-        # An optional column that is misspelt would be dropped without a word.
-        hint = suggest(name, set(optional) - set(header))
-        if name not in optional and "did you mean" in hint and _one_slip(name, hint.split("'")[1]):
-            raise place.error(f"unknown column '{name}'{hint}")
-
-
-def _one_slip(written: str, meant: str) -> bool:
-    return (written[0] == meant[0] and abs(len(written) - len(meant)) <= 1) or meant in written.split("_")
-
-
-def _records(file: str, lines: list[str], first: int, separator: str) -> Iterator[tuple[Place, list[str]]]:
-    reader = csv.reader(
-        (line + "\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    while True:
-        line = min(first + reader.line_num, len(lines) - 1)
-        place = Place(file, line + 1, lines[line])
-        try:
-            yield place, [cell.strip() for cell in next(reader)]
-        except StopIteration:
-            return
-        except csv.Error as error:
-            raise place.error(f"a quote is out of place or never closed ({error})") from None
+def spreadsheet_safe(text: str) -> str:
+    """With an apostrophe before text that a spreadsheet would run as a formula."""
+    return FORMULA.sub(r"'\1", text)
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """CSV in which an unknown number is blank."""
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows([_cell(value) for value in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in (header, *rows))
     return text.getvalue()
 
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.12g}"
-    return value
+    return spreadsheet_safe(value) if isinstance(value, str) else value

@@ -19,6 +19,9 @@ UNITS = {
     "per_1000_uninfected_per_year": Unit("per_year", 1000),
     "persons": Unit("persons"),
     "persons_per_year": Unit("persons_per_year"),
+    "per_100000_per_year": Unit("per_year", 100_000),
+    "thousands": Unit("number", 1e-3),
+    "millions": Unit("number", 1e-6),
     "usd": Unit("usd"),
     "number": Unit("number"),
 }
@@ -30,5 +33,8 @@ INDICATOR_UNITS = {
     "circumcision_coverage": "proportion",
     "hiv_incidence": "per_year",
     "aids_deaths": "persons_per_year",
+    "new_infections": "persons_per_year",
+    "plhiv": "persons",
     "population": "persons",
 }
+SMALL = ("proportion", "per_year")

@@ -1,13 +1,13 @@
 """The `map` section: centre points from a table, and outlines from GeoJSON."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 
 from hivfit.data.labels import by_key, label_key
-from hivfit.data.tables import MOST_BYTES, read_table
+from hivfit.data.shapes import Ring, read_shapes
+from hivfit.data.tables import read_table
 from hivfit.errors import Place, suggest
-from hivfit.files import read_text, shown
+from hivfit.files import shown
 from hivfit.model.inputs import find_table
 from hivfit.model.structure import Geography, Model
 from hivfit.yamlfile import Node
@@ -48,24 +48,8 @@ def read_geography(model: Model, tree: Node) -> Geography | None:
     return Geography({label: points[label_key(label)] for label in labels}, outlines)
 
 
-def read_outlines(path: Path, labels: Iterable[str]) -> dict[str, list[list[tuple[float, float]]]]:
-    """Outer rings by label. The property that names a feature is the one that matches the most labels."""
-    place, spellings = Place(shown(path)), by_key(labels)
-    outlines: dict[str, list[list[tuple[float, float]]]] = {}
-    try:
-        features = json.loads(read_text(path, MOST_BYTES))["features"]
-        names = [{key: label_key(str(value)) for key, value in feature["properties"].items()} for feature in features]
-        key = max(names[0], key=lambda key: len({name.get(key) for name in names} & set(spellings)))
-        for feature, name in zip(features, names, strict=True):
-            if label := spellings.get(name.get(key, "")):
-                geometry = feature["geometry"]
-                polygons = geometry["coordinates"] if geometry["type"] == "MultiPolygon" else [geometry["coordinates"]]
-                rings = [[(float(point[0]), float(point[1])) for point in polygon[0]] for polygon in polygons]
-                outlines.setdefault(label, []).extend(rings)
-    except json.JSONDecodeError as error:
-        raise Place(shown(path), error.lineno).error(f"is not valid JSON: {error.msg}") from None
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
-        raise place.error("is not a GeoJSON collection of named polygons") from None
-    if not outlines:
-        raise place.error("none of its features has the name of a place in the model")
+def read_outlines(path: Path, labels: Iterable[str]) -> dict[str, list[Ring]]:
+    spellings = by_key(labels)
+    if not (outlines := read_shapes(path, lambda name: spellings.get(label_key(name)))):
+        raise Place(shown(path)).error("none of its features has the name of a place in the model")
     return outlines

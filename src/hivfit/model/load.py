@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from hivfit.data.observations import Observation, ingest, read_observations
+from hivfit.data.observations import Observation
+from hivfit.data.reader import ingest, read_observations
 from hivfit.errors import Place, suggest
 from hivfit.folders import data_folder
 from hivfit.model import schema

@@ -65,7 +65,7 @@ def read_scenarios(model: Model, entries: Mapping[str, schema.Scenario], tree: N
         node = tree.value["scenarios"].value[name]
         if name == BASELINE:
             raise node.place.error(f"'{BASELINE}' is the name of the run with no changes; choose another")
-        changes = []
+        changes: list[Change] = []
         for other in entry.combine:
             if other not in found:
                 raise node.at("combine").error(f"'{other}' is not a scenario above this one" + suggest(other, found))

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from hivfit.data.select import OneOrMore, Selection
 from hivfit.yamlfile import Section
@@ -10,15 +10,6 @@ from hivfit.yamlfile import Section
 FORMAT = 1
 
 type Likelihood = Literal["normal", "log_normal", "logit_normal", "binomial", "poisson", "negative_binomial"]
-
-
-def short_for(key: str) -> BeforeValidator:
-    """Lets a bare value stand for `{key: value}`."""
-
-    def expand(value: Any) -> Any:
-        return value if isinstance(value, dict) else {key: value}
-
-    return BeforeValidator(expand)
 
 
 class Dimension(Section):
@@ -250,12 +241,12 @@ class ModelFile(Section):
     ages: str = ""
     tables: OneOrMore = []
     dimensions: dict[str, Dimension] = {}
-    parameters: dict[str, Annotated[Parameter, short_for("value")]] = {}
+    parameters: dict[str, Parameter] = {}
     inputs: dict[str, Input] = {}
-    compartments: dict[str, Annotated[Compartment, short_for("initial")]] = Field(min_length=1)
+    compartments: dict[str, Compartment] = Field(min_length=1)
     define: dict[str, str] = {}
     flows: dict[str, Flow] = Field(min_length=1)
-    outputs: dict[str, Annotated[Output, short_for("value")]] = {}
+    outputs: dict[str, Output] = {}
     observe: dict[str, Observe] = {}
     reproduction: Reproduction = Reproduction()
     scenarios: dict[str, Scenario] = {}

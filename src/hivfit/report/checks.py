@@ -11,7 +11,7 @@ def rank_figure(ranks: pd.DataFrame) -> Picture:
     groups = list(ranks.groupby(["likelihood", "parameter"], sort=False)["rank"])
     edges = range(0, RANKS + 1, RANKS // BINS)
     with panels("Replicates by the rank of the true value", len(groups), min(ranks["parameter"].nunique(), 4)) as grid:
-        for axes, ((likelihood, parameter), values) in zip(grid, groups, strict=True):  # type: ignore[misc]
+        for axes, ((likelihood, parameter), values) in zip(grid, groups, strict=True):
             colour = BLUE if likelihood == "right" else VERMILION
             axes.stairs(rank_counts(values), edges, fill=True, color=colour, label=f"The {likelihood} likelihood")
             axes.axhspan(

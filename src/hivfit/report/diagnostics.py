@@ -11,7 +11,7 @@ from scipy import special, stats
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.posterior import parameter_draws
 from hivfit.analyse.scores import MOST_PARETO_K
-from hivfit.data.observations import read_observations
+from hivfit.data.reader import read_observations
 from hivfit.model.load import load_model
 from hivfit.report import sentences
 from hivfit.report.results import FitResults

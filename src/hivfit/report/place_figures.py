@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -49,7 +50,7 @@ def _at(fit: FitResults, output: str, place: str, year: float, scenario: str = "
 
 def map_figure(geography: Geography, values: Mapping[str, float], title: str, unit: str) -> Picture:
     """Posterior medians. A place with no outline is a dot at its centre."""
-    colours = {"cmap": "viridis_r", "clim": (min(values.values()), max(values.values()))}
+    colours: dict[str, Any] = {"cmap": "viridis_r", "clim": (min(values.values()), max(values.values()))}
     with panel(title, height=4) as axes:
         rings = [(ring, values[place]) for place, outline in geography.outlines.items() for ring in outline]
         shapes = PolyCollection(
@@ -58,7 +59,7 @@ def map_figure(geography: Geography, values: Mapping[str, float], title: str, un
         axes.add_collection(shapes).set_rasterized(bool(rings))
         dots = [place for place in values if place not in geography.outlines]
         centres = np.reshape([geography.centres[place] for place in dots], (-1, 2))
-        axes.scatter(*centres.T, c=[values[place] for place in dots], s=55, edgecolor=GREY, lw=0.4, **colours)  # type: ignore[misc, arg-type]
+        axes.scatter(*centres.T, c=[values[place] for place in dots], s=55, edgecolor=GREY, lw=0.4, **colours)  # type: ignore[misc]
         highest = sorted(values, key=values.__getitem__, reverse=True)[:NAMED]
         listing = ", ".join(f"{place} {number(values[place], 2)}" for place in highest)
         axes.set(aspect="equal", xlabel=f"longitude\nHighest: {listing}", ylabel="latitude")

@@ -78,7 +78,8 @@ def score(comparison: Mapping[str, float]) -> str:
     winner = "neither clearly" if abs(gain) < 2 * error else "the revised form" if gain > 0 else "the published form"
     text = (
         f"On the {comparison['rows']} observations that both use, leave-one-out prediction favours {winner}: "
-        f"the revised form's log score is {abs(gain):.1f} {'higher' if gain > 0 else 'lower'} (standard error {error:.1f})."
+        f"the revised form's log score is {abs(gain):.1f} {'higher' if gain > 0 else 'lower'} "
+        f"(standard error {error:.1f})."
     )
     unreliable = comparison["unreliable_rows"]
     return text + (f" The estimate is unreliable for {unreliable} of them (Pareto k above 0.7)." if unreliable else "")

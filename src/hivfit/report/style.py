@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 GREY = "#555555"
 
-SETTINGS = {
+SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
@@ -36,7 +37,7 @@ SETTINGS = {
     "svg.hashsalt": "hivfit",
     "text.parse_math": False,  # a user's $ is a dollar
 }
-SMALL = {
+SMALL: Any = {
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "axes.titlesize": 8,
@@ -104,7 +105,7 @@ class Picture:
 
 @contextmanager
 def panel(title: str, width: float = 4.0, height: float = 3.1) -> Iterator[Axes]:
-    with matplotlib.rc_context(SETTINGS):  # type: ignore[arg-type]
+    with matplotlib.rc_context(SETTINGS):
         axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
         axes.set_title(textwrap.fill(title, int(9 * width)))
         yield axes
@@ -113,7 +114,7 @@ def panel(title: str, width: float = 4.0, height: float = 3.1) -> Iterator[Axes]
 @contextmanager
 def panels(title: str, count: int, columns: int) -> Iterator[list[Axes]]:
     rows = math.ceil(count / columns)
-    with matplotlib.rc_context({**SETTINGS, **SMALL}):  # type: ignore[arg-type]
+    with matplotlib.rc_context({**SETTINGS, **SMALL}):
         # A fixed layout: solving for one takes seconds with this many axes.
         figure = Figure(figsize=(8, (height := 1.45 * rows + 0.8)))
         figure.subplots_adjust(0.07, 0.55 / height, 0.98, 1 - 0.6 / height, wspace=0.3, hspace=0.6)
@@ -132,7 +133,7 @@ def picture(axes: Axes, legend_columns: int = 2, wide: bool = False, raster: boo
         label: handle for each in figure.axes for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
     }
     if handles:
-        place = "outside lower center" if figure.get_layout_engine() else "lower center"
+        place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
         figure.legend(handles.values(), handles, loc=place, ncols=legend_columns, columnspacing=1, handlelength=1.5)
     image = io.BytesIO()
     if raster:

@@ -36,6 +36,13 @@ RULES: dict[str, tuple[str, ...]] = {
 }
 ON_LANES = ("+", "-", "*", "/", "negate")
 MOST_LANES = 64
+HEADER = """import math
+
+from hivfit.solve.lanes import load, stack, store, total
+from hivfit.solve.series import piece
+
+
+"""
 CLOCK = {TIME: "time", SIDE: "side"}
 
 
@@ -98,8 +105,7 @@ class _Writer:
         self.numbers = itertools.count()
 
     def source(self, arguments: str) -> str:
-        header = "import math\n\nfrom hivfit.solve.lanes import load, stack, store, total\nfrom hivfit.solve.series import piece\n\n\n"
-        return f"{header}def kernel({arguments}):\n" + "".join(f"    {line}\n" for line in [*self.lines, "return"])
+        return f"{HEADER}def kernel({arguments}):\n" + "".join(f"    {line}\n" for line in [*self.lines, "return"])
 
     def declare(self, statements: Sequence[Statement], prefix: str = "") -> None:
         for variable in (self.lowered.variables[statement.target.name] for statement in statements):

@@ -91,7 +91,9 @@ def load(typing_context: Any, array: Any, offset: Any, width: Any) -> Any:
         name = f"masked.load.v{CHUNK}f64.p0"
         chunks = [
             _llvm(builder, name, VECTOR, [place, INDEX(8), mask, VECTOR(None)])
-            for place, mask in zip(_places(builder, *values[:2], lanes), _masks(width.literal_value), strict=True)
+            for place, mask in zip(
+                _places(builder, values[0], values[1], lanes), _masks(width.literal_value), strict=True
+            )
         ]
         return cgutils.pack_array(builder, chunks)
 
@@ -103,7 +105,7 @@ def store(typing_context: Any, array: Any, offset: Any, width: Any, value: Any) 
     lanes = Lanes(width.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        places, masks = _places(builder, *values[:2], lanes), _masks(width.literal_value)
+        places, masks = _places(builder, values[0], values[1], lanes), _masks(width.literal_value)
         for chunk, place, mask in zip(_chunks(builder, values[3], lanes), places, masks, strict=True):
             _llvm(builder, f"masked.store.v{CHUNK}f64.p0", ir.VoidType(), [chunk, place, INDEX(8), mask])
         return context.get_dummy_value()

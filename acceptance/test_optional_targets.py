@@ -1,0 +1,28 @@
+"""What `snakemake holdout backtest sbc` must show."""
+
+from pathlib import Path
+
+import pandas as pd
+
+RESULTS = Path(__file__).parents[1] / "results"
+
+
+def test_the_county_model_predicts_the_survey_as_well_as_ihme():
+    assert pd.read_csv(RESULTS / "holdout.csv", index_col="entry").loc["county_survey", "mae"] <= 0.014
+
+
+def test_the_backtest_beats_the_last_value_and_covers_the_series():
+    means = (
+        pd.read_csv(RESULTS / "backtests.csv")
+        .query("model == 'national'")
+        .groupby("method")[["mae", "coverage"]]
+        .mean()
+    )
+    assert means.loc["posterior", "mae"] < means.loc["last_value", "mae"]
+    assert means.loc["posterior", "coverage"] >= 0.8
+
+
+def test_ranks_are_uniform_under_the_right_likelihood_only():
+    table = pd.read_csv(RESULTS / "sbc.csv")
+    assert table["replicates"].min() >= 200
+    assert table.groupby("likelihood")["uniform"].all().to_dict() == {"right": True, "wrong": False}

@@ -1,0 +1,115 @@
+"""How the cost of a gradient, a scenario and a table grows. Run by `make bench`, on one core.
+
+The places and the long table are synthetic, and serve only for timing.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import tempfile
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hivfit.analyse.scenarios import Projector
+from hivfit.config import AnalysisSettings, Settings
+from hivfit.data.reader import read_file
+from hivfit.fit.problem import Problem
+from hivfit.model.load import load_model, load_policy
+from hivfit.storage import write_csv
+
+type Measure = tuple[str, str, float]
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    work()
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def synthetic_places(folder: Path, count: int) -> Path:
+    """The county model, on places of random size with a full matrix of random trips."""
+    generator, names = np.random.default_rng(1), [f"place {number}" for number in range(count)]
+    sizes = generator.integers(100_000, 900_000, count)
+    places = {"county": names, "former_province": "Nairobi", "centre_lat": 0, "centre_lon": 0}
+    pd.DataFrame(places | dict.fromkeys(("pop_2009", "pop_2019", "pop_2019_15_49"), sizes)).to_csv(
+        folder / "places.csv"
+    )
+    trips = pd.DataFrame(index=pd.MultiIndex.from_product([names, names], names=["origin", "destination"]))
+    trips.assign(trips=generator.exponential(1 / count, count**2)).to_csv(folder / "place_trips.csv")
+    unobserved = (
+        "county_survey ihme council_women council_men provinces_2003 provinces_2007 provinces_2008 provinces_2012"
+    )
+    path = folder / "places.yaml"
+    path.write_text(f"""
+extends: mobility
+dimensions: {{county: {{table: places.csv}}, province: {{table: places.csv}}, region: null}}
+inputs:
+  adults[g]: {{table: places.csv}}
+  census_2009[g]: {{table: places.csv}}
+  census_2019[g]: {{table: places.csv}}
+  in_province[p, g]: {{table: places.csv}}
+  trips[i, j]: null
+  in_region[g, i]: null
+  county_trips[g, h]: {{table: place_trips.csv, keys: [destination, origin], column: trips}}
+define:
+  part_of_region[g, i]: null
+  trips_to_region[h, i]: null
+  county_trips[g, h]: null
+observe: {{{", ".join(f"{name}: null" for name in unobserved.split())}}}
+scenarios: null
+map: null
+""")
+    return path
+
+
+def gradients(folder: Path) -> Iterator[Measure]:
+    models: dict[str, Callable[[], str | Path]] = {
+        name: lambda name=name: name for name in ("boarding_school", "funding", "mobility")
+    }
+    models |= {f"{count} synthetic places": lambda count=count: synthetic_places(folder, count) for count in (47, 470)}
+    for name, path in models.items():
+        problem = Problem(load_model(path(), fitted=True))
+        assert np.isfinite(problem.gradient(problem.system.defaults)[0])
+        yield (
+            "gradient, microseconds",
+            name,
+            1e6 * seconds(lambda problem=problem: problem.gradient(problem.system.defaults), 30),
+        )
+
+
+def scenarios() -> Iterator[Measure]:
+    settings = Settings(analysis=AnalysisSettings(curve_draws=1000, reproduction_draws=100))
+    for name in ("national", "funding", "mobility"):
+        model = load_model(name, fitted=True)
+        own = Problem(model).system.defaults
+        draws = own * (1 + 1e-4 * np.random.default_rng(1).standard_normal((1000, len(own))))
+        projector = Projector(model, policy := load_policy(model), draws, settings)
+        last = policy.scenarios[-1]
+        yield "1,000 draws of a scenario, seconds", name, seconds(lambda p=projector, s=last: p.run(s).projections(), 2)
+
+
+def tables(folder: Path) -> Iterator[Measure]:
+    for rows in (5_000, 50_000):
+        path = folder / "long.csv"
+        path.write_text(
+            "area,year,prevalence (%)\n" + "".join(f"a{k // 50},{1980 + k % 50},5.{k % 10}\n" for k in range(rows))
+        )
+        yield "reading a table, seconds", f"{rows} rows", seconds(lambda path=path: read_file(path), 1)
+        tracemalloc.start()
+        read_file(path)
+        yield "reading a table, peak MB", f"{rows} rows", tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        measures = [*gradients(Path(scratch)), *scenarios(), *tables(Path(scratch))]
+    table = pd.DataFrame(measures, columns=["measure", "case", "value"])
+    table["ratio_to_previous"] = table["value"] / table.groupby("measure")["value"].shift()
+    write_csv(Path("results/benchmarks/scaling.csv"), table)
+    print(table.to_string(index=False, float_format="{:,.3f}".format))

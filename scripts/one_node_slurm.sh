@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# A one-node Slurm on the loopback address, from Debian's packages, for trying profiles/slurm.
+# Run it as root on a throwaway machine: `start` installs packages and starts daemons, and `stop` ends them.
+# Then: export SLURM_CONF=/var/tmp/hivfit-slurm/slurm.conf
+set -euo pipefail
+home=/var/tmp/hivfit-slurm
+export SLURM_CONF=$home/slurm.conf
+
+if [[ ${1:-} == stop ]]; then
+    for daemon in slurmd slurmctld munged; do
+        [[ -f $home/$daemon.pid ]] && kill "$(cat "$home/$daemon.pid")" || true
+    done
+    exit
+fi
+[[ ${1:-} == start ]] || { echo "usage: $0 start|stop" >&2; exit 2; }
+
+command -v slurmctld >/dev/null || { apt-get update -qq && apt-get install -y -qq slurmctld slurmd slurm-client munge; }
+mkdir -p $home/{state,spool}
+[[ -f $home/munge.key ]] || mungekey --create --keyfile=$home/munge.key
+node=$(hostname -s)
+cat >"$SLURM_CONF" <<CONF
+ClusterName=hivfit
+SlurmctldHost=$node(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+AuthType=auth/munge
+AuthInfo=socket=$home/munge.socket
+SlurmUser=root
+StateSaveLocation=$home/state
+SlurmdSpoolDir=$home/spool
+SlurmctldPidFile=$home/slurmctld.pid
+SlurmdPidFile=$home/slurmd.pid
+SlurmctldLogFile=$home/slurmctld.log
+SlurmdLogFile=$home/slurmd.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+ReturnToService=2
+SlurmdParameters=config_overrides
+MinJobAge=3600
+NodeName=$node NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=$(free -m | awk '/Mem:/ {print int($2 * 0.8)}')
+PartitionName=main Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+CONF
+munged --force --socket=$home/munge.socket --key-file=$home/munge.key --pid-file=$home/munged.pid \
+    --log-file=$home/munged.log --seed-file=$home/munged.seed
+slurmctld
+slurmd -N "$node"
+sleep 3
+sinfo

@@ -1,0 +1,135 @@
+"""The steps of one fit. Each reads the files of the step before, calls the library, and writes its own."""
+
+import itertools
+import json
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_info
+
+from hivfit.analyse.allocation import allocation_table
+from hivfit.analyse.drivers import drivers_table
+from hivfit.analyse.goodness import comparison_table, goodness_table
+from hivfit.analyse.identifiability import identifiability_table
+from hivfit.analyse.intervals import evenly_spaced
+from hivfit.analyse.posterior import full_posterior, parameter_draws
+from hivfit.analyse.projections import projection_times
+from hivfit.analyse.reproduction import reproduction_table
+from hivfit.analyse.scenarios import Projector
+from hivfit.analyse.sensitivity import sensitivity_table
+from hivfit.analyse.stored import StoredFit
+from hivfit.cli.job import Job
+from hivfit.data.observations import observations_csv
+from hivfit.files import write_text
+from hivfit.fit.convergence import convergence
+from hivfit.fit.least_squares import least_squares as fit
+from hivfit.fit.mode import Mode, find_mode
+from hivfit.model.load import load_policy
+from hivfit.model.policy import BASELINE
+from hivfit.model.structure import EVERYONE, Table
+from hivfit.provenance import digest, library_digest, package_versions
+from hivfit.solve.system import System
+from hivfit.storage import read_csv, read_json, read_tree, write_csv, write_json, write_tree
+
+
+def run_all(job: Job, threads: int) -> None:
+    write_text(job.folder / "observations.csv", observations_csv(job.model.rows))
+    least_squares(job)
+    sample(job, threads)
+    analyse(job)
+    project(job)
+
+
+def least_squares(job: Job) -> None:
+
+    problem, chosen = job.problem(), job.settings.least_squares
+    job.say(f"least squares: {len(problem.names)} parameters, {problem.n_rows} observations")
+    mode = find_mode(problem, chosen.starts, job.settings.seed)
+    result = fit(problem, problem.values(mode.scores), chosen.profile)
+    for estimate in result.estimates:
+        if estimate.note:
+            job.say(f"{estimate.parameter}: {estimate.note}")
+    write_csv(job.folder / "least_squares.csv", pd.DataFrame(map(asdict, result.estimates)))
+    arrays = {name: array.tolist() for name, array in asdict(mode).items()}
+    write_json(job.folder / "mode.json", {"squared_error": result.squared_error, **arrays})
+
+
+def sample(job: Job, threads: int) -> None:
+
+    # Only this step waits for PyMC to be imported.
+    from hivfit.fit.sample import sample as run
+
+    stored = read_json(job.folder / "mode.json")
+    mode = Mode(*(np.array(stored[name]) for name in ("scores", "covariance", "log_posteriors")))
+    blas = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+    job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s), with {blas} BLAS thread each")
+    trace = run(job.problem(), mode, job.settings.sampling, job.settings.seed, threads, job.say)
+    data = job.model.rows, job.model.all(Table)
+    hashes = {"model": digest(job.model.for_fitting()), "data": digest(data), "library": library_digest("fit")}
+    trace.attrs.update(
+        model=job.model.name,
+        seed=job.settings.seed,
+        tolerance=job.settings.tolerance,
+        versions=json.dumps(package_versions()),
+        input_hashes=json.dumps(hashes),
+    )
+    write_tree(job.folder / "draws.nc", trace)
+
+
+def analyse(job: Job) -> None:
+
+    problem, chosen = job.problem(), job.settings.analysis
+    tree = full_posterior(problem, read_tree(job.folder / "draws.nc"), job.settings.seed)
+    by_chain = parameter_draws(job.model, tree)
+    draws = by_chain.reshape(-1, len(problem.names))
+    if "R0" in tree["posterior"] and tree["posterior"]["R0"].std() > 1e-9:
+        by_chain = np.dstack([by_chain, np.asarray(tree["posterior/R0"])])
+    checks = convergence(by_chain, np.asarray(tree["sample_stats/diverging"]))
+    job.say("converged" if checks.converged else "NOT CONVERGED: " + "; ".join(checks.faults))
+    tree.attrs["converged"] = int(checks.converged)
+
+    system = System(replace(problem.system.model, formulas=job.model.formulas))
+    some = evenly_spaced(draws, chosen.reproduction_draws)
+    curves = system.solve(projection_times(job.model, chosen.last_year), some, problem.tolerance)
+    scores = np.concatenate(np.asarray(tree["unconstrained_posterior/scores"]))
+    r0, prior_r0 = (np.ravel(tree[group]["R0"]) if "R0" in tree[group] else None for group in ("posterior", "prior"))
+    comparison = comparison_table(job.model, tree)
+    tables = {
+        "r0": reproduction_table(system, draws, some, curves),
+        "fit": comparison,
+        "identifiability": identifiability_table(
+            problem, scores, read_csv(job.folder / "least_squares.csv"), r0, prior_r0
+        ),
+        "goodness": goodness_table(comparison),
+        "sensitivity": sensitivity_table(system.model, evenly_spaced(draws, chosen.reproduction_draws // 2)),
+    }
+    job.write(tables, checks.converged)
+    write_tree(job.folder / "posterior.nc", tree)
+    record = {name: tree.attrs[name] for name in ("sampler", "retried_because")}
+    record |= {name: json.loads(tree.attrs[name]) for name in ("sampling", "versions", "input_hashes")}
+    verdict = {"converged": checks.converged, "faults": checks.faults, "seed": job.settings.seed}
+    write_json(job.folder / "diagnostics.json", {**asdict(checks), **verdict, **record})
+
+
+def project(job: Job) -> None:
+
+    fit, policy = StoredFit.read(job.model, job.folder), load_policy(job.model, job.observations)
+    projector = Projector(job.model, policy, fit.draws, job.settings)
+    results = {(BASELINE, "R0"): evenly_spaced(fit.r0, len(projector.draws))}
+    projections, impact = [], []
+    # One at a time, for the counties' curves are large.
+    for run in itertools.chain([projector.baseline], map(projector.run, policy.scenarios)):
+        projections.append(run.projections())
+        impact.append(run.impact())
+        results |= {(run.name, quantity): values for quantity, values in run.totals.items()}
+        if ("prevalence", EVERYONE) in run.keys:
+            results[run.name, "final_prevalence"] = run.output("prevalence")[:, -1].copy()
+    tables = {
+        "projections": pd.concat(projections),
+        "impact": pd.concat(impact),
+        "drivers": drivers_table(projector.system.parameter_names, projector.draws, results),
+        "allocation": allocation_table(job.model, policy, fit.draws, job.settings),
+    }
+    job.write(tables, fit.converged)
+    job.say(f"projected the baseline and {len(policy.scenarios)} scenario(s)")

@@ -1,0 +1,70 @@
+"""Making a working folder, and checking one."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from hivfit.cli.areas import area_rows
+from hivfit.config import read_config
+from hivfit.data.observations import Observation
+from hivfit.data.reader import ingest, observation_tables, read_file
+from hivfit.errors import Place
+from hivfit.files import shown
+from hivfit.folders import SHIPPED, data_folder
+from hivfit.model.load import load_model, load_policy
+from hivfit.model.read import can_be_fitted, find_model
+from hivfit.model.structure import Series, Table, last_time
+
+CONTENTS = ("Snakefile", "environment.yml", "config", "data", "models", "profiles", "workflow")
+
+
+def create_folder(folder: Path) -> Iterator[str]:
+    sources = sorted(
+        path for name in CONTENTS for path in (SHIPPED / name, *(SHIPPED / name).rglob("*")) if path.is_file()
+    )
+    written = 0
+    for source in sources:
+        target = folder / source.relative_to(SHIPPED)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if target.is_symlink() or target.exists():
+                yield f"kept your {shown(target)}"
+                continue
+            with target.open("xb") as file:
+                file.write(source.read_bytes())
+        except OSError as error:
+            raise Place(shown(target)).error(f"cannot be written: {error.strerror}") from None
+        written += 1
+    yield f"Wrote {written} files to {shown(folder)}. There, run `hivfit check`, then `snakemake`."
+
+
+def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:
+    config, tree = read_config({})
+    observations = ingest(data_folder())
+    for path in observation_tables(data_folder()):
+        reading = read_file(path)
+        yield f"{shown(path)}: {len(reading.observations):,} rows"
+        yield from (f"  {note}" for note in reading.notes if note != "recognised: a table")
+    for position, name in enumerate(names or config.models):
+        path = find_model(name, place=None if names else tree.at("models", position))
+        load_model(path, observations=observations)
+        if names and not can_be_fitted(path):
+            yield f"\n{name}: sound, with nothing to fit"
+            continue
+        model = load_model(path, fitted=True, observations=observations)
+        policy = load_policy(model, observations)
+        policy.check_dates(model.start, last_time(model, config.settings_for(model.name).analysis.last_year))
+        count = sum(len(parameter.values) for parameter in model.free_parameters)
+        yield f"\n{name}: {count} free parameters, {len(policy.scenarios)} scenario(s)"
+        uses = [(("fits " if block.fitted else "checks ") + block.name, block.rows) for block in model.observed]
+        inputs: list[Series | Table] = [*model.all(Series), *model.all(Table)]
+        for use, rows in uses + [(f"input {item.name}", item.rows) for item in inputs if item.rows]:
+            yield f"  {use}: {_described(rows)}"
+            yield from (f"    {row.place}: {row.area} {row.sex} {row.year} {row.value:g}" for row in rows if every_row)
+    for name, asked in config.areas.items() if not names else ():
+        yield f"\n{name}: for each of {len(area_rows(name, asked, observations, tree))} areas"
+    yield "\nNo mistakes found."
+
+
+def _described(rows: Sequence[Observation]) -> str:
+    in_order, files = sorted(rows, key=lambda row: row.times), sorted({row.place.file for row in rows})
+    return f"{len(rows)} row(s), {in_order[0].year} to {in_order[-1].year}, from {', '.join(files)}"

@@ -1,0 +1,137 @@
+"""Numbers as people type them: `5.6%`, `1,234`, `<0.1`, `9.9 [8.7 - 11.4]` and `12/340`."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from hivfit.data.grid import Stored
+from hivfit.data.options import setting
+from hivfit.errors import Place
+
+MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "..",
+    "...",
+    "-",
+    "--",
+    "\N{EN DASH}",
+    "\N{EM DASH}",
+    "no data",
+    "#n/a",
+}
+LONGEST = 100
+DIGITS = r"(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]+)?|[0-9]*[0-9.,]*[0-9]\.?)(?:[eE][-+]?[0-9]+)?"
+ONE = rf"[<>]?=? *[-+]?{DIGITS} *%?"
+RANGE = rf"(?P<lower>{ONE}) *(?:-|to|;|, ) *(?P<upper>{ONE})"
+ESTIMATE = re.compile(rf"(?P<value>{ONE})?[ *]*(?:[\[(] *(?:95% *CI:? *)?{RANGE} *[\])])?[ *]*", re.IGNORECASE)
+INTERVAL = re.compile(rf"[\[(]? *{RANGE} *[\])]?")
+FRACTION = re.compile(rf"(?P<positives>{DIGITS}) *(?:/|of|out of) *(?P<tested>{DIGITS})(?: *\({ONE}\))?")
+# `1,234` and `1.234` could each be a little over one, or over a thousand.
+EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+WITH_MARK = {
+    "point": re.compile(r"(?:[1-9][0-9]{0,2}(?:,[0-9]{3})+|[0-9]*)(?:\.[0-9]*)?"),
+    "comma": re.compile(r"(?:[1-9][0-9]{0,2}(?:\.[0-9]{3})+|[0-9]*)(?:,[0-9]+)?"),
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    tested: float | None = None  # then the value is a proportion of them
+    percent: bool = False
+    censored: str = ""  # `<` or `>`, if the value is only a limit
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING
+
+
+def _dashed(text: str) -> str:
+    return re.sub("[\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}]", "-", text)
+
+
+def is_figure(text: str) -> bool:
+    return 0 < len(text) <= LONGEST and bool(ESTIMATE.fullmatch(_dashed(text)) or FRACTION.fullmatch(text))
+
+
+def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
+    """The mark that most of a table's unambiguous numbers show. One that uses the other is then refused."""
+    votes = {"point": 0, "comma": 0}
+    for cell in cells:
+        for digits in (
+            re.findall(r"[0-9][0-9.,]*[0-9]", cell) if len(cell) <= LONGEST and not isinstance(cell, Stored) else ()
+        ):
+            if len(fitting := [mark for mark, pattern in WITH_MARK.items() if pattern.fullmatch(digits)]) == 1:
+                votes[fitting[0]] += 1
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    return "point" if separator == "," else None
+
+
+@dataclass(frozen=True)
+class NumberReader:
+    mark: str | None
+
+    def figure(self, text: str, column: str, place: Place, small: bool = False) -> Figure:
+        """`small` is for a share or a rate, which cannot run to thousands."""
+        if is_missing(text):
+            return Figure()
+        if not is_figure(text):
+            raise place.error(f"column '{column}' has '{text[:LONGEST]}', which is not a number")
+        reader = NumberReader("point") if isinstance(text, Stored) else self
+        if parts := FRACTION.fullmatch(text):
+            positives, tested = (reader._plain(part, column, place, False) for part in parts.groups())
+            if not positives <= tested > 0:
+                raise place.error(
+                    f"column '{column}' has '{text}', which is not a number of positives out of those tested"
+                )
+            return Figure(positives / tested, tested=tested)
+        parts = ESTIMATE.fullmatch(_dashed(text))
+        assert parts is not None
+        value, lower, upper = (reader._plain(part, column, place, small) if part else None for part in parts.groups())
+        return Figure(
+            value,
+            0.0 if (parts["lower"] or "").startswith("<") else lower,
+            100.0 if (parts["upper"] or "").startswith(">") and (upper or 0) <= 100 else upper,
+            percent="%" in text.replace("95%", "") or (parts["value"] or "").strip().endswith("%"),
+            censored=(parts["value"] or " ")[0].strip("0123456789.,+- "),
+        )
+
+    def interval(self, text: str, column: str, place: Place, small: bool) -> Figure:
+        parts = INTERVAL.fullmatch(_dashed(text[:LONGEST]))
+        return self.figure(f"[{parts['lower']} - {parts['upper']}]" if parts else text, column, place, small)
+
+    def number(self, text: str, column: str, place: Place) -> float | None:
+        """A cell that must be one exact number."""
+        figure = self.figure(text, column, place)
+        if figure != Figure(figure.value):
+            raise place.error(f"column '{column}' has '{text}', where a plain number is needed")
+        return figure.value
+
+    def _plain(self, text: str, column: str, place: Place, small: bool) -> float:
+        sign, digits, exponent = re.fullmatch(r"([-+]?)([^eE]*)(.*)", re.sub(r"[<>=% ']", "", text)).groups()  # type: ignore[union-attr]
+        mark = self.mark
+        if mark is None and EITHER.fullmatch(digits):
+            if not small and "." in digits:
+                raise place.error(
+                    f"'{text}' could have a decimal point or a mark for thousands; {setting('decimal', 'point')}"
+                )
+            mark = "comma" if small and "," in digits else "point"
+        if not WITH_MARK[mark or "point"].fullmatch(digits):
+            raise place.error(
+                f"column '{column}' has '{text}', which does not fit this table's decimal {mark or 'point'}; "
+                f"correct it, or {setting('decimal', 'point' if mark == 'comma' else 'comma')}"
+            )
+        digits = digits.replace(".", "").replace(",", ".") if mark == "comma" else digits.replace(",", "")
+        if not math.isfinite(number := float(sign + digits + exponent)):
+            raise place.error(f"column '{column}' has '{text}', which is too large")
+        return number

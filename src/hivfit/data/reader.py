@@ -1,0 +1,186 @@
+"""Any table that hivfit understands, as tidy observations in uniform units."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hivfit.data.grid import read_grid
+from hivfit.data.observations import Observation, check_range, tidy_year
+from hivfit.data.options import SETTINGS_FILE, Notes, TableSettings, setting, settings_for
+from hivfit.data.phrases import sex_of
+from hivfit.data.records import Record, read_records
+from hivfit.data.shapes import centre_records
+from hivfit.data.sources import read_sources
+from hivfit.data.tables import column_key
+from hivfit.data.units import INDICATOR_UNITS, UNITS, Unit
+from hivfit.errors import Place, suggest
+from hivfit.files import shown
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+
+
+@dataclass(frozen=True)
+class Reading:
+    observations: list[Observation]
+    notes: list[str]
+
+
+def read_file(path: Path, **changes: str | None) -> Reading:
+    """`changes` are settings that take the place of those in `tables.yaml`."""
+    given = {name: value for name, value in changes.items() if value is not None}
+    settings, notes = TableSettings.model_validate(settings_for(path).model_dump() | given), Notes()
+    if path.suffix.lower() in (".geojson", ".json"):
+        records = centre_records(path, notes)
+    else:
+        records = read_records(path, read_grid(path, settings, notes), settings, notes)
+    for record in records:
+        if record.figure.value is None:
+            what = "cells with no figure" if record.figure.lower is None else "cells with bounds and no estimate"
+            notes.add("skipped", what, record.place.line)
+    records = [record for record in records if record.figure.value is not None]
+    if not records:
+        raise Place(shown(path)).error("holds no figure that can be used. " + "; ".join(notes.lines()))
+    guesses = _guessed_units(records, notes)
+    rows = (_observation(record, guesses, path.stem, notes) for record in records)
+    return Reading(_without_repeats(rows, settings, notes), notes.lines())
+
+
+def read_observations(paths: Iterable[Path]) -> list[Observation]:
+    rows = (row for path in paths for row in read_file(path).observations)
+    return _without_repeats(rows, TableSettings(), Notes())
+
+
+def observation_tables(folder: Path) -> list[Path]:
+    paths = sorted(path for path in (folder / "observations").iterdir() if not path.name.startswith((".", "~")))
+    tables = [path for path in paths if path.name != SETTINGS_FILE and path.suffix.lower() != ".md"]
+    for path in tables:
+        if path.suffix.lower() not in SUFFIXES:
+            raise Place(shown(path)).error(f"is not a table ({', '.join(SUFFIXES)}); save it as one, or move it away")
+    return tables
+
+
+def ingest(folder: Path) -> list[Observation]:
+    """Every table in `folder/observations`. A row's source is in `folder/sources.csv`, or is its own file's name."""
+    tables = observation_tables(folder)
+    observations = read_observations(tables)
+    known = {*(read_sources(folder)), *(path.stem for path in tables)}
+    for row in observations:
+        if row.source_id not in known:
+            cause = f"source_id '{row.source_id}' is not in {shown(folder / 'sources.csv')}"
+            raise row.place.error(cause + suggest(row.source_id, known))
+    return observations
+
+
+def _guessed_units(records: Sequence[Record], notes: Notes) -> dict[str, str]:
+    """For each indicator with rows that give no unit. A share above 1 must be a percentage; others stay open."""
+    bare: dict[str, list[Record]] = {}
+    for record in records:
+        if not (record.labels.get("unit") or record.figure.percent or record.figure.tested):
+            bare.setdefault(column_key(record.labels["indicator"]), []).append(record)
+    signed = {column_key(record.labels["indicator"]) for record in records if record.figure.percent}
+    guesses = {}
+    for indicator, rows in bare.items():
+        guesses[indicator] = INDICATOR_UNITS.get(indicator, "number")
+        if guesses[indicator] == "per_year":
+            raise rows[0].place.error(
+                f"nothing says whether {indicator} is per 100 or per 1,000; {setting('unit', 'per_1000_per_year')}"
+            )
+        if guesses[indicator] == "proportion":
+            if all((row.figure.value or 0) <= 1 for row in rows):
+                doubt = (
+                    "some rows have a % sign, and this one could be"
+                    if indicator in signed
+                    else f"no {indicator} is above 1, so they could be"
+                )
+                raise rows[0].place.error(f"{doubt} in percent or a proportion; {setting('unit', 'percent')}")
+            guesses[indicator] = "percent"
+            notes.add("assumed", f"{indicator} is in percent, for some of its values are above 1")
+    return guesses
+
+
+def _unit(record: Record, indicator: str, guesses: dict[str, str]) -> Unit:
+    figure, written = record.figure, record.labels.get("unit", "")
+    name = {"%": "percent", "per_cent": "percent", "people": "persons"}.get(column_key(written), column_key(written))
+    if figure.percent and name and "percent" not in name and name in UNITS:
+        raise record.place.error(f"has a % sign, and the unit {name}")
+    name = "proportion" if figure.tested else name or ("percent" if figure.percent else guesses[indicator])
+    if name not in UNITS:
+        raise record.place.error(f"unknown unit '{written}'" + suggest(name, UNITS))
+    unit, needed = UNITS[name], INDICATOR_UNITS.get(indicator)
+    if (name, needed) == ("percent", "per_year") or (
+        needed in ("persons", "persons_per_year") and unit.uniform == "number"
+    ):
+        return Unit(needed or "", unit.divisor)
+    if needed not in (None, unit.uniform):
+        fitting = [other for other, its in UNITS.items() if its.uniform == needed]
+        raise record.place.error(f"{indicator} cannot be in '{name}'; use one of {', '.join(fitting)}")
+    return unit
+
+
+def _observation(record: Record, guesses: dict[str, str], file_name: str, notes: Notes) -> Observation:
+    labels, figure, place = record.labels, record.figure, record.place
+    if not (indicator := column_key(labels["indicator"])):
+        raise place.error("column 'indicator' has no value")
+    if (sex := sex_of(labels["sex"]) if labels.get("sex") else "") is None:
+        raise place.error(f"sex is '{labels['sex']}'; write both, female or male")
+    unit = _unit(record, indicator, guesses)
+    value, lower, upper, published = figure.value, figure.lower, figure.upper, record.published
+    assert value is not None
+    if figure.censored:
+        if figure.censored == ">" and unit.uniform != "proportion":
+            raise place.error(f"'>{value:g}' has no upper limit; give a figure, or leave the cell blank")
+        least, most = (0.0, value) if figure.censored == "<" else (value, unit.divisor)
+        lower, upper = min(least, least if lower is None else lower), max(most, upper or 0)
+        value = (least + most) / 2
+        notes.add("assumed", "a figure such as <0.1 is the middle of the range that it allows", place.line)
+    if published and lower is not None and upper is not None and not lower <= value <= upper:
+        notes.add("skipped", "bounds that the publisher's own estimate lies outside", place.line)
+        lower = upper = None
+    if figure.tested and lower is not None and upper is not None and upper > 1:
+        lower, upper = lower / 100, upper / 100
+    if not labels.get("year") and "destination" not in labels and not indicator.startswith("centre_"):
+        notes.add("assumed", f"no year, which a fit needs; {setting('year', 'YEAR')}", place.line)
+
+    def uniform(number: float) -> float:
+        # Rounded as the ingested table is written, so that both give the same number.
+        return float(f"{number / unit.divisor:.12g}")
+
+    age = re.sub(r"\s*(-|\N{EN DASH}|\bto\b)\s*", "-", labels.get("age", ""))
+    observation = Observation(
+        country=labels.get("country", ""),
+        area=labels.get("area", ""),
+        population_group=labels.get("population_group", ""),
+        sex=sex,
+        age="all" if age.lower() in ("total", "all ages", "all") else age,
+        year=tidy_year(labels.get("year", ""), place),
+        indicator=indicator,
+        value=uniform(value),
+        lower=None if lower is None else uniform(lower),
+        upper=None if upper is None else uniform(upper),
+        sample_size=record.sample_size,
+        unit=unit.uniform,
+        source_id=labels.get("source_id") or file_name,
+        place=place,
+        destination=labels.get("destination", ""),
+    )
+    check_range(observation)
+    return observation
+
+
+def _without_repeats(rows: Iterable[Observation], settings: TableSettings, notes: Notes) -> list[Observation]:
+    seen: dict[tuple[str, ...], Observation] = {}
+    for row in rows:
+        if (first := seen.setdefault(row.identity, row)) is row:
+            continue
+        if replace(row, country=first.country, area=first.area, population_group=first.population_group) == first:
+            notes.add("skipped", "exact repeats", row.place.line)
+        elif settings.duplicates:
+            seen[row.identity] = row if settings.duplicates == "last" else first
+            notes.add("skipped", f"duplicates that disagree, keeping the {settings.duplicates}", row.place.line)
+        else:
+            raise row.place.error(
+                f"is a duplicate of the measurement at {first.place}, and disagrees with it; "
+                f"remove one, or {setting('duplicates', 'first')}"
+            )
+    return list(seen.values())
