@@ -30,7 +30,7 @@ settings:
 overrides:
   mobility: &counties
     least_squares: {starts: 2, profile: false}
-    sampling: {tune: 600, draws: 1700, target_accept: 0.88, max_depth: 7}
+    sampling: {tune: 400, draws: 1200, target_accept: 0.9, max_depth: 7}
     analysis: {curve_draws: 1000, reproduction_draws: 100}
   mobility_holdout: *counties
   mobility_published:

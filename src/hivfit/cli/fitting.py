@@ -47,9 +47,9 @@ def least_squares(job: Job) -> None:
     job.say(f"least squares: {len(problem.names)} parameters, {problem.n_rows} observations")
     mode = find_mode(problem, chosen.starts, job.settings.seed)
     result = fit(problem, problem.values(mode.scores), chosen.profile)
-    for estimate in result.estimates:
-        if estimate.note:
-            job.say(f"{estimate.parameter}: {estimate.note}")
+    for note in sorted({estimate.note for estimate in result.estimates} - {""}):
+        named = dict.fromkeys(item.parameter.split("[")[0] for item in result.estimates if item.note == note)
+        job.say(f"{', '.join(named)}: {note}")
     write_csv(job.folder / "least_squares.csv", pd.DataFrame(map(asdict, result.estimates)))
     arrays = {name: array.tolist() for name, array in asdict(mode).items()}
     write_json(job.folder / "mode.json", {"squared_error": result.squared_error, **arrays})

@@ -26,7 +26,7 @@ class Parameter(Section):
     description: str = ""
     basis: str = ""
     date: bool = False
-    centred: bool = False
+    centred: bool | str = False
 
 
 class Input(Section):

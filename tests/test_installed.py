@@ -1,0 +1,54 @@
+"""The tutorials' own commands, run by a copy that is installed from a wheel, outside the checkout."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import ROOT, hivfit
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    site = tmp_path_factory.mktemp("site")
+    install = ["install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, ROOT]
+    subprocess.run([sys.executable, "-m", "pip", *install], check=True)
+    assert (site / "hivfit/bundled/Snakefile").exists()
+    path = os.pathsep.join([str(site / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]])
+    return {**os.environ, "PYTHONPATH": str(site), "PATH": path}
+
+
+def follow(tutorial, folder, environment):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorials" / tutorial).read_text(), re.DOTALL)
+    result = subprocess.run(["bash", "-ec", "".join(blocks)], cwd=folder, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_the_table_tutorial_fits_the_users_rows(tmp_path, environment):
+    printed = follow("own-table.md", tmp_path, environment)
+    assert "data/observations/my_survey.csv:5: Nairobi  2022 0.034" in printed
+    rows = pd.read_csv(tmp_path / "my study/results/my_cities/fit.csv").query("entry == 'my_survey'")
+    assert list(rows["stratum"]) == ["Mombasa", "Nairobi"]
+
+
+def test_the_model_tutorial_gives_a_converged_r0_and_a_scenario(tmp_path, environment):
+    printed = follow("own-model.md", tmp_path, environment)
+    assert f"{0.5 / 0.29:.8f}" in printed
+    assert "clean_needles,infections_averted" in printed
+    assert pd.read_csv(tmp_path / "injecting study/results/summary.csv")["converged"].all()
+
+
+def test_init_never_overwrites_a_file(write, tmp_path):
+    mine = write("mine", "config/config.yaml")
+    assert "kept your" in hivfit("init", tmp_path).stdout
+    assert mine.read_text() == "mine"
+    assert (tmp_path / "Snakefile").read_text() == (ROOT / "Snakefile").read_text()
+
+
+def test_help_imports_no_numerical_library():
+    script = "import sys, hivfit.cli.main; sys.exit(bool({'numpy', 'pandas', 'pydantic'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
