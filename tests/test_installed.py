@@ -23,7 +23,9 @@ def environment(tmp_path_factory):
 
 def follow(tutorial, folder, environment):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorials" / tutorial).read_text(), re.DOTALL)
-    result = subprocess.run(["bash", "-ec", "".join(blocks)], cwd=folder, env=environment, capture_output=True, text=True)
+    result = subprocess.run(
+        ["bash", "-ec", "".join(blocks)], cwd=folder, env=environment, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 

@@ -33,6 +33,8 @@ def read(tmp_path, content, name="table.csv", **given):
         "Table 1\n\nCounty;Year;Prevalence\nMuranga;2008-09;5,6\nHomabay;2008-09;20,0\n;;\nSource: made up, 2020\n",
         "HIV prevalence (%) by county\nCounty,2008-09\nMuranga,5.6\nHoma Bay,20\n* provisional\n".encode("utf-16-le"),
         'county,year,positive,tested\nMuranga,2008-09,56,"1,000"\nHoma Bay,2008-09,200,1 000\n',
+        "county,year,positive,total\nMuranga,2008-09,56,1000\nHoma Bay,2008-09,200,1000\nTotal,,256,2000\n",
+        "county,year,prevalence\nMuranga,2008-09,5.6\u00b9\nHoma\u00a0Bay,2008-09,\uff12\uff10\n",
         "county,year,prevalence\nMuranga,2008-09,56/1000\nHoma Bay,2008-09,1 of 5\nKwale,2008-09,n/a\n",
         "County,Prevalence 2008-09 (proportion),Notes\nMuranga,.056,a\nHoma Bay,0.2,\nHoma-Bay,0.2,again\n",
         "area,year,indicator,value\nMuranga,2008-09,Prevalence (%),5.6\nHoma Bay,2008-09,Prevalence (%),20*\n",
@@ -95,6 +97,12 @@ def test_columns_by_sex_each_keep_their_own_sample(tmp_path):
             1234,
         ),
         ("county,year,prevalence\nWajir,2018,2\nWAJIR,2018,3\n", "disagrees", {"duplicates": "last"}, 0.03),
+        (
+            "county,year,prevalence\n\u041e\u043c\u0441\u043a,2018,2\n".encode("cp1251"),
+            "not UTF-8",
+            {"encoding": "cp1251"},
+            0.02,
+        ),
         ("county,2018\nWajir,2\n", "nothing says what", {"indicator": "hiv_prevalence"}, 0.02),
     ],
 )

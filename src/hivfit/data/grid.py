@@ -21,6 +21,11 @@ MOST_CELLS = 20_000_000
 SEPARATORS = ",;\t|"
 # What `spreadsheet_safe` puts before text that a spreadsheet would run.
 GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
+# Full-width forms and odd spaces. Unicode's own NFKC would also turn a footnote's raised 1 into a digit.
+PLAINER = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000), 0x20)
+PLAINER |= {0x200B: 0x20}
+# Western European text seldom has these; other code pages, and UTF-8 with a stray byte, are full of them.
+NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]")
 
 
 class Stored(str):
@@ -58,9 +63,7 @@ def read_grid(path: Path, settings: TableSettings, notes: Notes) -> Grid:
 
 
 def _tidy(cell: str) -> str:
-    return GUARDED.sub(
-        "", (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u200b", "")).strip()
-    )
+    return GUARDED.sub("", (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(PLAINER)).strip())
 
 
 def _text(raw: bytes, file: str, settings: TableSettings, notes: Notes) -> str:
@@ -69,6 +72,9 @@ def _text(raw: bytes, file: str, settings: TableSettings, notes: Notes) -> str:
         if raw[:200].count(0) > len(raw[:200]) / 3:
             encoding = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be"
         elif "\ufffd" in raw.decode(errors="replace") and "\ufffd".encode() not in raw:
+            if odd := NOT_WESTERN.search(raw):
+                place = Place(file, raw.count(b"\n", 0, odd.start()) + 1)
+                raise place.error(f"is not UTF-8 text; save it as UTF-8, or {setting('encoding', 'NAME')}")
             encoding = "cp1252"
             notes.add("assumed", f"Western European text (cp1252); if names look wrong, {setting('encoding', 'NAME')}")
     return decode(raw, file, encoding)

@@ -125,6 +125,9 @@ def _layout(top: Line, columns: range, notes: Notes) -> Layout:
             kinds[column] = "", {}
         if rivals and role != "value":
             layout.labels[role] = rivals[0]
+    roles = {role for role, _ in kinds.values()}
+    if "positives" in roles and "sample_size" not in roles:
+        kinds |= {column: ("sample_size", {}) for column in kinds if label_key(header[column]) == "total"}
     has_values = any(role == "value" for role, _ in kinds.values())
     for column, (role, said) in kinds.items():
         if role == "value" or (role == "positives" and not has_values):

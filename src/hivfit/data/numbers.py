@@ -27,10 +27,11 @@ MISSING = {
     "#n/a",
 }
 LONGEST = 100
-DIGITS = r"(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]+)?|[0-9]*[0-9.,]*[0-9]\.?)(?:[eE][-+]?[0-9]+)?"
+DIGITS = r"(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]+)?|[0-9.,]*[0-9]\.?)(?:[eE][-+]?[0-9]+)?"
 ONE = rf"[<>]?=? *[-+]?{DIGITS} *%?"
 RANGE = rf"(?P<lower>{ONE}) *(?:-|to|;|, ) *(?P<upper>{ONE})"
-ESTIMATE = re.compile(rf"(?P<value>{ONE})?[ *]*(?:[\[(] *(?:95% *CI:? *)?{RANGE} *[\])])?[ *]*", re.IGNORECASE)
+MARKS = "[ *\N{DAGGER}\N{DOUBLE DAGGER}\u00b9\u00b2\u00b3\u2074-\u2079]*"  # of footnotes
+ESTIMATE = re.compile(rf"(?P<value>{ONE})?{MARKS}(?:[\[(] *(?:95% *CI:? *)?{RANGE} *[\])]{MARKS})?", re.IGNORECASE)
 INTERVAL = re.compile(rf"[\[(]? *{RANGE} *[\])]?")
 FRACTION = re.compile(rf"(?P<positives>{DIGITS}) *(?:/|of|out of) *(?P<tested>{DIGITS})(?: *\({ONE}\))?")
 # `1,234` and `1.234` could each be a little over one, or over a thousand.
@@ -60,7 +61,11 @@ def _dashed(text: str) -> str:
 
 
 def is_figure(text: str) -> bool:
-    return 0 < len(text) <= LONGEST and bool(ESTIMATE.fullmatch(_dashed(text)) or FRACTION.fullmatch(text))
+    return (
+        len(text) <= LONGEST
+        and any(map(str.isdecimal, text))
+        and bool(ESTIMATE.fullmatch(_dashed(text)) or FRACTION.fullmatch(text))
+    )
 
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:

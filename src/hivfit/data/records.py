@@ -135,7 +135,7 @@ class _Sheet:
             self.notes.add("skipped", "rows of indicators that hivfit has no use for", line.place.line)
             return
         own = self._interpreted(own)
-        if own.get("indicator") == "" and label_key(line.filled[0]) == "total":
+        if "" in (own.get("indicator"), own.get("year")) and label_key(line.filled[0]) == "total":
             self.notes.add("skipped", "a row of totals", line.place.line)
             return
         for measure in layout.measures:

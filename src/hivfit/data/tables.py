@@ -11,11 +11,12 @@ from pathlib import Path
 from hivfit.data.grid import Line, read_grid
 from hivfit.data.numbers import NumberReader, decimal_mark, is_figure
 from hivfit.data.options import Notes, settings_for
+from hivfit.data.phrases import YEAR
 from hivfit.errors import Place, suggest
 
 MOST_TITLE_LINES = 30
 FORMULA = re.compile(r"^('*[=+\-@\t\r])")
-FOOTNOTE = re.compile(r"(source|note|data from|last updated|[*#`\N{DAGGER}])", re.IGNORECASE)
+FOOTNOTE = re.compile(r"((source|note)s?\b|data from|last updated|[*#`\N{DAGGER}])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ def column_key(header: str) -> str:
 
 
 def is_footnote(line: Line) -> bool:
-    return bool(FOOTNOTE.match(line.filled[0])) and not any(map(is_figure, line.cells[2:]))
+    return bool(FOOTNOTE.match(line.filled[0])) and not any(
+        is_figure(cell) and not re.fullmatch(YEAR, cell) for cell in line.cells[1:]
+    )
 
 
 def check_width(line: Line, header: Sequence[str]) -> None:
