@@ -28,10 +28,19 @@ settings:
   analysis: {last_year: 2040}
 
 overrides:
+  # The scale of travel mixes slowly, so the counties need many cheap draws. A retry would take most of an hour.
   mobility: &counties
     least_squares: {starts: 2, profile: false}
-    sampling: {tune: 400, draws: 1200, target_accept: 0.9, max_depth: 7}
+    sampling: {draws: 1100, thin: 4, target_accept: 0.85, max_depth: 5, retry: false}
     analysis: {curve_draws: 1000, reproduction_draws: 100}
   mobility_holdout: *counties
+  # These spend their time starting up, which a second core does not shorten.
+  national_published: {threads: 1}
+  two_patch_published: {threads: 1}
+  border_published: {threads: 1}
+  migration_published: {threads: 1}
+  circumcision_published: {threads: 1}
+  funding_published: {threads: 1}
   mobility_published:
+    threads: 1
     analysis: {curve_draws: 1000, reproduction_draws: 300}

@@ -42,13 +42,11 @@ parameters:
   province_effect[p]:
     description: A province's log transmission, less the national curve's
     prior: {Normal: {mu: 0, sigma: sd_provinces}}
-    # More travel evens out prevalence, so the same data imply larger effects. Sampling them in a unit that grows
-    # with travel removes that funnel, and leaves the posterior as it is.
-    centred: 1 + travel / 8
+    centred: true
   county_effect[g]:
     description: A county's log transmission, less the national curve's
     prior: {Normal: {mu: "sum(p, in_province[p, g] * province_effect[p])", sigma: sd_counties}}
-    centred: 1 + travel / 3
+    centred: true
 
 define:
   # Yearly trips to county g for each resident of county h, when `travel` is 1.

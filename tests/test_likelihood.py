@@ -204,7 +204,7 @@ def test_a_centred_parameter_has_the_same_prior_and_likelihood_as_its_score(writ
           town: {indices: i, labels: [a, b, c]}
         parameters:
           spread: {value: 0.5, prior: {LogNormal: {median: 0.5, sigma: 0.3}}}
-          size[i]: {prior: {LogNormal: {mu: 1, sigma: spread}}, centred: 1 + spread}
+          size[i]: {prior: {LogNormal: {mu: 1, sigma: spread}}, centred: true}
         compartments:
           x[i]: size[i]
         flows: [{to: "x[i]", rate: 0}]
@@ -218,9 +218,9 @@ def test_a_centred_parameter_has_the_same_prior_and_likelihood_as_its_score(writ
     for point in np.random.default_rng(1).standard_normal((3, 4)):
         centred, scores = coordinates.centre + coordinates.root @ point, coordinates.scores(point)
         spread = usual.values(scores)[0]
-        np.testing.assert_allclose(centred[1:] * (1 + spread), spread * scores[1:])
+        np.testing.assert_allclose(centred[1:], 1 + spread * scores[1:])
         density, gradient = log_posterior(coordinates.problem, centred)
-        assert density == pytest.approx(log_posterior(usual, scores)[0] + 3 * np.log((1 + spread) / spread))
+        assert density == pytest.approx(log_posterior(usual, scores)[0] - 3 * np.log(spread))
         differences = central_differences(
             lambda moved: log_posterior(coordinates.problem, moved)[0], centred, np.full(4, 1e-4)
         )

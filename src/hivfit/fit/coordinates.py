@@ -1,8 +1,7 @@
 """The coordinates that NUTS moves in: near a standard normal, so that warm-up is short.
 
-A partly pooled parameter marked `centred` is sampled as its distance from its mean, not its score. That suits
-groups which the data pin down, whose scores would all have to shrink together whenever the spread between groups
-grew.
+A partly pooled parameter marked `centred` is sampled as its value, not its score. That suits groups which the data
+pin down, whose scores would all have to shrink together whenever the spread between groups grew.
 """
 
 from dataclasses import replace
@@ -22,12 +21,12 @@ class Coordinates:
 
     def __init__(self, problem: Problem, mode: Mode) -> None:
         self.problem, self.centre, covariance = problem, mode.scores, mode.covariance
-        self._centred = [pooled for pooled in problem.model.all(Pooled) if pooled.unit]
+        self._centred = [pooled for pooled in problem.model.all(Pooled) if pooled.centred]
         if self._centred:
             quantities = {**problem.model.quantities, CENTRING: Table(name=CENTRING, values=(1.0,))}
             self.problem = Problem(replace(problem.model, quantities=quantities), problem.tolerance)
             self.problem.errors = problem.errors
-            self.centre, covariance = _climb(self.problem, self._swapped(problem, mode.scores, "centred"))
+            self.centre, covariance = _climb(self.problem, self._swapped(problem, mode.scores, "normal"))
         self.root = np.linalg.cholesky(covariance)
 
     def scores(self, points: np.ndarray) -> np.ndarray:

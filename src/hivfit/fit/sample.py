@@ -84,7 +84,7 @@ def _run(
     trace = nutpie.sample(
         compiled,
         chains=settings.chains,
-        draws=settings.draws,
+        draws=settings.draws * settings.thin,
         tune=settings.tune,
         target_accept=settings.target_accept,
         maxdepth=settings.max_depth,
@@ -105,12 +105,18 @@ def _run(
         "step_size",
         "mean_tree_accept",
     ]
+    # A kept draw answers for those dropped beside it, so thinning hides no divergence.
+    diverging = trace.sample_stats["diverging"].values.reshape(settings.chains, -1, settings.thin).any(axis=-1)
+    trace = trace.isel(draw=slice(None, None, settings.thin))
+    trace.sample_stats["diverging"].values = diverging
     scores = (("chain", "draw", "parameter"), coordinates.scores(trace.posterior["whitened"].values))
     posterior = xr.Dataset({"scores": scores}, coords={"parameter": coordinates.problem.names})
     groups = {
         "posterior": posterior.assign_coords(chain=trace.posterior["chain"], draw=trace.posterior["draw"]),
         "sample_stats": trace.sample_stats.to_dataset()[kept],
     }
-    tree = xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict(
+        {name: group.assign_coords(draw=range(settings.draws)) for name, group in groups.items()}
+    )
     tree.attrs["sampling_seconds"] = time.monotonic() - began
     return tree

@@ -8,7 +8,7 @@ from hivfit.errors import InputError, Place
 from hivfit.model.check import check_model
 from hivfit.model.expression import Expression, Name, Number, call
 from hivfit.model.structure import Definition, Model, Parameter, Quantity, Table
-from hivfit.model.transform import rewrite, uncentred
+from hivfit.model.transform import rewrite
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def with_changes(model: Model, changes: Sequence[Change]) -> Model:
     Baseline and scenarios then share their code and their solver steps. Amounts and dates are parameters too,
     so that editing one compiles nothing.
     """
-    model = replace(uncentred(model), observed=())
+    model = replace(model, observed=())
     for position, change in enumerate(changes):
         model = _with_change(model, position, change)
         try:

@@ -149,7 +149,7 @@ class _Builder:
                     raise quantity.place.error(f"'{quantity.name}' is already defined at {first.place}")
                 if len(found) > MOST_QUANTITIES:
                     raise quantity.place.error(f"a model may name {MOST_QUANTITIES:,} things; use dimensions")
-        if any(isinstance(quantity, Pooled) and quantity.unit for quantity in found.values()):
+        if any(isinstance(quantity, Pooled) and quantity.centred for quantity in found.values()):
             found[CENTRING] = Table(name=CENTRING, values=(0.0,))
         return found
 

@@ -55,9 +55,9 @@ def _pooled(name: str, indices: tuple[str, ...], entry: schema.Parameter, place:
     if family not in POOLED or set(arguments) != {"mu", "sigma"}:
         raise place.error(f"a prior's arguments must be numbers, except 'mu' and 'sigma' of {', '.join(POOLED)}")
     score, (mu, sigma) = Name(f"{name}_score", indices), (parse(str(arguments[key]), place) for key in ("mu", "sigma"))
-    unit = parse("1" if entry.centred is True else entry.centred, place) if entry.centred else None
-    spread = call("+", sigma, call("where", Name(CENTRING), call("-", unit, sigma))) if unit else sigma
-    normal = call("+", mu, call("*", spread, score))
+    normal = call("+", mu, call("*", sigma, score))
+    if entry.centred:
+        normal = call("+", normal, call("where", Name(CENTRING), call("-", score, normal)))
     return Pooled(
         name=name,
         indices=indices,
@@ -65,8 +65,8 @@ def _pooled(name: str, indices: tuple[str, ...], entry: schema.Parameter, place:
         score=score,
         mu=mu,
         sigma=sigma,
-        family=family,
-        unit=unit,
+        normal=normal,
+        centred=entry.centred,
         description=entry.description,
         place=place,
     )

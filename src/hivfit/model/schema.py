@@ -26,7 +26,7 @@ class Parameter(Section):
     description: str = ""
     basis: str = ""
     date: bool = False
-    centred: bool | str = False
+    centred: bool = False
 
 
 class Input(Section):

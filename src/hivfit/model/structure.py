@@ -89,8 +89,8 @@ class Pooled(Definition):
     score: Name
     mu: Expression
     sigma: Expression
-    family: str
-    unit: Expression | None  # if it is centred, the sampler holds its distance from `mu` in this unit
+    normal: Expression  # its value on the scale where it is normal
+    centred: bool
 
 
 @dataclass(frozen=True, kw_only=True)

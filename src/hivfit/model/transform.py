@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from hivfit.model.expression import Call, Expression, Name, Number, Sum, call, children
-from hivfit.model.structure import CENTRING, TIME, Compartment, Definition, Model, Pooled, Quantity, Series
+from hivfit.model.expression import Call, Expression, Name, Number, Sum, call
+from hivfit.model.structure import TIME, Compartment, Definition, Model, Quantity, Series
 
 type Rule = Callable[[Expression], Expression | None]
 
@@ -29,13 +29,6 @@ def rewrite(model: Model, rule: Rule) -> Model:
     quantities = {name: changed(quantity) for name, quantity in model.quantities.items()}
     outputs, formulas = (tuple(map(changed, items)) for items in (model.outputs, model.formulas))
     return replace(model, quantities=quantities, outputs=outputs, formulas=formulas)
-
-
-def uncentred(model: Model) -> Model:
-    """Without what only the sampler needs of partly pooled parameters."""
-    plain = rewrite(model, lambda node: Number(0.0) if Name(CENTRING) in children(node) else None)
-    pooled = {item.name: replace(item, unit=None) for item in plain.all(Pooled)}
-    return replace(plain, quantities={**plain.quantities, **pooled})
 
 
 def frozen_at(model: Model, time: float) -> Model:

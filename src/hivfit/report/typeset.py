@@ -6,6 +6,7 @@ from hivfit.model.expression import Call, Expression, Label, Name, Number, Same,
 from hivfit.model.structure import Compartment, Definition, Flow, Model, Pooled
 
 GREEK = re.compile(r"alpha|beta|[gG]amma|delta|epsilon|eta|theta|kappa|[lL]ambda|mu|rho|sigma|tau|phi|omega")
+FAMILIES = {"exp": "LogNormal", "logistic": "LogitNormal"}
 BINDING = {"+": 1, "-": 1, "negate": 1, "*": 2, "/": 3, "^": 4}
 
 
@@ -74,7 +75,10 @@ def equations(model: Model) -> list[str]:
 def _meaning(item: Definition) -> str:
     if not isinstance(item, Pooled):
         return f"= {latex(item.value)}"
-    return f"\\sim {latex(call(item.family, item.mu, item.sigma))}"
+    family = (
+        "Normal" if item.value is item.normal or not isinstance(item.value, Call) else FAMILIES[item.value.function]
+    )
+    return f"\\sim {latex(call(family, item.mu, item.sigma))}"
 
 
 def _amount(flow: Flow, end: Name, compartment: Compartment) -> Expression:

@@ -196,14 +196,12 @@ class Lowered:
     def _centring(self) -> Expression:
         """What to add to the log density when centred values stand where standard normal scores are expected."""
         total: Expression = Number(0.0)
-        for pooled in self.model.all(Pooled):
-            if pooled.unit is None:
-                continue
-            ratio = call("/", pooled.unit, pooled.sigma)
-            self._define(f"#centred {pooled.name}", pooled.indices, self._rewrite(call("/", pooled.score, ratio)))
-            score = self._define(f"#score {pooled.name}", pooled.indices, self._rewrite(call("*", pooled.score, ratio)))
+        for pooled in (item for item in self.model.all(Pooled) if item.centred):
+            normal = self._define(f"#normal {pooled.name}", pooled.indices, self._rewrite(pooled.normal))
+            true_score = call("/", call("-", normal, pooled.mu), pooled.sigma)
+            score = self._define(f"#score {pooled.name}", pooled.indices, self._rewrite(true_score))
             squares = call("-", call("*", pooled.score, pooled.score), call("*", score, score))
-            term: Expression = call("+", call("*", Number(0.5), squares), call("log", ratio))
+            term: Expression = call("-", call("*", Number(0.5), squares), call("log", pooled.sigma))
             for index in pooled.indices:
                 term = Sum(index, term)
             total = call("+", total, call("where", Name(CENTRING), term))
