@@ -40,7 +40,7 @@ outputs:
   infectious[j]: I[j]
 
 printed:
-  - what: Per-cent change that travel makes to the infectious in Siaya after 8 years, R_B below 1
+  - what: Effect of travel on the infectious in Siaya (%, 8 years, R_B below 1)
     where: Results
     value: -1.6
     of: infectious_near["Siaya"]
@@ -49,11 +49,11 @@ printed:
     measure: &change per_cent_change
     parameter: travel
     why: &rebuilt The paper's regions and their populations are in tables that were not at hand, and ours are rebuilt from counties.
-  - {what: "The same in Wajir", where: Results, value: 5, of: 'infectious_near["Wajir"]', at: 8, set: *low, measure: *change, parameter: travel, why: *rebuilt}
-  - {what: "The same in all Kenya", where: Results, value: 0.07, of: "sum(j, I[j])", at: 8, set: *low, measure: *change, parameter: travel, why: *rebuilt}
-  - {what: "The same in Nairobi, R_B above 1", where: Results, value: -5.5, of: 'infectious_near["Nairobi"]', at: 8, measure: *change, parameter: travel, why: *rebuilt}
-  - {what: "The same in Marsabit, R_B above 1", where: Results, value: 2, of: 'infectious_near["Marsabit"]', at: 8, measure: *change, parameter: travel, why: *rebuilt}
-  - {what: "The same in all Kenya, R_B above 1", where: Results, value: 0.5, of: "sum(j, I[j])", at: 8, measure: *change, parameter: travel, why: *rebuilt}
+  - {what: "Effect of travel on the infectious in Wajir (%, 8 years, R_B below 1)", where: Results, value: 5, of: 'infectious_near["Wajir"]', at: 8, set: *low, measure: *change, parameter: travel, why: *rebuilt}
+  - {what: "Effect of travel on the infectious in Kenya (%, 8 years, R_B below 1)", where: Results, value: 0.07, of: "sum(j, I[j])", at: 8, set: *low, measure: *change, parameter: travel, why: *rebuilt}
+  - {what: "Effect of travel on the infectious in Nairobi (%, 8 years, R_B above 1)", where: Results, value: -5.5, of: 'infectious_near["Nairobi"]', at: 8, measure: *change, parameter: travel, why: *rebuilt}
+  - {what: "Effect of travel on the infectious in Marsabit (%, 8 years, R_B above 1)", where: Results, value: 2, of: 'infectious_near["Marsabit"]', at: 8, measure: *change, parameter: travel, why: *rebuilt}
+  - {what: "Effect of travel on the infectious in Kenya (%, 8 years, R_B above 1)", where: Results, value: 0.5, of: "sum(j, I[j])", at: 8, measure: *change, parameter: travel, why: *rebuilt}
 
 when_fitted:
   extends: parts/county_data

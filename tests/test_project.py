@@ -68,7 +68,7 @@ def test_a_shipped_model_cites_only_listed_sources_and_evidence(name):
 
 
 def test_a_name_that_looks_like_a_formula_is_stored_as_text_and_read_back_whole(tmp_path):
-    table = pd.DataFrame({"stratum": ["=1+1", "'=x", "@a", "NA", "007"], "median": [-1.0, 2, 3, 4, 5.5]})
+    table = pd.DataFrame({"stratum": ["=1+1", "'=x", "@a", "NA", "007", ""], "median": [-1.0, 2, 3, 4, 5.5, 6]})
     write_csv(tmp_path / "t.csv", table)
     assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=1+1,-1"
     pd.testing.assert_frame_equal(read_csv(tmp_path / "t.csv"), table)

@@ -52,8 +52,8 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, converters=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
-    return table.replace(GUARDED, "", regex=True)
+    table = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
+    return table.fillna(dict.fromkeys(TEXT_COLUMNS, "")).replace(GUARDED, "", regex=True)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:

@@ -1,10 +1,12 @@
 """Running the diagnostics template for one fit."""
 
+import tempfile
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
+from traitlets.config import Config
 
 from hivfit.errors import Place
 from hivfit.files import shown, write_text
@@ -18,9 +20,12 @@ def execute_notebook(template: Path, model: str, target: Path) -> None:
     for cell in notebook.cells:
         if PARAMETERS_TAG in cell.metadata.get("tags", []):
             cell.source = f"model = {model!r}"
-    client = NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": str(target.parent)}})
-    try:
-        client.execute()
-    except CellExecutionError as error:
-        raise Place(shown(template)).error(f"a cell failed for {model}: {error.ename}: {error.evalue}") from None
+    with tempfile.TemporaryDirectory() as private:
+        # Sockets in a private folder, where the default would open ports.
+        config = Config({"KernelManager": {"transport": "ipc", "ip": str(Path(private, "kernel"))}})
+        resources = {"metadata": {"path": str(target.parent)}}
+        try:
+            NotebookClient(notebook, config=config, record_timing=False, resources=resources).execute()
+        except CellExecutionError as error:
+            raise Place(shown(template)).error(f"a cell failed for {model}: {error.ename}: {error.evalue}") from None
     write_text(target, nbformat.writes(notebook))

@@ -8,6 +8,7 @@ from hivfit.model.structure import last_observed
 from hivfit.report.results import FitResults
 from hivfit.report.style import Scale, describe, number
 
+MOST_NAMED = 3
 BASES = {"data": "R0 from data", "prior": "R0 from priors", "combination": "R0 partly from priors", "": ""}
 VERDICTS = {"good": "Follows its data", "partial": "Follows most of its data", "poor": "Misses its data"}
 
@@ -40,6 +41,8 @@ def trust(fit: FitResults) -> str:
         for row in fit.table("goodness").to_dict("records")
         if not row["follows"]
     ]
+    if len(misses) > MOST_NAMED + 1:
+        misses[MOST_NAMED:] = [f"{len(misses) - MOST_NAMED} other series"]
     if not misses:
         return "The model follows every series that it is compared with."
     if fit.verdict == "partial":
