@@ -80,12 +80,13 @@ def _predicted(test: Backtest, block: Observed, draws: np.ndarray) -> Prediction
 
 
 def simple_forecast(test: Backtest, trend: bool) -> np.ndarray:
-    """The last value, or the last five years' straight line, with normal errors as large as its own past ones."""
+    """The last value, or the line through it from four rows back, with normal errors as large as its past ones."""
     times, values = (np.array([getattr(row, name) for row in test.history]) for name in ("time", "value"))
 
     def forecast(known: int, time: float) -> float:
-        recent = slice(known - TREND_YEARS, known)
-        return float(np.polyval(np.polyfit(times[recent], values[recent], 1), time) if trend else values[known - 1])
+        first, last = known - TREND_YEARS, known - 1
+        slope = (values[last] - values[first]) / (times[last] - times[first]) if trend else 0.0
+        return float(values[last] + slope * (time - times[last]))
 
     scores = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
     columns = []
