@@ -66,7 +66,7 @@ def converged(tree):
     from hivfit.fit.convergence import convergence
 
     scores = tree["unconstrained_posterior"]["scores"].values
-    return convergence(scores, tree["sample_stats"]["diverging"].values).converged
+    return convergence(scores, tree.attrs).converged
 
 
 def central_differences(function, point, steps):

@@ -68,3 +68,11 @@ def test_the_rahman_model_matches_its_shipped_trajectory(rahman):
 def test_least_squares_reaches_rahmans_squared_error_from_the_priors_alone(rahman):
     start = rahman.values(find_mode(rahman, 8, seed=1).scores)
     assert least_squares(rahman, start, profile=False).squared_error <= 0.0358074 * 1.0001
+
+
+def test_thinning_keeps_fewer_draws_and_counts_every_divergence():
+    model, careless = load_model("boarding_school", fitted=True), {"target_accept": 0.1, "retry": False}
+    whole, thinned = fit(model, draws=300, **careless), fit(model, draws=100, thin=3, **careless)
+    np.testing.assert_array_equal(thinned["posterior/R0"], whole["posterior/R0"][:, ::3])
+    assert thinned.attrs["divergences"] == int(whole["sample_stats/diverging"].sum()) > 0
+    assert thinned.attrs["draws_made"] == 1200

@@ -48,9 +48,7 @@ def backtest(model: str, case: str, settings: str, target: Path) -> None:
     table = score_table(test, posterior_forecast(test, draws, np.random.default_rng(seed)))
     table.insert(0, "origin", entry.origin)
     table.insert(0, "model", f"{model}_{case}" if entry.history else model)
-    write_csv(
-        target, table.assign(converged=convergence(scores, np.asarray(trace["sample_stats/diverging"])).converged)
-    )
+    write_csv(target, table.assign(converged=convergence(scores, trace.attrs).converged))
 
 
 @app.command()

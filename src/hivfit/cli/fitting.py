@@ -85,7 +85,7 @@ def analyse(job: Job) -> None:
     draws = by_chain.reshape(-1, len(problem.names))
     if "R0" in tree["posterior"] and tree["posterior"]["R0"].std() > 1e-9:
         by_chain = np.dstack([by_chain, np.asarray(tree["posterior/R0"])])
-    checks = convergence(by_chain, np.asarray(tree["sample_stats/diverging"]))
+    checks = convergence(by_chain, tree.attrs)
     job.say("converged" if checks.converged else "NOT CONVERGED: " + "; ".join(checks.faults))
     tree.attrs["converged"] = int(checks.converged)
 

@@ -1,6 +1,8 @@
 """Whether the chains agree."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,8 +43,8 @@ class Convergence:
         return not self.faults
 
 
-def convergence(draws: np.ndarray, diverging: np.ndarray) -> Convergence:
-    """For `draws` over (chain, draw, quantity). The tails are the 5% and 95% quantiles."""
+def convergence(draws: np.ndarray, record: Mapping[Any, Any]) -> Convergence:
+    """For `draws` over (chain, draw, quantity), and the sampler's record. Divergences count among all draws made."""
     from arviz_stats.base import array_stats
 
     by_quantity = np.moveaxis(draws, -1, 0)
@@ -50,4 +52,6 @@ def convergence(draws: np.ndarray, diverging: np.ndarray) -> Convergence:
         rhat = array_stats.rhat(by_quantity)
         bulk = array_stats.ess(by_quantity, method="bulk")
         tail = array_stats.ess(by_quantity, method="tail", prob=(0.05, 0.95))
-    return Convergence(float(rhat.max()), float(bulk.min()), float(tail.min()), int(diverging.sum()), diverging.size)
+    return Convergence(
+        float(rhat.max()), float(bulk.min()), float(tail.min()), int(record["divergences"]), int(record["draws_made"])
+    )

@@ -49,7 +49,7 @@ def sample(
 
     compiled = dataclasses.replace(nutpie.compile_pymc_model(pymc_model(coordinates)), initial_point_func=start)
     trace = _run(compiled, coordinates, settings, seed, cores, say)
-    faults = convergence(trace.posterior["scores"].values, trace.sample_stats["diverging"].values).faults
+    faults = convergence(trace.posterior["scores"].values, trace.attrs).faults
     retried_because = "; ".join(fault.split(":")[0] for fault in faults) if settings.retry else ""
     if retried_because:
         say(f"{retried_because}. Sampling once more, with smaller steps and longer chains")
@@ -106,9 +106,9 @@ def _run(
         "mean_tree_accept",
     ]
     # A kept draw answers for those dropped beside it, so thinning hides no divergence.
-    diverging = trace.sample_stats["diverging"].values.reshape(settings.chains, -1, settings.thin).any(axis=-1)
+    divergences = trace.sample_stats["diverging"].values.reshape(settings.chains, -1, settings.thin).sum(axis=-1)
     trace = trace.isel(draw=slice(None, None, settings.thin))
-    trace.sample_stats["diverging"].values = diverging
+    trace.sample_stats["diverging"].values = divergences > 0
     scores = (("chain", "draw", "parameter"), coordinates.scores(trace.posterior["whitened"].values))
     posterior = xr.Dataset({"scores": scores}, coords={"parameter": coordinates.problem.names})
     groups = {
@@ -118,5 +118,6 @@ def _run(
     tree = xr.DataTree.from_dict(
         {name: group.assign_coords(draw=range(settings.draws)) for name, group in groups.items()}
     )
-    tree.attrs["sampling_seconds"] = time.monotonic() - began
+    made = settings.chains * settings.draws * settings.thin
+    tree.attrs.update(sampling_seconds=time.monotonic() - began, divergences=int(divergences.sum()), draws_made=made)
     return tree

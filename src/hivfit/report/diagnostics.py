@@ -144,7 +144,9 @@ class Diagnostics:
                 draws = np.concatenate(np.asarray(self.tree["posterior_predictive"][block.name]))
                 observed = np.array([row.value for row in block.rows])
                 below = ((draws < observed).sum(axis=0) + (draws <= observed).sum(axis=0) + 1) / (2 * len(draws) + 2)
-                axes.plot(times := [row.time for row in block.rows], special.ndtri(below), ".", color=BLUE, markersize=4)
+                axes.plot(
+                    times := [row.time for row in block.rows], special.ndtri(below), ".", color=BLUE, markersize=4
+                )
                 axes.axhspan(-2, 2, color=GREY, alpha=0.1, lw=0)
                 axes.set(title=block.label, xlim=(min(times) - 1, max(times) + 1), ylim=(-4.2, 4.2))
             return picture(grid[0], raster=True)
