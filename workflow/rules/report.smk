@@ -1,6 +1,15 @@
 # Takes the results of every model in the config. Gives the summary, the report and the notebooks.
 
-FITS = expand([*rules.ingest.output, *rules.explore.output, *rules.project.output, *rules.analyse.output, *rules.least_squares.output], model=plan.config.models)
+FITS = expand(
+    [
+        *rules.ingest.output,
+        *rules.explore.output,
+        *rules.project.output,
+        *rules.analyse.output,
+        *rules.least_squares.output,
+    ],
+    model=plan.config.models,
+)
 
 
 rule summarise:
