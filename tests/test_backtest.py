@@ -5,6 +5,7 @@ from support import row
 
 from hivfit.analyse.backtest import backtest_of, posterior_forecast, score_table
 from hivfit.analyse.calibration import WRONG_POWER, ranks_table, uniformity_table
+from hivfit.fit.mode import find_mode
 from hivfit.fit.problem import Problem
 from hivfit.model.load import load_backtest_model, load_model
 
@@ -54,3 +55,11 @@ def test_calibration_passes_the_right_likelihood_and_fails_a_wrong_one(level):
         ranks_table(Problem(level), 50, 1, power, print).assign(likelihood=name) for name, power in powers.items()
     )
     assert uniformity_table(ranks).set_index("likelihood")["uniform"].to_dict() == {"right": True, "wrong": False}
+
+
+def test_a_series_cut_to_two_rows_does_not_draw_the_mode_into_a_spike():
+    whole, _ = load_backtest_model("national", "to_2005")
+    early = Problem(backtest_of(whole, 2005, 5, "unaids_prevalence", "unaids_prevalence").model)
+    mode = find_mode(early, starts=8, seed=1)
+    assert early.values(mode.scores)[early.names.index("sd_coverage")] > 0.01
+    assert np.linalg.eigvalsh(mode.covariance).min() > 1e-10

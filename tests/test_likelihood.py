@@ -147,7 +147,7 @@ def test_the_density_stays_finite_as_an_epidemic_dies_out(write, likelihood):
     observe = f"  late: I - 1e-4\nobserve:\n  - {{output: late, data: {{indicator: y}}, likelihood: {likelihood}}}\n"
     dying = Problem(load_model(write(SIR + observe), fitted=True, observations=[row(t, 1) for t in range(0, 200, 7)]))
     values = [0.01, 9.0, 0.1][: len(dying.names)]
-    assert dying.system.solve(np.arange(0, 200, 7), values, dying.tolerance).outputs[0, -1, 1] < 0
+    assert dying.system.solve(np.arange(0, 200, 7), values, dying.tolerance).outputs.item(-1) < 0
     density, gradient = dying.gradient(values)
     assert np.isfinite([density, *gradient]).all()
 

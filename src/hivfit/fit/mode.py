@@ -10,6 +10,8 @@ from hivfit.fit.problem import Problem
 from hivfit.fit.scores import REACH, scores_at, values_at
 
 ROUNDS = 6
+COLLAPSED_SCORE = -4.0  # noise below all but 3 in 100,000 of its prior
+MOST_PRECISION = 1e12  # relative to the prior's; beyond it, rounding leaves the covariance indefinite
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ def find_mode(problem: Problem, starts: int, seed: int) -> Mode:
             f"the likelihood is undefined at the model's values and at {len(candidates) - 1} draws from its priors. "
             "Check the outputs for a division by 0, the noise for a 0, and the rates for a stiff scale"
         )
+    # A curve can pass exactly through a short series. Its noise then vanishes, in a spike that holds no mass.
+    ends = [scores for scores in ends if (scores[problem.is_noise] > COLLAPSED_SCORE).all()] or ends
     heights = np.array([log_posterior(problem, scores)[0] for scores in ends])
     best = ends[int(heights.argmax())]
     return Mode(best, _covariance(problem, best), np.sort(heights)[::-1])
@@ -84,4 +88,4 @@ def _covariance(problem: Problem, scores: np.ndarray) -> np.ndarray:
     curvature = -np.diag(jacobian(lambda point: log_posterior(problem, point)[1][noise], scores, noise, central=True))
     precision[noise, noise] = np.maximum(curvature, 1)
     sizes, directions = np.linalg.eigh(precision)
-    return np.asarray(directions / np.maximum(sizes, 1) @ directions.T)
+    return np.asarray(directions / np.clip(sizes, 1, MOST_PRECISION) @ directions.T)
