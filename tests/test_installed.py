@@ -10,13 +10,15 @@ import pandas as pd
 import pytest
 from support import ROOT, hivfit
 
+from hivfit.cli.folder import CONTENTS
+
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
     site = tmp_path_factory.mktemp("site")
     install = ["install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, ROOT]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
-    assert (site / "hivfit/bundled/Snakefile").exists()
+    assert {path.name for path in (site / "hivfit/bundled").iterdir()} == set(CONTENTS)
     path = os.pathsep.join([str(site / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]])
     return {**os.environ, "PYTHONPATH": str(site), "PATH": path}
 
