@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.predictive import predict
@@ -31,6 +32,8 @@ def test_known_parameters_are_recovered(name):
     # A sampler that ignored the data would pass the test above, and fail this one.
     informed = scores.std(axis=0) < 0.6
     assert informed.sum() >= 3
-    assert np.linalg.norm((scores.mean(axis=0) - true_scores)[informed]) < np.linalg.norm(true_scores[informed])
+    # By a proper score: by distance alone, the prior's centre wins whenever the truth happens to lie near it.
+    gain = stats.norm.logpdf(true_scores, scores.mean(axis=0), scores.std(axis=0)) - stats.norm.logpdf(true_scores)
+    assert gain[informed].sum() > 0
     r0 = NextGeneration(problem.system).at_start(np.vstack([truth, problem.values(scores)])).control[:, 0]
     assert 0.005 < np.mean(r0[1:] < r0[0]) < 0.995

@@ -77,7 +77,7 @@ def allocation_table(model: Model, policy: Policy, draws: np.ndarray, settings: 
             outcome = (*map(float, summarise(best).values()), np.median(even), np.mean(best > even))
             # Rounded down, so that the printed amounts never add up to more than the budget.
             rows += [
-                (amount, option, share, np.floor(share * amount * 100) / 100, *outcome)
+                (amount, option, round(share, 10), np.floor(share * amount * 100) / 100, *outcome)
                 for option, share in zip(allocator.options, shares, strict=True)
             ]
     return pd.DataFrame(rows, columns=COLUMNS)
