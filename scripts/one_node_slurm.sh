@@ -1,20 +1,24 @@
 #!/usr/bin/env bash
 # A one-node Slurm on the loopback address, from Debian's packages, for trying profiles/slurm.
 # Run it as root on a throwaway machine: `start` installs packages and starts daemons, and `stop` ends them.
-# Then: export SLURM_CONF=/var/tmp/hivfit-slurm/slurm.conf
+# It keeps no accounts, so then run: snakemake --profile profiles/slurm --slurm-status-command squeue
 set -euo pipefail
 home=/var/tmp/hivfit-slurm
 export SLURM_CONF=$home/slurm.conf
+# Snakemake clears SLURM_CONF inside a job, so the file must also be found at its usual place.
+usual=/etc/slurm/slurm.conf
 
 if [[ ${1:-} == stop ]]; then
     for daemon in slurmd slurmctld munged; do
         [[ -f $home/$daemon.pid ]] && kill "$(cat "$home/$daemon.pid")" || true
     done
-    exit
+    [[ $(readlink $usual) == "$SLURM_CONF" ]] && rm $usual
+    exit 0
 fi
 [[ ${1:-} == start ]] || { echo "usage: $0 start|stop" >&2; exit 2; }
 
 command -v slurmctld >/dev/null || { apt-get update -qq && apt-get install -y -qq slurmctld slurmd slurm-client munge; }
+[[ $(readlink $usual) == "$SLURM_CONF" ]] || ln -s "$SLURM_CONF" $usual # fails if Slurm is already configured
 mkdir -p $home/{state,spool}
 [[ -f $home/munge.key ]] || mungekey --create --keyfile=$home/munge.key
 node=$(hostname -s)
