@@ -17,6 +17,8 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+PIECE = 2**20
+
 
 def shown(path: Path) -> str:
     """A path as messages give it: relative to the working folder where it lies inside."""
@@ -27,7 +29,8 @@ def shown(path: Path) -> str:
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(most_bytes + 1)
+            # In pieces, since one read would reserve the whole limit.
+            raw = b"".join(file.read(PIECE) for _ in range(most_bytes // PIECE + 1))
     except OSError as error:
         raise Place(shown(path)).error(f"cannot be read: {error.strerror}") from None
     if len(raw) > most_bytes:
