@@ -1,5 +1,6 @@
 """What `snakemake holdout backtest sbc` must show."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ RESULTS = Path(__file__).parents[1] / "results"
 
 
 def test_the_county_model_predicts_the_survey_as_well_as_ihme():
+    assert json.loads((RESULTS / "mobility_holdout/diagnostics.json").read_text())["converged"]
     assert pd.read_csv(RESULTS / "holdout.csv", index_col="entry").loc["county_survey", "mae"] <= 0.014
 
 
