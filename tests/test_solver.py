@@ -5,13 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.special import expit
-from support import SIR
+from support import SIR, central_differences, row
 
 from hivfit.errors import InputError
-from hivfit.fit.problem import TOLERANCE
+from hivfit.fit.problem import TOLERANCE, Problem
 from hivfit.model.load import load_model
-from hivfit.solve.generate import backward_source, forward_source
+from hivfit.solve import machine
+from hivfit.solve.adjoint import backward_routine
+from hivfit.solve.generate import assembly
 from hivfit.solve.lower import Lowered
+from hivfit.solve.routine import forward_routine
 from hivfit.solve.simulate import simulate
 from hivfit.solve.system import System
 
@@ -126,12 +129,73 @@ def test_generated_code_does_not_grow_with_the_number_of_places(write):
               - {{to: "x[i]", rate: "sum(j, x[j] * (1 - same(i, j)))"}}
         """
         lowered = Lowered(load_model(write(text)))
-        rates = lowered.programs["rates"]
-        return (forward_source(lowered, rates) + backward_source(lowered, rates, lowered.active([]), False)).count("\n")
+        routines = forward_routine(lowered, "rates"), backward_routine(lowered, "rates", lowered.active([]))
+        return sum(assembly(lowered, routine).count("\n") for routine in routines)
 
-    assert lines(3) == lines(300)
+    assert lines(60) == lines(300)
 
 
 def test_no_text_of_a_model_file_reaches_the_generated_code(write):
     lowered = Lowered(load_model(write(SIR.replace("gamma", "__import__"))))
-    assert all("__import__" not in forward_source(lowered, program) for program in lowered.programs.values())
+    assert all("__import__" not in assembly(lowered, forward_routine(lowered, program)) for program in lowered.programs)
+
+
+def ring(write, places, start):
+    """Synthetic: each way of using an index, over a matrix that is not symmetric."""
+    matrix = np.random.default_rng(places).uniform(0, 1 / places, (places, places))
+    text = f"""
+        dimensions:
+          place: {{indices: [i, j], labels: [{", ".join(f"p{number}" for number in range(places))}]}}
+        parameters:
+          rate[i]: {{value: 0.3, prior: &positive {{LogNormal: {{median: 1, sigma: 1}}}}}}
+          scale: {{value: 0.7, prior: *positive}}
+        inputs:
+          M[i, j]: {{values: {matrix.ravel().tolist()}}}
+          first[i]: {{values: {start.tolist()}}}
+        compartments:
+          x[i]: first[i]
+          y: 1
+        define:
+          scaled[i, j]: scale * M[i, j]
+          into[i]: sum(j, M[i, j] * x[j])
+          pair[i, j]: scaled[i, j] * into[i]
+          out_of[j]: sum(i, pair[i, j] * (1 - same(i, j)))
+        flows:
+          - {{to: "x[i]", rate: "out_of[i] / (1 + into[i]) + M[i, i]"}}
+          - {{from: "x[i]", to: y, rate: "rate[i] * x[i] * exp(-x[i] / y)"}}
+          - {{from: 'x["p0"]', per_head: scale}}
+        observe:
+          - {{output: y, data: {{indicator: y}}, likelihood: normal, sd: 1}}
+    """
+    return load_model(write(text), fitted=True, observations=[row(1, 2.0), row(2, 3.0)]), matrix
+
+
+# Either side of a machine vector, and of a tile of them. From 47, `pair` is too large for the stack.
+@pytest.mark.parametrize("places", [1, 2, 3, 5, 8, 9, 47, 48, 49, 97])
+def test_indexed_rates_and_their_gradient_are_right_for_any_number_of_places(write, places):
+    generator = np.random.default_rng(1)
+    x, rate = generator.uniform(0.5, 1.5, (2, places))
+    model, matrix = ring(write, places, x)
+    problem, values = Problem(model, tolerance=1e-10), np.append(rate, 0.7)
+    into = matrix @ x
+    out_of = 0.7 * (into @ matrix - into * np.diag(matrix))
+    leaving = rate * x * np.exp(-x)
+    expected = np.append(out_of / (1 + into) + np.diag(matrix) - leaving, leaving.sum())
+    expected[0] -= 0.7 * x[0]
+    assert problem.system.evaluate("rates", values, 0.0, np.append(x, 1.0))[0, 0] == pytest.approx(expected, rel=1e-11)
+
+    direction = generator.standard_normal(len(values))
+    (slope,) = central_differences(lambda far: problem.log_likelihood(values + far * direction), np.zeros(1), [1e-3])
+    assert problem.gradient(values)[1] @ direction == pytest.approx(slope, rel=1e-6)
+
+
+def test_a_damaged_kernel_in_the_cache_is_compiled_again(write, tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "cache_folder", lambda: tmp_path / "cache")
+    model = load_model(write(LOGISTIC.replace("(1 - x)", "(2 - x)")))
+    for _ in range(2):
+        machine.kernel_address.cache_clear()
+        assert System(model).evaluate("rates", None, 0.0, [0.5])[0, 0] == pytest.approx([0.75])
+        stored = list((tmp_path / "cache").iterdir())
+        assert stored
+        for path in stored:
+            path.write_bytes(path.read_bytes()[:200])

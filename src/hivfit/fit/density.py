@@ -9,7 +9,7 @@ from hivfit.fit.scatter import SMALLEST
 from hivfit.fit.scores import ScoreMap, values_at
 from hivfit.solve.differentiate import run_backward, run_forward
 from hivfit.solve.native import compiled, inner
-from hivfit.solve.runge_kutta import Kernel, Schedule
+from hivfit.solve.runge_kutta import Kernel, Schedule, zeros
 
 FAMILIES = ("normal", "log_normal", "logit_normal", "binomial", "poisson", "negative_binomial")
 NORMAL, LOG_NORMAL, LOGIT_NORMAL, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(6)
@@ -144,7 +144,7 @@ def log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradie
     run = run_forward(plan.kernel, plan.schedule, values)
     total = -math.inf
     if run.steps >= 0:
-        d_outputs, d_memory = np.zeros(run.outputs.size), np.zeros(len(run.memory))
+        d_outputs, d_memory = np.zeros(run.outputs.size), zeros(len(run.memory))
         total = _compare(plan.rows, run.outputs.reshape(run.outputs.size), run.memory, residuals, d_outputs, d_memory)
         if len(gradient) and math.isfinite(total):
             run_backward(plan.kernel, plan.schedule, run, d_outputs, d_memory, gradient)

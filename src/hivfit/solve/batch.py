@@ -3,13 +3,13 @@
 import numpy as np
 
 from hivfit.solve.native import compiled, invoke, keep_alive, pointer
-from hivfit.solve.runge_kutta import HEADER, Kernel, Schedule, integrate, set_up
+from hivfit.solve.runge_kutta import Kernel, Schedule, aligned, integrate, row_length, set_up
 
 
 @compiled
 def solve_each(kernel: Kernel, schedule: Schedule, values: np.ndarray, states: np.ndarray, steps: np.ndarray) -> None:
     """Fills `states` (draw, stop, state) and `steps`, which is negative where a solve failed."""
-    tape = np.empty((1, HEADER + 6 * kernel.n_states))
+    tape = aligned(row_length(kernel))
     for draw in range(len(values)):
         memory = set_up(kernel, schedule.stops[0], values[draw], pointer(states[draw], 0))
         steps[draw] = integrate(kernel, schedule, memory, states[draw], tape)

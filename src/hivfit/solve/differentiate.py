@@ -6,12 +6,13 @@ import numpy as np
 
 from hivfit.solve.native import inner, invoke, keep_alive, pointer
 from hivfit.solve.runge_kutta import (
-    HEADER,
     TAPE_FULL,
     Kernel,
     Schedule,
+    aligned,
     integrate,
     integrate_backward,
+    row_length,
     set_up,
 )
 
@@ -31,7 +32,7 @@ def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray) -> Run:
     memory = set_up(kernel, schedule.stops[0], values, pointer(states, 0))
     capacity = 2 * len(schedule.stops) + 100
     while True:
-        tape = np.empty((capacity, HEADER + 6 * n))
+        tape = aligned(capacity * row_length(kernel))
         steps = integrate(kernel, schedule, memory, states, tape)
         if steps != TAPE_FULL:
             break

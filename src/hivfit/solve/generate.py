@@ -1,258 +1,162 @@
-"""Python source for a program and for its reverse-mode derivative, for Numba to compile.
+"""LLVM assembly for a routine. It loops over indices, with one of them along machine vectors where it can.
 
-Only numbers and names made here reach the source: no text from a model file does.
+Only numbers and names made here reach the assembly: no text from a model file does.
 """
 
-import itertools
-from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, free_indices, walk
+from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, free_indices
 from hivfit.model.structure import TIME
-from hivfit.solve.lanes import CHUNK, padded
-from hivfit.solve.lower import SIDE, Lowered, Program, Statement
+from hivfit.solve.instructions import Assembly, Value, number, type_of, zero
+from hivfit.solve.lower import SIDE, VECTOR, Lowered, padded
+from hivfit.solve.routine import LANE, Nest, Routine, nests
 
-# Each function's value, then what each argument receives of the cotangent {d}; {v} is the value.
-RULES: dict[str, tuple[str, ...]] = {
-    "+": ("{0} + {1}", "{d}", "{d}"),
-    "-": ("{0} - {1}", "{d}", "-1.0 * {d}"),
-    "*": ("{0} * {1}", "{d} * {1}", "{d} * {0}"),
-    "/": ("{0} / {1}", "{d} / {1}", "-1.0 * {d} * {v} / {1}"),
-    "^": ("{0} ** {1}", "{d} * {1} * {0} ** ({1} - 1.0)", "{d} * {v} * math.log(max({0}, 1e-300))"),
-    "negate": ("-1.0 * {0}", "-1.0 * {d}"),
-    "exp": ("math.exp({0})", "{d} * {v}"),
-    "log": ("math.log({0})", "{d} / {0}"),
-    "sqrt": ("math.sqrt({0})", "0.5 * {d} / {v}"),
-    "abs": ("abs({0})", "{d} * math.copysign(1.0, {0})"),
-    "logistic": ("1.0 / (1.0 + math.exp(-{0}))", "{d} * {v} * (1.0 - {v})"),
-    "logit": ("math.log({0} / (1.0 - {0}))", "{d} / ({0} * (1.0 - {0}))"),
-    "min": ("min({0}, {1})", "{d} * ({0} <= {1})", "{d} * ({0} > {1})"),
-    "max": ("max({0}, {1})", "{d} * ({0} >= {1})", "{d} * ({0} < {1})"),
-    "where": ("{0} * {1} if {0} != 0.0 else 0.0", "{d} * {1}", "{d} * {0}"),
-    # Flat wherever they are differentiable. The solver adds the effect of moving a jump.
-    "reached": ("1.0 * ({0} >= {1})",),
-    "piece": ("piece(memory, int({0}), int({1}), {2})",),
-    "fetch": ("memory[int({0}) + {1}]",),
-}
-ON_LANES = ("+", "-", "*", "/", "negate")
-MOST_LANES = 64
-HEADER = """import math
-
-from hivfit.solve.lanes import load, stack, store, total
-from hivfit.solve.series import piece
+CLOCK = {TIME: Value("%time"), SIDE: Value("%side")}
+TILE = 6 * VECTOR  # a product with a matrix keeps this many sums going, which hides the delay of each addition
 
 
-"""
-CLOCK = {TIME: "time", SIDE: "side"}
-
-
-def forward_source(lowered: Lowered, program: Program) -> str:
-    writer = _Writer(lowered, set())
-    writer.declare(program.steps)
-    for statement in program.steps:
-        writer.forward(statement)
-    writer.clear("result", range(program.size))
-    for statement in program.results:
-        writer.forward(statement)
-    return writer.source("time, side, state, memory, result")
-
-
-def backward_source(lowered: Lowered, program: Program, active: set[str], sparse: bool) -> str:
-    """Adds to `d_state` and `d_memory` the products of `d_result` with the program's Jacobians.
-
-    With `sparse`, a zero cotangent is skipped, so that an undefined output that nothing observes is harmless.
-    """
-    writer = _Writer(lowered, active)
-    steps = [statement for statement in program.steps if statement.target.name in active]
-    writer.declare(program.steps)
-    writer.declare(steps, "d_")
-    for statement in program.steps:
-        writer.forward(statement)
-    for statement in steps:
-        # Constants collect their cotangents over the whole solve.
-        if statement.target.name not in lowered.constants:
-            writer.reset(statement.target, "d_")
-    for statement in (*program.results, *reversed(steps)):
-        writer.backward(statement, sparse)
-    return writer.source("time, side, state, memory, d_result, d_state, d_memory")
+def assembly(lowered: Lowered, routine: Routine) -> str:
+    """The function `kernel`."""
+    writer = _Writer(routine)
+    writer.clear_unwritten()
+    for nest in nests(lowered, routine):
+        writer.write(nest)
+    pointers = [f"ptr noalias %{array}" for array in routine.arrays]
+    return writer.code.function("kernel", ["double %time", "double %side", *pointers])
 
 
 @dataclass
-class _Loop:
-    """The code in a statement's innermost loop, and just before and after it."""
+class _Turn:
+    """One turn of a nest's loops. Its vectors have `width` lanes, of which the first `count` mean something."""
 
-    index: str = ""
-    lanes: int = 0  # its length, if it runs as one vector and not as a loop
-    known: dict[Expression, str] = field(default_factory=dict)
-    before: list[str] = field(default_factory=list)
-    body: list[str] = field(default_factory=list)
-    after: list[str] = field(default_factory=list)
-
-
-def _suits_lanes(node: Expression, index: str) -> bool:
-    if isinstance(node, Name):
-        return node.indices.index(index) == len(node.indices) - 1
-    return isinstance(node, Call) and node.function in ON_LANES
+    counters: dict[str, str] = field(default_factory=dict)
+    width: int = 1
+    count: int = 1
+    known: dict[Expression, Value] = field(default_factory=dict)
 
 
 class _Writer:
-    def __init__(self, lowered: Lowered, active: set[str]) -> None:
-        self.lowered = lowered
-        self.active = active
-        self.lines: list[str] = []
-        self.scalars: dict[Expression, str] = {}
-        self.counters = {index: f"i{number}" for number, index in enumerate(lowered.model.dimensions)}
-        self.numbers = itertools.count()
+    def __init__(self, routine: Routine) -> None:
+        self.routine, self.variables, self.code = routine, routine.variables, Assembly()
+        self.started = set(routine.running)
+        self.stack: dict[str, str] = {}
+        self.first_written: set[Name] = set()  # in the current nest, so they need not be read
+        self.totals: dict[Name, str] = {}  # the current nest's sums over all its loops
 
-    def source(self, arguments: str) -> str:
-        return f"{HEADER}def kernel({arguments}):\n" + "".join(f"    {line}\n" for line in [*self.lines, "return"])
+    def clear_unwritten(self) -> None:
+        array, length = self.routine.filled
+        targets = {self.variables[statement.target.name] for statement in self.routine.statements}
+        first = 0
+        for start, size in [*sorted((item.offset, item.size) for item in targets if item.store == array), (length, 0)]:
+            if first < start:
+                self.code.clear(self.code.advanced(f"%{array}", first), start - first)
+            first = start + size
 
-    def declare(self, statements: Sequence[Statement], prefix: str = "") -> None:
-        for variable in (self.lowered.variables[statement.target.name] for statement in statements):
-            if variable.store == "stack":
-                self.lines.append(f"{prefix}{variable.home} = stack({padded(variable.size)})")
+    def write(self, nest: Nest) -> None:
+        code, lanes = self.code, nest.lengths.get(LANE, 1)
+        width = min(VECTOR, 1 << (lanes - 1).bit_length())
+        targets = list(dict.fromkeys(statement.target for statement in nest.statements))
+        self.start(nest, targets)
+        self.totals = {name: self.sum(width) for name in targets if nest.lengths and not free_indices(name)}
+        tile = TILE if len(nest.lengths) > 1 else width
+        whole = lanes // tile * tile if lanes > tile else 0
+        if whole:
+            with code.loop(whole, tile) as first:
+                self.tile(nest, targets, first, tile, width)
+        if lanes > whole:
+            self.tile(nest, targets, str(whole), lanes - whole, width)
+        for name, place in self.totals.items():
+            self.put(name, code.total(code.load(place, width)), _Turn(), name in self.first_written)
 
-    def clear(self, array: str, slots: range) -> None:
-        self.lines += [f"for k in range({slots.start}, {slots.stop}):", f"    {array}[k] = 0.0"]
+    def start(self, nest: Nest, targets: list[Name]) -> None:
+        """Clears each new target, unless the nest reaches every element of it once."""
+        self.first_written = set()
+        for name in targets:
+            if name.name not in self.started:
+                once = nest.is_pointwise(name) or set(name.indices) <= {LANE}
+                alone = sum(other.name == name.name for other in targets) == 1
+                if once and alone and len(free_indices(name)) == len(name.indices):
+                    self.first_written.add(name)
+                else:
+                    self.code.clear(self.address(Name(name.name), _Turn()), self.variables[name.name].size)
+                self.started.add(name.name)
 
-    def reset(self, target: Name, prefix: str = "") -> None:
-        variable = self.lowered.variables[target.name]
-        if variable.store == "local":
-            self.lines.append(f"{prefix}{self.address(target)} = 0.0")
-        elif variable.store == "stack" and CHUNK <= variable.size <= MOST_LANES:
-            self.lines.append(f"store({prefix}{variable.home}, 0, {padded(variable.size)}, 0.0)")
-        else:
-            self.clear(prefix + variable.home, variable.slots)
+    def sum(self, width: int) -> str:
+        self.code.store(place := self.code.reserve(type_of(width)), zero(width))
+        return place
 
-    def forward(self, statement: Statement) -> None:
-        if statement.adds and self.lowered.variables[statement.target.name].store != "result":
-            self.reset(statement.target)
-        order, loop = self.open(statement, shared=True)
-        value = self.value(statement.value, loop)
-        if statement.adds:
-            self.add(statement.target, "", value, loop)
-        else:
-            loop.body.append(self.assignment(statement.target, "", value, loop))
-        self.close(order, loop)
+    def tile(self, nest: Nest, targets: list[Name], first: str, lanes: int, width: int) -> None:
+        """The nest's other loops, for a stretch of its lanes."""
+        code = self.code
+        turns = [
+            _Turn({LANE: code.let(f"add nsw i64 {first}, {skip}")}, width, min(width, lanes - skip))
+            for skip in range(0, lanes, width)
+        ]
+        by_lane = [name for name in targets if free_indices(name) == (LANE,) and not nest.is_pointwise(name)]
+        sums = [{name: self.sum(width) for name in by_lane} for _ in turns]
+        with ExitStack() as loops:
+            inner = {index: loops.enter_context(code.loop(n)) for index, n in nest.lengths.items() if index != LANE}
+            for turn, own in zip(turns, sums, strict=True):
+                self.body(nest, _Turn(turn.counters | inner, turn.width, turn.count), own | self.totals)
+        for turn, own in zip(turns, sums, strict=True):
+            for name, place in own.items():
+                self.put(name, code.load(place, width), turn, name in self.first_written)
 
-    def backward(self, statement: Statement, sparse: bool) -> None:
-        if not self.is_active(statement.value):
-            return
-        order, loop = self.open(statement, shared=not sparse)
-        cotangent = self.load(statement.target, "d_", loop)
-        first = len(loop.body)
-        self.propagate(statement.value, cotangent, loop)
-        if sparse:
-            loop.body[first:] = [f"if {cotangent} != 0.0:", *(f"    {line}" for line in loop.body[first:])]
-        self.close(order, loop)
-
-    def open(self, statement: Statement, shared: bool) -> tuple[list[str], _Loop]:
-        """The loops in an order that walks the largest array along its rows."""
-        if not statement.loops:
-            return [], _Loop(known=self.scalars if shared else dict(self.scalars))
-        names = [statement.target, *(node for node in walk(statement.value) if isinstance(node, Name))]
-        widest = max(([index for index in name.indices if index in statement.loops] for name in names), key=len)
-        order = sorted(statement.loops, key=lambda index: widest.index(index) if index in widest else -1)
-        index, (length,) = order[-1], self.lowered.model.shape((order[-1],))
-        varying = [node for node in (statement.target, *walk(statement.value)) if index in free_indices(node)]
-        as_vector = shared and CHUNK <= length <= MOST_LANES and all(_suits_lanes(node, index) for node in varying)
-        return order, _Loop(index, length if as_vector else 0)
-
-    def close(self, order: list[str], loop: _Loop) -> None:
-        lines = loop.body
-        for index in reversed(order):
-            size = len(self.lowered.model.dimensions[index].labels)
-            if not (index == loop.index and loop.lanes):
-                lines = [f"for {self.counters[index]} in range({size}):", *(f"    {line}" for line in lines)]
-            if index == loop.index:
-                lines = [*loop.before, *lines, *loop.after]
-        self.lines += lines
-
-    def offset(self, name: Name, without: str = "") -> str:
-        variable = self.lowered.variables[name.name]
-        offset, terms = variable.offset, []
-        for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=True):
-            if isinstance(index, Label):
-                offset += stride * axis.index(index.text)
-            elif index != without:
-                terms.append(self.counters[index] + (f" * {stride}" if stride > 1 else ""))
-        return " + ".join([str(offset), *terms])
-
-    def address(self, name: Name) -> str:
-        if name.name in CLOCK:
-            return CLOCK[name.name]
-        variable = self.lowered.variables[name.name]
-        return variable.home if variable.store == "local" else f"{variable.home}[{self.offset(name)}]"
-
-    def row(self, name: Name, prefix: str, loop: _Loop) -> str:
-        """The arguments that say where a vector lies."""
-        variable = self.lowered.variables[name.name]
-        # A vector on the stack has room to spare, and without a mask it can stay in registers.
-        width = padded(loop.lanes) if variable.store == "stack" and len(name.indices) == 1 else loop.lanes
-        return f"{prefix}{variable.home}, {self.offset(name, loop.index)}, {width}"
-
-    def assignment(self, name: Name, prefix: str, value: str, loop: _Loop) -> str:
-        if loop.lanes:
-            return f"store({self.row(name, prefix, loop)}, {value})"
-        return f"{prefix}{self.address(name)} = {value}"
-
-    def keep(self, code: str, lines: list[str]) -> str:
-        if code.isidentifier():
-            return code
-        lines.append(f"{(temporary := f'x{next(self.numbers)}')} = {code}")
-        return temporary
-
-    def load(self, name: Name, prefix: str, loop: _Loop) -> str:
-        if loop.index and loop.index not in name.indices:
-            return self.keep(prefix + self.address(name), loop.before)
-        return self.keep(
-            f"load({self.row(name, prefix, loop)})" if loop.lanes else prefix + self.address(name), loop.body
-        )
-
-    def add(self, name: Name, prefix: str, amount: str, loop: _Loop) -> None:
-        target = prefix + self.address(name)
-        if loop.lanes and loop.index in name.indices:
-            loop.body.append(self.assignment(name, prefix, f"load({self.row(name, prefix, loop)}) + {amount}", loop))
-        elif loop.lanes:
-            loop.body.append(f"{target} += total({amount}, {loop.lanes})")
-        elif loop.index and loop.index not in name.indices:
-            # Summed in a register, which lets the compiler vectorise the loop.
-            running = self.keep("0.0", loop.before)
-            loop.body.append(f"{running} += {amount}")
-            loop.after.append(f"{target} += {running}")
-        else:
-            loop.body.append(f"{target} += {amount}")
-
-    def value(self, node: Expression, loop: _Loop) -> str:
-        if isinstance(node, Number):
-            return f"({float(node.value)!r})"
-        if node not in loop.known:
-            if isinstance(node, Name):
-                loop.known[node] = self.load(node, "", loop)
-            elif isinstance(node, Same):
-                code = f"1.0 * ({self.counters[node.first]} == {self.counters[node.second]})"
-                loop.known[node] = self.keep(code, loop.body)
+    def body(self, nest: Nest, turn: _Turn, sums: dict[Name, str]) -> None:
+        code, unwritten = self.code, set(self.first_written)
+        for statement in nest.statements:
+            name, value = statement.target, code.spread(self.value(statement.value, turn), turn.width)
+            if LANE not in name.indices:
+                value = code.masked(value, turn.count)
+            if name in sums:
+                code.store(sums[name], code.apply("+", code.load(sums[name], turn.width), value))
             else:
-                assert isinstance(node, Call)
-                arguments = [self.value(argument, loop) for argument in node.arguments]
-                loop.known[node] = self.keep(RULES[node.function][0].format(*arguments), loop.body)
-        return loop.known[node]
+                self.put(name, value if LANE in name.indices else code.total(value), turn, name in unwritten)
+                unwritten.discard(name)
 
-    def is_active(self, node: Expression) -> bool:
-        if isinstance(node, Call):
-            return len(RULES[node.function]) > 1 and any(map(self.is_active, node.arguments))
-        return isinstance(node, Name) and node.name in self.active
+    def address(self, name: Name, turn: _Turn) -> str:
+        variable = self.variables[name.name]
+        if variable.store == "stack" and name.name not in self.stack:
+            self.stack[name.name] = self.code.reserve(f"[{padded(variable.size)} x double]")
+        address = self.code.advanced(self.stack.get(name.name, f"%{variable.store}"), variable.offset)
+        for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=False):
+            position = axis.index(index.text) if isinstance(index, Label) else turn.counters[index]
+            address = self.code.advanced(address, position, stride)
+        return address
 
-    def propagate(self, node: Expression, cotangent: str, loop: _Loop) -> None:
-        if isinstance(node, Name):
-            self.add(node, "d_", cotangent, loop)
-            return
+    def count(self, name: Name, turn: _Turn) -> int:
+        """How many numbers to move. A whole vector is quicker, where there is room for one."""
+        return turn.width if self.variables[name.name].has_room else turn.count
+
+    def get(self, name: Name, turn: _Turn) -> Value:
+        if LANE in name.indices:
+            return self.code.load(self.address(name, turn), turn.width, self.count(name, turn))
+        return self.code.load(self.address(name, turn))
+
+    def put(self, name: Name, amount: Value, turn: _Turn, first: bool) -> None:
+        value = amount if first else self.code.apply("+", self.get(name, turn), amount)
+        self.code.store(self.address(name, turn), value, self.count(name, turn))
+
+    def value(self, node: Expression, turn: _Turn) -> Value:
+        if node not in turn.known:
+            turn.known[node] = self.computed(node, turn)
+        return turn.known[node]
+
+    def computed(self, node: Expression, turn: _Turn) -> Value:
+        code = self.code
+        match node:
+            case Number(value):
+                return number(value)
+            case Name(name):
+                return CLOCK.get(name) or self.get(node, turn)
+            case Same(first, second):
+                ends = (code.counted(turn.counters[i], turn.width if i == LANE else 1) for i in (first, second))
+                return code.apply("same", *ends)
+            case Call("piece", (Number(offset), Number(count), time)):
+                return code.piece(code.advanced("%memory", int(offset)), int(count), self.value(time, turn))
+            case Call("fetch", (Number(offset), piece)):
+                position = code.let(f"fptosi {self.value(piece, turn).typed} to i64")
+                return code.load(code.advanced(code.advanced("%memory", int(offset)), position))
         assert isinstance(node, Call)
-        for argument, rule in zip(node.arguments, RULES[node.function][1:], strict=True):
-            if self.is_active(argument):
-                values = [
-                    self.value(other, loop) if f"{{{position}}}" in rule else ""
-                    for position, other in enumerate(node.arguments)
-                ]
-                own = self.value(node, loop) if "{v}" in rule else ""
-                self.propagate(argument, self.keep(rule.format(*values, d=cotangent, v=own), loop.body), loop)
+        return code.apply(node.function, *(self.value(argument, turn) for argument in node.arguments))

@@ -1,13 +1,12 @@
 """A model as simple statements over flat memory.
 
-Sums, yearly totals and whatever stays constant in a run each get a statement of their own. What is
+Sums, costly functions, yearly totals and whatever stays constant in a run each get a statement. What is
 left of every statement is scalar arithmetic inside loops, which is easy to print and to differentiate.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,28 +30,31 @@ from hivfit.model.structure import (
 # the right-hand side is smooth up to both ends of the stretch.
 SIDE = "#side"
 
-# An array on the stack cannot overlap another, so the compiler may unroll or vectorise its loops.
+VECTOR = 8  # floats in a machine vector, and in a line of the cache
 LARGEST_ON_STACK = 512
 MOST_ON_STACK = 8192
+COSTLY = ("exp", "log", "logistic", "logit", "^")
 
-type Store = Literal["memory", "state", "result", "local", "stack"]
+
+def padded(count: int) -> int:
+    return -(-count // VECTOR) * VECTOR
 
 
 @dataclass(frozen=True)
 class Variable:
-    store: Store
+    store: str  # the stack, or the array that it is a part of
     offset: int
     axes: tuple[tuple[str, ...], ...]  # the labels along each
-    number: int = 0
+    has_room: bool = False  # whether each run of the last axis is padded to whole vectors
 
     @property
-    def home(self) -> str:
-        """Its name in generated code, or that of the array that it is a part of."""
-        return f"{self.store}{self.number}" if self.store in ("local", "stack") else self.store
+    def shape(self) -> list[int]:
+        lengths = [len(axis) for axis in self.axes]
+        return [*lengths[:-1], padded(lengths[-1])] if self.has_room and len(lengths) > 1 else lengths
 
     @property
     def size(self) -> int:
-        return math.prod(map(len, self.axes))
+        return math.prod(self.shape)
 
     @property
     def slots(self) -> range:
@@ -60,7 +62,7 @@ class Variable:
 
     @property
     def strides(self) -> list[int]:
-        return [math.prod(map(len, self.axes[axis + 1 :])) for axis in range(len(self.axes))]
+        return [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.axes))]
 
 
 @dataclass(frozen=True)
@@ -122,15 +124,21 @@ class Lowered:
             "outputs": self._program(*outputs),
             "flows": self._program(*flows),
         }
+        self.copies: dict[str, tuple[str, str]] = {}  # of each constant matrix: by rows, and by columns
+        self.copying: list[Statement] = []
+        self._copy_matrices()
+        # The solver's tape keeps these from the rates, so that the way back need not compute them again.
+        self.saved: set[str] = set()
+        self.saved_slots = self._save_costly()
 
     def is_constant(self, node: Expression) -> bool:
-        return all(name in self.constants for name in _names(node))
+        return all(name in self.constants for name in names_in(node))
 
     def active(self, parameters: Iterable[str]) -> set[str]:
         """The variables that a change in `parameters` or in the state can reach."""
         reached = {*parameters, *(name for name, item in self.variables.items() if item.store == "state")}
         for name, statement in self.statements.items():
-            if any(used in reached for used in _names(statement.value)):
+            if any(used in reached for used in names_in(statement.value)):
                 reached.add(name)
         return reached
 
@@ -147,9 +155,43 @@ class Lowered:
         return tuple(self.model.dimensions[index].labels for index in indices)
 
     def _store(self, name: str, indices: tuple[str, ...], values: Iterable[float]) -> None:
-        self.variables[name] = Variable("memory", len(self.memory), self._axes(indices))
-        self.memory.extend(values)
+        self._place(name, Variable("memory", 0, self._axes(indices), has_room=len(indices) == 1), values)
         self.constants.add(name)
+
+    def _place(self, name: str, variable: Variable, values: Iterable[float] | None = None) -> None:
+        """At the end of memory. An array lies on whole vectors."""
+        if variable.axes:
+            self._pad()
+        self.variables[name] = replace(variable, store="memory", offset=len(self.memory))
+        self.memory.extend([0.0] * variable.size if values is None else values)
+        if variable.axes:
+            self._pad()
+
+    def _pad(self) -> None:
+        self.memory.extend([0.0] * (-len(self.memory) % VECTOR))
+
+    def _copy_matrices(self) -> None:
+        changing = [item for name, item in self.statements.items() if name not in self.constants]
+        for name in dict.fromkeys(name for statement in changing for name in names_in(statement.value)):
+            if name in self.constants and len(self.variables[name].axes) == 2:
+                source = self.statements[name].target if name in self.statements else self.model.quantities[name]
+                loops = tuple(map(str, source.indices))
+                self.copies[name] = f"#rows {name}", f"#columns {name}"
+                for copy, indices in zip(self.copies[name], (loops, loops[::-1]), strict=True):
+                    self._place(copy, Variable("memory", 0, self._axes(indices), has_room=True))
+                    self.copying.append(Statement(Name(copy, indices), indices, Name(name, loops)))
+
+    def _save_costly(self) -> range:
+        self._pad()
+        first = len(self.memory)
+        for statement in self.programs["rates"].steps:
+            name, is_product = statement.target.name, statement.adds and len(statement.loops) > 1
+            is_call = isinstance(statement.value, Call) and statement.value.function in COSTLY
+            if (is_product or is_call) and self.variables[name].store == "stack":
+                self._place(name, self.variables[name])
+                self.saved.add(name)
+        self._pad()
+        return range(first, len(self.memory))
 
     def _add_state(self, name: str, indices: tuple[str, ...]) -> None:
         self.variables[name] = Variable("state", self.n_states, self._axes(indices))
@@ -158,15 +200,11 @@ class Lowered:
     def _define(self, name: str, indices: tuple[str, ...], value: Expression, summed: str = "") -> Name:
         constant = self.is_constant(value)
         value = value if constant else self._hoist(value)
-        size = math.prod(self.model.shape(indices))
-        if indices and not constant and size <= min(LARGEST_ON_STACK, self._stack_left):
-            self._stack_left -= size
-            self.variables[name] = Variable("stack", 0, self._axes(indices), number=len(self.variables))
-        elif constant or indices:
-            self.variables[name] = Variable("memory", len(self.memory), self._axes(indices))
-            self.memory.extend([0.0] * self.variables[name].size)
-        else:
-            self.variables[name] = Variable("local", 0, (), number=len(self.variables))
+        variable = self.variables[name] = Variable("stack", 0, self._axes(indices), has_room=len(indices) == 1)
+        if constant or (indices and variable.size > min(LARGEST_ON_STACK, self._stack_left)):
+            self._place(name, variable)
+        elif indices:
+            self._stack_left -= variable.size
         if constant:
             self.constants.add(name)
         loops = (*indices, summed) if summed else indices
@@ -231,7 +269,8 @@ class Lowered:
             case Call("over_year", (rate,)):
                 return self._helper("total", self._rewrite(rate))
             case Call(function, arguments):
-                return Call(function, tuple(map(self._rewrite, arguments)))
+                rewritten = Call(function, tuple(map(self._rewrite, arguments)))
+                return self._helper("costly", rewritten) if function in COSTLY else rewritten
             case Sum(index, body):
                 return self._helper("sum", Sum(index, self._rewrite(body)))
         return node
@@ -277,16 +316,16 @@ class Lowered:
         return statements, size
 
     def _program(self, results: list[Statement], size: int, setup: bool = False) -> Program:
-        needed = {name for statement in results for name in _names(statement.value)}
+        needed = {name for statement in results for name in names_in(statement.value)}
         steps = []
         for name, statement in reversed(self.statements.items()):
             if setup if name in self.constants else name in needed:
-                needed.update(_names(statement.value))
+                needed.update(names_in(statement.value))
                 steps.append(statement)
         return Program(tuple(reversed(steps)), tuple(results), size)
 
 
-def _names(node: Expression) -> list[str]:
+def names_in(node: Expression) -> list[str]:
     return [part.name for part in walk(node) if isinstance(part, Name)]
 
 

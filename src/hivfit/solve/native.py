@@ -4,9 +4,7 @@ The solver takes a model's functions as addresses, so it is compiled once for al
 """
 
 import hashlib
-import importlib.util
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -19,7 +17,6 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from hivfit.files import write_text
 from hivfit.folders import PACKAGE
 
 # NaN and infinity keep their meaning, for a failed solve is recognised by them.
@@ -67,21 +64,6 @@ def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
     return _cached(numba.cfunc(types.void(*arguments), cache=True, **OPTIONS), function)
 
 
-@cache
-def compile_kernel(source: str) -> Any:
-    """The function `kernel` in generated source. It stays loaded, so its address stays good."""
-    name = f"hivfit_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
-    path = cache_folder() / f"{name}.py"
-    if not path.exists() or path.read_text(encoding="utf-8") != source:
-        write_text(path, source)
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    pointers = [POINTER] * (module.kernel.__code__.co_argcount - 2)
-    return addressable(module.kernel, types.float64, types.float64, *pointers)
-
-
 def frozen(values: Any, dtype: type = np.float64) -> np.ndarray:
     """A read-only copy. Numba types a constant array so, and one type means one compilation."""
     array: np.ndarray = np.array(values, dtype=dtype, order="C")
@@ -110,6 +92,12 @@ def pointer(typing_context: Any, array: Any, offset: Any) -> Any:
         return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
 
     return POINTER(array, types.intp), generate
+
+
+@intrinsic
+def after(typing_context: Any, address: Any, offset: Any) -> Any:
+    """The address so many floats further on."""
+    return POINTER(address, types.intp), lambda context, builder, signature, values: builder.gep(values[0], [values[1]])
 
 
 @intrinsic

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivfit.solve.native import inner, invoke, keep_alive, pointer
+from hivfit.solve.lanes import load, magnitude, store, total
+from hivfit.solve.lower import VECTOR
+from hivfit.solve.native import after, inner, invoke, keep_alive, pointer
 
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 # Row 6 holds the weights of the solution, and row 7 those of the error estimate.
@@ -30,8 +32,9 @@ TRANSPOSED = np.ascontiguousarray(WEIGHTS[:6].T)
 ONES = np.ones(6)
 
 FAILED, TAPE_FULL = -1, -2
-# A row of the tape: a step's time, length and side, the stop that it ends on, then its stages' states.
-HEADER = 4
+# A row of the tape starts with a step's time, length and side, and the stop that it ends on.
+# For each stage there follow its state, and what its rates saved. Each part is padded to whole vectors.
+HEADER = VECTOR
 
 
 class Kernel(NamedTuple):
@@ -46,6 +49,8 @@ class Kernel(NamedTuple):
     n_compartments: int
     n_states: int  # the compartments, then running totals
     n_outputs: int
+    first_saved: int  # the slots of memory that the rates fill for the way back
+    n_saved: int
     memory: np.ndarray
     varied: np.ndarray  # the slots of memory that a vector of parameters fills
     jumps: np.ndarray  # the slots that hold the times of jumps
@@ -60,9 +65,36 @@ class Schedule(NamedTuple):
 
 
 @inner
+def aligned(size: int) -> np.ndarray:
+    """Unfilled, and starting on a line of the cache: a vector that straddles two is read at half the speed."""
+    spare = np.empty(size + VECTOR)
+    first = -(np.int64(spare.ctypes.data) // 8) % VECTOR
+    return spare[first : first + size]
+
+
+@inner
+def zeros(size: int) -> np.ndarray:
+    array = aligned(size)
+    for i in range(size):
+        array[i] = 0.0
+    return array
+
+
+@inner
+def _padded(count: int) -> int:
+    return (count + VECTOR - 1) // VECTOR * VECTOR
+
+
+@inner
+def row_length(kernel: Kernel) -> int:
+    return HEADER + 6 * (_padded(kernel.n_states) + kernel.n_saved)
+
+
+@inner
 def set_up(kernel: Kernel, start: float, values: np.ndarray, state: Any) -> np.ndarray:
     """Memory with the parameters and all that follows from them. The initial state goes to `state`."""
-    memory = kernel.memory.copy()
+    memory = aligned(len(kernel.memory))
+    _copy(pointer(memory, 0), pointer(kernel.memory, 0), len(memory))
     for position in range(len(values)):
         memory[kernel.varied[position]] = values[position]
     invoke(kernel.setup, (start, start, state, pointer(memory, 0), state))
@@ -70,18 +102,18 @@ def set_up(kernel: Kernel, start: float, values: np.ndarray, state: Any) -> np.n
 
 
 @inner
-def _combine(result: Any, scale: float, base: Any, step: float, weights: Any, vectors: Any, n: int) -> None:
-    a, b, c, d, e, f = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
-    for i in range(n):
-        total = a * vectors[i] + b * vectors[n + i] + c * vectors[2 * n + i]
-        total += d * vectors[3 * n + i] + e * vectors[4 * n + i] + f * vectors[5 * n + i]
-        result[i] = scale * base[i] + step * total
+def _combine(result: Any, scale: float, base: Any, step: float, weights: Any, vectors: Any, terms: int, n: int) -> None:
+    for i in range(0, n, VECTOR):
+        value = scale * load(base, i)
+        for term in range(terms):
+            value = value + (step * weights[term]) * load(vectors, term * n + i)
+        store(result, i, value)
 
 
 @inner
 def _copy(target: Any, source: Any, n: int) -> None:
-    for i in range(n):
-        target[i] = source[i]
+    for i in range(0, n, VECTOR):
+        store(target, i, load(source, i))
 
 
 @inner
@@ -103,61 +135,65 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
 
     A tape of one row is reused for each step, and records nothing.
     """
-    n, width = kernel.n_states, tape.shape[1]
-    floor = _smallest_group(pointer(states, 0), n)
+    n, width, n_saved = _padded(kernel.n_states), row_length(kernel), kernel.n_saved
+    floor = _smallest_group(pointer(states, 0), kernel.n_states)
     if math.isnan(floor):
         return FAILED
-    work = np.zeros(10 * n)
-    slopes, last_slope = pointer(work, 0), pointer(work, 6 * n)
-    state, proposal, errors = pointer(work, 7 * n), pointer(work, 8 * n), pointer(work, 9 * n)
-    constants = pointer(memory, 0)
-    _copy(state, pointer(states, 0), n)
+    # The state and the proposal are each followed by what their rates saved, as on the tape.
+    span, rows = n + n_saved, len(tape) // width
+    work = zeros(8 * n + 2 * span)
+    slopes, last_slope, errors = pointer(work, 0), pointer(work, 6 * n), pointer(work, 7 * n)
+    state, proposal = pointer(work, 8 * n), pointer(work, 8 * n + span)
+    constants, saved = pointer(memory, 0), pointer(memory, kernel.first_saved)
+    for i in range(kernel.n_states):
+        state[i] = states[0, i]
     time, wished, steps, attempts = schedule.stops[0], 1.0, 0, 0
     stop, end, side = 1, time, time
     while stop < len(schedule.stops):
         if time == end:
             end = schedule.stops[stop]
-            for slot in kernel.jumps:
-                if time < memory[slot] < end:
-                    end = memory[slot]
+            for jump in range(len(kernel.jumps)):
+                if time < memory[kernel.jumps[jump]] < end:
+                    end = memory[kernel.jumps[jump]]
             side = 0.5 * (time + end)
             invoke(kernel.rates, (time, side, state, constants, slopes))
+            _copy(after(state, n), saved, n_saved)
         attempts += 1
         if attempts > schedule.most_steps or wished < 1e-13:
             return FAILED
-        if steps >= len(tape) > 1:
+        if steps >= rows > 1:
             return TAPE_FULL
-        row = steps if len(tape) > 1 else 0
+        row = pointer(tape, steps * width if rows > 1 else 0)
         # Equal steps keep the mesh, and so the solution's error, steady as the parameters move.
         pieces = np.ceil((end - time) / wished)
         step = (end - time) / pieces
         for stage in range(1, 7):
-            into = pointer(tape, row * width + HEADER + stage * n) if stage < 6 else proposal
-            _combine(into, 1.0, state, step, pointer(WEIGHTS, 6 * stage), slopes, n)
-            invoke(kernel.rates, (time + NODES[stage] * step, side, into, constants, pointer(work, stage * n)))
-        _combine(errors, step * LAST_ERROR_WEIGHT, last_slope, step, pointer(WEIGHTS, 42), slopes, n)
+            into = after(row, HEADER + stage * span) if stage < 6 else proposal
+            _combine(into, 1.0, state, step, pointer(WEIGHTS, 6 * stage), slopes, stage, n)
+            invoke(kernel.rates, (time + NODES[stage] * step, side, into, constants, after(slopes, stage * n)))
+            _copy(after(into, n), saved, n_saved)
+        _combine(errors, step * LAST_ERROR_WEIGHT, last_slope, step, pointer(WEIGHTS, 42), slopes, 6, n)
         squares = 0.0
-        for i in range(n):
-            squares += (errors[i] / (floor + 0.5 * (abs(state[i]) + abs(proposal[i])))) ** 2
-        error = math.sqrt(squares / n) / schedule.tolerance
+        for i in range(0, n, VECTOR):
+            relative = load(errors, i) / (floor + 0.5 * (magnitude(load(state, i)) + magnitude(load(proposal, i))))
+            squares += total(relative * relative)
+        error = math.sqrt(squares / kernel.n_states) / schedule.tolerance
         if not error < math.inf:
-            # A stale NaN would spoil the next try, even with a weight of zero.
-            for i in range(n, 7 * n):
-                work[i] = 0.0
             wished = 0.2 * step
             continue
         growth = min(5.0, max(0.2, 0.9 * error**-0.2))
         wished = max(wished, step * growth) if growth >= 1 else step * growth
         if error <= 1:
-            tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3] = time, step, side, -1.0
-            _copy(pointer(tape, row * width + HEADER), state, n)
-            _copy(state, proposal, n)
+            row[0], row[1], row[2], row[3] = time, step, side, -1.0
+            _copy(after(row, HEADER), state, span)
+            state, proposal = proposal, state
             _copy(slopes, last_slope, n)
             time = end if pieces == 1 else time + step
             steps += 1
             if time == schedule.stops[stop]:
-                _copy(pointer(states, stop * n), state, n)
-                tape[row, 3] = stop
+                for i in range(kernel.n_states):
+                    states[stop, i] = state[i]
+                row[3] = stop
                 stop += 1
     keep_alive((work, memory, states, tape))
     return steps
@@ -173,35 +209,33 @@ def integrate_backward(
     d_memory: np.ndarray,
 ) -> None:
     """Carries the cotangents of the states at the stops back to `d_states[0]` and to `d_memory`."""
-    n, width = kernel.n_states, tape.shape[1]
-    work = np.zeros(9 * n)
+    n, width = _padded(kernel.n_states), row_length(kernel)
+    work = zeros(9 * n)
     d_stages, adjoint = pointer(work, 0), pointer(work, 6 * n)
     first, second = pointer(work, 7 * n), pointer(work, 8 * n)
-    constants, d_constants = pointer(memory, 0), pointer(d_memory, 0)
-    for row in range(steps - 1, -1, -1):
-        time, step, side, stop = tape[row, 0], tape[row, 1], tape[row, 2], int(tape[row, 3])
-        if stop >= 0:
-            for i in range(n):
-                adjoint[i] += d_states[stop, i]
-        for i in range(6 * n):
-            d_stages[i] = 0.0
+    constants, d_constants, saved = pointer(memory, 0), pointer(d_memory, 0), pointer(memory, kernel.first_saved)
+    for number in range(steps - 1, -1, -1):
+        row = pointer(tape, number * width)
+        time, step, side, stop = row[0], row[1], row[2], int(row[3])
+        for i in range(kernel.n_states if stop >= 0 else 0):
+            adjoint[i] += d_states[stop, i]
         for stage in range(5, -1, -1):
-            _combine(first, step * WEIGHTS[6, stage], adjoint, step, pointer(TRANSPOSED, 6 * stage), d_stages, n)
-            state, d_state = pointer(tape, row * width + HEADER + stage * n), pointer(work, stage * n)
-            at = time + NODES[stage] * step
-            invoke(kernel.rates_backward, (at, side, state, constants, first, d_state, d_constants))
-        _combine(second, 1.0, adjoint, 1.0, pointer(ONES, 0), d_stages, n)
-        _copy(adjoint, second, n)
-        for slot in kernel.jumps:
-            if row > 0 and memory[slot] == time:
+            weights, later = pointer(TRANSPOSED, 7 * stage + 1), after(d_stages, (stage + 1) * n)
+            _combine(first, step * WEIGHTS[6, stage], adjoint, step, weights, later, 5 - stage, n)
+            state, at = after(row, HEADER + stage * (n + kernel.n_saved)), time + NODES[stage] * step
+            _copy(saved, after(state, n), kernel.n_saved)
+            invoke(kernel.rates_backward, (at, side, state, constants, first, after(d_stages, stage * n), d_constants))
+        _combine(adjoint, 1.0, adjoint, 1.0, pointer(ONES, 0), d_stages, 6, n)
+        for jump in range(len(kernel.jumps)):
+            slot = kernel.jumps[jump]
+            if number > 0 and memory[slot] == time:
                 # A later jump leaves the rates from before it in force for longer.
-                state = pointer(tape, row * width + HEADER)
-                invoke(kernel.rates, (time, side, state, constants, second))
+                invoke(kernel.rates, (time, side, after(row, HEADER), constants, second))
                 memory[slot] = math.inf
-                invoke(kernel.rates, (time, side, state, constants, first))
+                invoke(kernel.rates, (time, side, after(row, HEADER), constants, first))
                 memory[slot] = time
-                for i in range(n):
+                for i in range(kernel.n_states):
                     d_memory[slot] += adjoint[i] * (first[i] - second[i])
-    for i in range(n):
+    for i in range(kernel.n_states):
         d_states[0, i] += adjoint[i]
     keep_alive((work, memory, tape, d_memory))

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hivfit.model.structure import WINDOW, Compartment, Model, Parameter
+from hivfit.solve.adjoint import backward_routine
 from hivfit.solve.batch import evaluate_each, memory_of, solve_each
-from hivfit.solve.generate import backward_source, forward_source
+from hivfit.solve.generate import assembly
 from hivfit.solve.lower import Lowered
-from hivfit.solve.native import compile_kernel, frozen
+from hivfit.solve.machine import kernel_address
+from hivfit.solve.native import frozen
+from hivfit.solve.routine import forward_routine
 from hivfit.solve.runge_kutta import Kernel, Schedule
 from hivfit.solve.stiff import solve_stiff
 
@@ -49,8 +53,7 @@ class System:
 
     def address(self, program: str) -> int:
         if program not in self._addresses:
-            source = forward_source(self.lowered, self.lowered.programs[program])
-            self._addresses[program] = compile_kernel(source).address
+            self._addresses[program] = kernel_address(assembly(self.lowered, forward_routine(self.lowered, program)))
         return self._addresses[program]
 
     @cached_property
@@ -68,6 +71,8 @@ class System:
             n_compartments=lowered.n_compartments,
             n_states=lowered.n_states,
             n_outputs=lowered.programs["outputs"].size,
+            first_saved=lowered.saved_slots.start,
+            n_saved=len(lowered.saved_slots),
             memory=frozen(lowered.memory),
             varied=frozen(varied, np.int64),
             jumps=frozen(lowered.jumps, np.int64),
@@ -76,10 +81,8 @@ class System:
     @cached_property
     def differentiable_kernel(self) -> Kernel:
         active = self.lowered.active(parameter.name for parameter in self.parameters)
-        backward = {
-            f"{name}_backward": compile_kernel(
-                backward_source(self.lowered, self.lowered.programs[name], active, sparse=name != "rates")
-            ).address
+        backward: dict[str, Any] = {
+            f"{name}_backward": kernel_address(assembly(self.lowered, backward_routine(self.lowered, name, active)))
             for name in ("setup", "rates", "outputs")
         }
         return self.kernel._replace(outputs=self.address("outputs"), **backward)

@@ -1,0 +1,198 @@
+"""Arithmetic, memory and loops as lines of LLVM assembly."""
+
+import itertools
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+# NaN and infinity keep their meaning, for a failed solve is recognised by them.
+FLAGS = "contract reassoc arcp nsz"
+OPERATORS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+INTRINSICS = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs", "^": "pow"}
+
+# How many of a series' knots lie at or before a time. Even spacing makes the first guess right.
+PIECE = """
+define internal double @piece(ptr %knots, i64 %count, double %time) alwaysinline {
+entry:
+  %top = sub i64 %count, 1
+  %first = load double, ptr %knots
+  %at.last = getelementptr double, ptr %knots, i64 %top
+  %last = load double, ptr %at.last
+  %after = fcmp oge double %time, %last
+  %before = fcmp ult double %time, %first
+  %outside = or i1 %after, %before
+  %end = select i1 %after, i64 %count, i64 0
+  br i1 %outside, label %done, label %guess
+guess:
+  %span = fsub double %last, %first
+  %gaps = sitofp i64 %top to double
+  %density = fdiv double %gaps, %span
+  %past = fsub double %time, %first
+  %share = fmul double %past, %density
+  %whole = fptosi double %share to i64
+  %next = add i64 %whole, 1
+  %start = call i64 @llvm.smin.i64(i64 %next, i64 %top)
+  br label %search
+search:
+  %found = phi i64 [%start, %guess], [%moved, %search]
+  %at.high = getelementptr double, ptr %knots, i64 %found
+  %at.low = getelementptr double, ptr %at.high, i64 -1
+  %high = load double, ptr %at.high
+  %low = load double, ptr %at.low
+  %early = fcmp ogt double %low, %time
+  %late = fcmp ole double %high, %time
+  %move = select i1 %early, i64 -1, i64 1
+  %moved = add i64 %found, %move
+  %wrong = or i1 %early, %late
+  br i1 %wrong, label %search, label %done
+done:
+  %piece = phi i64 [%end, %entry], [%found, %search]
+  %result = sitofp i64 %piece to double
+  ret double %result
+}
+"""
+
+
+class Value(NamedTuple):
+    text: str
+    width: int = 1
+
+    @property
+    def typed(self) -> str:
+        return f"{type_of(self.width)} {self.text}"
+
+
+def type_of(width: int, element: str = "double") -> str:
+    return element if width == 1 else f"<{width} x {element}>"
+
+
+def number(value: float) -> Value:
+    return Value(f"0x{struct.pack('>d', value).hex()}")
+
+
+def zero(width: int) -> Value:
+    return Value("zeroinitializer", width)
+
+
+class Assembly:
+    """The body of one function. Calls of LLVM's intrinsics need no declaration."""
+
+    def __init__(self) -> None:
+        self._reserved: list[str] = []
+        self._lines: list[str] = []
+        self._numbers = itertools.count()
+
+    def function(self, name: str, arguments: list[str]) -> str:
+        body = "".join(f"  {line}\n" for line in [*self._reserved, *self._lines, "ret void"])
+        return f"define void @{name}({', '.join(arguments)}) nounwind {{\n{body}}}\n{PIECE}"
+
+    def do(self, instruction: str) -> None:
+        self._lines.append(instruction)
+
+    def let(self, instruction: str) -> str:
+        self.do(f"{(name := f'%x{next(self._numbers)}')} = {instruction}")
+        return name
+
+    def reserve(self, kind: str) -> str:
+        self._reserved.append(f"{(name := f'%x{next(self._numbers)}')} = alloca {kind}, align 64")
+        return name
+
+    @contextmanager
+    def loop(self, stop: int, stride: int = 1) -> Iterator[str]:
+        """Gives the counter. The loop runs at least once."""
+        counter, label = self.reserve("i64"), next(self._numbers)
+        self._lines += [f"store i64 0, ptr {counter}", f"br label %loop{label}", f"loop{label}:"]
+        yield (current := self.let(f"load i64, ptr {counter}"))
+        following = self.let(f"add nsw i64 {current}, {stride}")
+        self.do(f"store i64 {following}, ptr {counter}")
+        more = self.let(f"icmp slt i64 {following}, {stop}")
+        self._lines += [f"br i1 {more}, label %loop{label}, label %after{label}", f"after{label}:"]
+
+    def advanced(self, address: str, count: str | int, stride: int = 1) -> str:
+        return self.let(f"getelementptr inbounds [{stride} x double], ptr {address}, i64 {count}")
+
+    def load(self, address: str, width: int = 1, count: int = 0) -> Value:
+        """With `count`, only so many numbers are read, and the other lanes are 0."""
+        value = Value(self.let(f"load {type_of(count or width)}, ptr {address}, align 8"), count or width)
+        if value.width in (1, width):
+            return self.spread(value, width)
+        return self._shuffled(value, [min(lane, count) for lane in range(width)])
+
+    def store(self, address: str, value: Value, count: int = 0) -> None:
+        if count == 1 < value.width:
+            value = Value(self.let(f"extractelement {value.typed}, i32 0"))
+        elif 0 < count < value.width:
+            value = self._shuffled(value, list(range(count)))
+        self.do(f"store {value.typed}, ptr {address}, align 8")
+
+    def clear(self, address: str, count: int) -> None:
+        self.do(f"call void @llvm.memset.p0.i64(ptr align 8 {address}, i8 0, i64 {8 * count}, i1 false)")
+
+    def _shuffled(self, value: Value, lanes: list[int]) -> Value:
+        mask = f"<{len(lanes)} x i32> <{', '.join(f'i32 {lane}' for lane in lanes)}>"
+        return Value(self.let(f"shufflevector {value.typed}, {zero(value.width).typed}, {mask}"), len(lanes))
+
+    def spread(self, value: Value, width: int) -> Value:
+        """A scalar goes to every lane."""
+        if value.width == width:
+            return value
+        first = self.let(f"insertelement {type_of(width)} poison, {value.typed}, i32 0")
+        return self._shuffled(Value(first, width), [0] * width)
+
+    def masked(self, value: Value, count: int) -> Value:
+        """With 0 in all but the first `count` lanes."""
+        if count == value.width:
+            return value
+        return self._shuffled(value, [lane if lane < count else value.width + lane for lane in range(value.width)])
+
+    def total(self, value: Value) -> Value:
+        if value.width == 1:
+            return value
+        name = f"llvm.vector.reduce.fadd.v{value.width}f64"
+        return Value(self.let(f"call {FLAGS} double @{name}(double -0.0, {value.typed})"))
+
+    def counted(self, counter: str, width: int) -> Value:
+        """The counter as a float, rising by one along the lanes."""
+        first = Value(self.let(f"sitofp i64 {counter} to double"))
+        lanes = Value(f"<{', '.join(number(lane).typed for lane in range(width))}>", width)
+        return self.apply("+", first, lanes) if width > 1 else first
+
+    def piece(self, knots: str, count: int, time: Value) -> Value:
+        return Value(self.let(f"call double @piece(ptr {knots}, i64 {count}, {time.typed})"))
+
+    def apply(self, function: str, *arguments: Value) -> Value:
+        width = max(argument.width for argument in arguments)
+        x, y = (self.spread(argument, width) for argument in (arguments[0], arguments[-1]))
+        one, none = number(1.0), number(0.0)
+        if function in OPERATORS:
+            return Value(self.let(f"{OPERATORS[function]} {FLAGS} {x.typed}, {y.text}"), width)
+        if function in INTRINSICS:
+            name = f"llvm.{INTRINSICS[function]}.{f'v{width}' if width > 1 else ''}f64"
+            given = ", ".join(value.typed for value in (x, y)[: len(arguments)])
+            return Value(self.let(f"call {FLAGS} {type_of(width)} @{name}({given})"), width)
+        match function:
+            case "negate":
+                return Value(self.let(f"fneg {FLAGS} {x.typed}"), width)
+            case "logistic":
+                return self.apply("/", one, self.apply("+", one, self.apply("exp", self.apply("negate", x))))
+            case "logit":
+                return self.apply("log", self.apply("/", x, self.apply("-", one, x)))
+            case "min":
+                return self._choice("olt", y, x, y, x)
+            case "max":
+                return self._choice("ogt", y, x, y, x)
+            case "sign":
+                return self._choice("olt", x, none, number(-1.0), one)
+            case "reached":
+                return self._choice("oge", x, y, one, none)
+            case "same":
+                return self._choice("oeq", x, y, one, none)
+            case "where":
+                return self._choice("une", x, none, self.apply("*", x, y), none)
+        raise ValueError(f"there is no instruction for {function}")
+
+    def _choice(self, comparison: str, left: Value, *others: Value) -> Value:
+        right, if_so, if_not = (self.spread(other, left.width) for other in others)
+        holds = self.let(f"fcmp {comparison} {left.typed}, {right.text}")
+        return Value(self.let(f"select {type_of(left.width, 'i1')} {holds}, {if_so.typed}, {if_not.typed}"), left.width)

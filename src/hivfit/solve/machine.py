@@ -1,0 +1,57 @@
+"""From LLVM assembly to machine code in this process, cached on disk by content."""
+
+import hashlib
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from hivfit.files import replacing
+from hivfit.solve.native import cache_folder
+
+CHECKSUM = hashlib.sha256().digest_size
+_engines: list[Any] = []  # an address is good for as long as its engine lives
+
+
+def _target() -> tuple[Any, str]:
+    """This processor, and words that tell it from others that may share the cache."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, cpu = llvm.get_process_triple(), llvm.get_host_cpu_name()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
+    return machine, f"{llvm.llvm_version_info} {triple} {cpu} {features}"
+
+
+def _compiled(assembly: str, machine: Any) -> bytes:
+    module = llvm.parse_assembly(assembly)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    # The assembly is in vectors already, and these passes take most of the time.
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
+
+
+@cache
+def kernel_address(assembly: str) -> int:
+    """Of the function `kernel`."""
+    machine, processor = _target()
+    path = cache_folder() / f"kernel_{hashlib.sha256((processor + assembly).encode()).hexdigest()[:24]}.o"
+    stored = path.read_bytes() if path.exists() else b""
+    code = stored[CHECKSUM:]
+    # A damaged file would crash the process.
+    if hashlib.sha256(code).digest() != stored[:CHECKSUM]:
+        code = _compiled(assembly, machine)
+        with replacing(path) as scratch:
+            scratch.write_bytes(hashlib.sha256(code).digest() + code)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _engines.append(engine)
+    return int(engine.get_function_address("kernel"))
