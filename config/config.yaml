@@ -24,16 +24,21 @@ holdouts: [mobility_holdout]
 
 settings:
   seed: 1
-  sampling: {chains: 4, tune: 500, draws: 1500}
+  sampling: {chains: 4, tune: 300, draws: 1500}
   analysis: {last_year: 2040}
 
 overrides:
-  # The scale of travel mixes slowly, so the counties need many cheap draws. A retry would take most of an hour.
-  mobility: &counties
-    least_squares: {starts: 2, profile: false}
-    sampling: {draws: 1100, thin: 4, target_accept: 0.85, max_depth: 5, retry: false}
-    analysis: {curve_draws: 1000, reproduction_draws: 100}
-  mobility_holdout: *counties
+  mobility:
+    least_squares: &few_searches {starts: 2, profile: false}
+    sampling: {tune: 150, draws: 1100, target_accept: 0.93, max_depth: 6}
+    analysis: &fewer_curves {curve_draws: 1000, reproduction_draws: 100}
+  mobility_holdout:
+    least_squares: *few_searches
+    sampling: {tune: 200, draws: 1100, target_accept: 0.97, max_depth: 6}
+    analysis: *fewer_curves
+  # With few early data, these have a narrow tail towards a small seed and fast spread, which needs short steps.
+  two_patch: &short_steps {sampling: {target_accept: 0.98}}
+  border: *short_steps
   # These spend their time starting up, which a second core does not shorten.
   national_published: {threads: 1}
   two_patch_published: {threads: 1}

@@ -13,11 +13,12 @@ from support import SIR, central_differences, row
 
 from hivfit.analyse.predictive import predict
 from hivfit.fit.coordinates import Coordinates
-from hivfit.fit.mode import Mode, find_mode, log_posterior
+from hivfit.fit.mode import find_mode, log_posterior
 from hivfit.fit.op import OdeLogLikelihood
 from hivfit.fit.problem import FAILED_RESIDUAL, Problem
 from hivfit.fit.sample import pymc_model
 from hivfit.fit.scores import score_map, values_at
+from hivfit.fit.transport import linear
 from hivfit.model.load import load_model
 from hivfit.model.priors import Prior
 
@@ -110,11 +111,11 @@ def test_the_national_gradient_is_exact_at_the_tolerance_of_a_fit():
 
 def test_pymcs_gradient_through_the_op_agrees_with_finite_differences(problem):
     count = len(problem.names)
-    model = pymc_model(Coordinates(problem, Mode(np.zeros(count), np.eye(count) + 0.1, np.zeros(1))))
+    model = pymc_model(problem, linear(np.zeros(count), np.linalg.cholesky(np.eye(count) + 0.1)))
     density = model.compile_logp(mode="NUMBA")
     scores = np.random.default_rng(2).normal(0, 0.3, len(problem.names))
-    differences = central_differences(lambda point: density({"whitened": point}), scores, np.full(len(scores), 1e-4))
-    np.testing.assert_allclose(model.compile_dlogp(mode="NUMBA")({"whitened": scores}), differences, rtol=1e-5)
+    differences = central_differences(lambda point: density({"point": point}), scores, np.full(len(scores), 1e-4))
+    np.testing.assert_allclose(model.compile_dlogp(mode="NUMBA")({"point": scores}), differences, rtol=1e-5)
 
 
 def test_the_op_runs_without_python(problem, monkeypatch):
@@ -216,7 +217,8 @@ def test_a_centred_parameter_has_the_same_prior_and_likelihood_as_its_score(writ
     usual = Problem(load_model(write(pooled), fitted=True, observations=rows))
     coordinates = Coordinates(usual, find_mode(usual, 1, seed=1))
     for point in np.random.default_rng(1).standard_normal((3, 4)):
-        centred, scores = coordinates.centre + coordinates.root @ point, coordinates.scores(point)
+        centred = coordinates.first.centre + coordinates.first.root @ point
+        scores = coordinates.scores(coordinates.first, point)
         spread = usual.values(scores)[0]
         np.testing.assert_allclose(centred[1:], 1 + spread * scores[1:])
         density, gradient = log_posterior(coordinates.problem, centred)

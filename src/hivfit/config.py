@@ -24,7 +24,7 @@ class LeastSquaresSettings(Section):
 class SamplingSettings(Section):
     chains: int = Field(4, ge=2)
     draws: int = Field(1500, ge=10, description="Kept draws in each chain")
-    tune: int = Field(500, ge=10, description="Warm-up draws in each chain")
+    tune: int = Field(300, ge=10, description="Warm-up draws in each chain")
     thin: int = Field(1, ge=1, description="Draws made for each one kept")
     target_accept: float = Field(0.95, gt=0, lt=1)
     max_depth: int = Field(10, ge=1, le=15, description="A draw takes at most 2 to this power of steps")

@@ -14,4 +14,4 @@ wildcard_constraints:
 
 
 onstart:
-    plan.begin()
+    plan.begin(local=workflow.local_exec)

@@ -8,9 +8,10 @@ rule ingest:
         "results/logs/{model}/ingest.log",
     conda:
         "../../environment.yml"
+    priority: plan.priority(4)
     resources:
         mem_mb=500,
     params:
         digest=plan.digest("ingest"),
     shell:
-        "python -m hivfit.cli.steps ingest {wildcards.model} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps ingest {wildcards.model} 2>&1 | tee {log}"

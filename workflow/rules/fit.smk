@@ -11,13 +11,14 @@ rule least_squares:
         "results/logs/{model}/least_squares.log",
     conda:
         "../../environment.yml"
+    priority: plan.priority(3)
     resources:
         mem_mb=1000,
     params:
         settings=plan.job("least_squares"),
         digest=plan.digest("least_squares"),
     shell:
-        "python -m hivfit.cli.steps fit least_squares {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps fit least_squares {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
 
 
 rule sample:
@@ -30,6 +31,7 @@ rule sample:
         "results/logs/{model}/sample.log",
     conda:
         "../../environment.yml"
+    priority: plan.priority(2)
     threads: plan.threads
     resources:
         mem_mb=2000,
@@ -37,7 +39,7 @@ rule sample:
         settings=plan.job("sampling"),
         digest=plan.digest("sample"),
     shell:
-        "python -m hivfit.cli.steps fit sample {wildcards.model} {params.settings:q} "
+        "python -m hivfit.cli.launch hivfit.cli.steps fit sample {wildcards.model} {params.settings:q} "
         "--threads {threads} 2>&1 | tee {log}"
 
 
@@ -61,10 +63,11 @@ rule analyse:
         "results/logs/{model}/analyse.log",
     conda:
         "../../environment.yml"
+    priority: plan.priority(1)
     resources:
         mem_mb=2000,
     params:
         settings=plan.job("analysis"),
         digest=plan.digest("analyse"),
     shell:
-        "python -m hivfit.cli.steps fit analyse {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps fit analyse {wildcards.model} {params.settings:q} 2>&1 | tee {log}"

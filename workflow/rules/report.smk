@@ -29,7 +29,7 @@ rule summarise:
         models=plan.config.models,
         digest=plan.report_digest,
     shell:
-        "python -m hivfit.cli.steps summarise {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps summarise {params.models} 2>&1 | tee {log}"
 
 
 rule report:
@@ -42,13 +42,14 @@ rule report:
         "results/logs/report.log",
     conda:
         "../../environment.yml"
+    priority: 1
     resources:
         mem_mb=1500,
     params:
         models=plan.config.models,
         digest=plan.report_digest,
     shell:
-        "python -m hivfit.cli.steps report {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps report {params.models} 2>&1 | tee {log}"
 
 
 rule notebook:
@@ -66,4 +67,4 @@ rule notebook:
     params:
         digest=plan.notebook_digest,
     shell:
-        "python -m hivfit.cli.steps notebook {wildcards.model} {input.template:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps notebook {wildcards.model} {input.template:q} 2>&1 | tee {log}"

@@ -11,10 +11,11 @@ rule project:
         "results/logs/{model}/project.log",
     conda:
         "../../environment.yml"
+    priority: plan.priority(1)
     resources:
         mem_mb=2000,
     params:
         settings=plan.job("analysis"),
         digest=plan.digest("project"),
     shell:
-        "python -m hivfit.cli.steps fit project {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps fit project {wildcards.model} {params.settings:q} 2>&1 | tee {log}"

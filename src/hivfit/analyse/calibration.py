@@ -9,10 +9,12 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from scipy import stats
 
 from hivfit.analyse.predictive import predict
-from hivfit.fit.coordinates import Coordinates
-from hivfit.fit.mode import find_mode, log_posterior
+from hivfit.fit.coordinates import Coordinates, target_of
+from hivfit.fit.mode import find_mode
+from hivfit.fit.pilot import learn_transport
 from hivfit.fit.problem import Problem
-from hivfit.fit.sample import ADAPTATION
+from hivfit.fit.sample import NUTS
+from hivfit.fit.transport import densities
 
 RANKS, THINNING, BINS = 100, 4, 10
 LEVEL = 0.01  # for all the parameters together
@@ -35,14 +37,12 @@ def replicate_ranks(problem: Problem, seed: int, replicate: int, power: float = 
 
 def _draws(coordinates: Coordinates, power: float, seed: int) -> np.ndarray:
     """With a fit's own likelihood and sampler, but called from Python: to compile a graph takes seconds."""
-    count = len(coordinates.centre)
+    problem, count = coordinates.problem, len(coordinates.problem.names)
+    target = learn_transport(target_of(problem, coordinates.first)._replace(power=power), problem.is_noise, seed)
 
     def density(point: np.ndarray) -> tuple[float, np.ndarray]:
-        scores = coordinates.centre + coordinates.root @ point
-        height, gradient = log_posterior(coordinates.problem, scores)
-        return power * height + (power - 1) * scores @ scores / 2, (
-            power * gradient + (power - 1) * scores
-        ) @ coordinates.root
+        heights, details = densities(target, np.array([point]))
+        return heights[0], details[0, 0]
 
     compiled = from_pyfunc(
         count,
@@ -61,9 +61,9 @@ def _draws(coordinates: Coordinates, power: float, seed: int) -> np.ndarray:
         target_accept=0.9,
         seed=seed,
         progress_bar=False,
-        **ADAPTATION,
+        **NUTS,
     )
-    return coordinates.scores(trace.posterior["point"].values[0, ::THINNING])
+    return coordinates.scores(target.transport, trace.posterior["point"].values[0, ::THINNING])
 
 
 def ranks_table(problem: Problem, replicates: int, seed: int, power: float, say: Callable[[str], None]) -> pd.DataFrame:

@@ -50,11 +50,15 @@ class Job:
         print(f"{self.folder.name}: {news}", flush=True)
 
 
-def run_app(app: Callable[[], object]) -> None:
+def limit_threads() -> None:
     # Snakemake grants BLAS as many threads as the job has, but those belong to the chains.
     for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "GOTO", "RAYON"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+
+
+def run_app(app: Callable[[], object]) -> None:
+    limit_threads()
     try:
         app()
     except InputError as error:

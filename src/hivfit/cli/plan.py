@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from hivfit.cli import fork_server
 from hivfit.cli.areas import area_rows
 from hivfit.config import Settings, read_config
 from hivfit.data.reader import ingest
@@ -77,6 +78,12 @@ class Plan:
         settings = self.settings(wildcards)
         return min(settings.threads, settings.sampling.chains)
 
+    def priority(self, base: int) -> Callable[[Any], int]:
+        """Among jobs of one rule, the largest model goes first, so that no core waits for it at the end."""
+        return lambda wildcards: (
+            10**9 * base + sum(len(item.values) for item in self.model(wildcards.model).free_parameters)
+        )
+
     def job(self, *sections: str) -> Callable[[Any], str]:
         """A function that gives a job just the settings that it uses, as JSON."""
         return lambda wildcards: self.settings(wildcards).model_dump_json(include={"seed", "tolerance", *sections})
@@ -140,7 +147,7 @@ class Plan:
             read_literature(data_folder()),
         )
 
-    def begin(self) -> None:
+    def begin(self, local: bool = False) -> None:
         """Takes the working folder for this run, and clears away what a killed run left.
 
         Unlike Snakemake's own lock, this one goes when its process does, so the next run needs no `--unlock`.
@@ -151,6 +158,8 @@ class Plan:
             _take(self._lock)
         for partial in Path("results").rglob(".*.partial"):
             partial.unlink()
+        if local:
+            fork_server.start()
 
 
 def _take(lock: IO[str]) -> None:

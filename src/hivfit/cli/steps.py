@@ -78,7 +78,7 @@ def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
 def notebook(model: str, template: Path) -> None:
     from hivfit.report.notebook import execute_notebook
 
-    execute_notebook(template, model, RESULTS / model / "diagnostics.ipynb")
+    execute_notebook(template, model, RESULTS / model / "diagnostics.ipynb", ["hivfit.cli.launch"])
 
 
 @app.command()

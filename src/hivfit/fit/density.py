@@ -1,14 +1,13 @@
 """The compiled log-likelihood, with its gradient and its residuals from the same pass."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hivfit.fit.scatter import SMALLEST
-from hivfit.fit.scores import ScoreMap, values_at
 from hivfit.solve.differentiate import run_backward, run_forward
-from hivfit.solve.native import compiled, inner
+from hivfit.solve.native import ARRAY, Sealed, compiled, inner, invoke
 from hivfit.solve.runge_kutta import Kernel, Schedule, zeros
 
 FAMILIES = ("normal", "log_normal", "logit_normal", "binomial", "poisson", "negative_binomial")
@@ -42,7 +41,6 @@ class Plan(NamedTuple):
     kernel: Kernel
     schedule: Schedule
     rows: Rows
-    priors: ScoreMap
 
 
 @inner
@@ -138,9 +136,8 @@ def _compare(
     return total
 
 
-@compiled
-def log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray) -> float:
-    """Fills `residuals`, and `gradient` unless it is empty. Gives -inf and a zero gradient if the solve fails."""
+@inner
+def _log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray) -> float:
     run = run_forward(plan.kernel, plan.schedule, values)
     total = -math.inf
     if run.steps >= 0:
@@ -157,10 +154,22 @@ def log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradie
     return total if sound else -math.inf
 
 
-def log_likelihood_of_scores(plan: Plan, scores: np.ndarray, result: np.ndarray) -> None:
-    """Writes the gradient with respect to the scores, then the value. The sampler calls this by address."""
-    values, derivatives = values_at(plan.priors, scores)
-    gradient = np.empty(len(scores))
-    result[len(scores)] = log_likelihood(plan, values, np.empty(len(plan.rows.observed)), gradient)
-    for position in range(len(scores)):
-        result[position] = gradient[position] * derivatives[position] if gradient[position] else 0.0
+def _by_address(plan: Any, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray, result: np.ndarray) -> None:
+    result[0] = _log_likelihood(plan[0], values, residuals, gradient)
+
+
+def sealed(plan: Plan) -> Sealed:
+    return Sealed(plan, _by_address, *[ARRAY] * 4)
+
+
+@compiled
+def log_likelihood(
+    addresses: tuple[int, int], values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray
+) -> float:
+    """Of a sealed plan. Fills `residuals`, and `gradient` unless it is empty.
+
+    Gives -inf and a zero gradient if the solve fails.
+    """
+    result = np.empty(1)
+    invoke(addresses[0], (addresses[1], values, residuals, gradient, result))
+    return result[0]

@@ -87,5 +87,10 @@ def _covariance(problem: Problem, scores: np.ndarray) -> np.ndarray:
     precision[np.ix_(mean, mean)] = slopes.T @ slopes
     curvature = -np.diag(jacobian(lambda point: log_posterior(problem, point)[1][noise], scores, noise, central=True))
     precision[noise, noise] = np.maximum(curvature, 1)
+    return inverse_of_precision(precision)
+
+
+def inverse_of_precision(precision: np.ndarray) -> np.ndarray:
+    """Never wider than the prior, in any direction."""
     sizes, directions = np.linalg.eigh(precision)
-    return np.asarray(directions / np.clip(sizes, 1, MOST_PRECISION) @ directions.T)
+    return np.asarray(directions / np.clip(np.abs(sizes), 1, MOST_PRECISION) @ directions.T)

@@ -1,10 +1,9 @@
 """The ODE likelihood as a PyTensor Op, which nutpie runs without entering Python."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cached_property
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
@@ -12,19 +11,51 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.link.numba.dispatch.basic import numba_njit
 
-from hivfit.fit.density import log_likelihood_of_scores
+from hivfit.fit.coordinates import target_of
 from hivfit.fit.problem import Problem
-from hivfit.solve.native import addressable, invoke
+from hivfit.fit.transport import Transport, linear, log_density
+from hivfit.solve.native import ARRAY, Sealed, frozen, invoke
+
+
+def _log_weight(target: Any, point: np.ndarray, result: np.ndarray) -> None:
+    """Writes the gradient, then the value."""
+    n = len(point)
+    result[n] = log_density(target[0], point, result[:n], np.empty(n), np.empty(n))
+    for i in range(n):
+        result[n] += 0.5 * point[i] ** 2
+        result[i] += point[i]
 
 
 class OdeLogLikelihood(Op):
     """Maps the parameters' standard normal scores to the log-likelihood and its gradient.
 
-    One forward and one backward solve give both, so the pullback only scales the second output.
+    With a transport it takes the point that stands for the scores. It then adds what a standard normal prior on that
+    point needs in order to be one on the scores. One forward and one backward solve give both outputs, so the pullback
+    only scales the second.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, transport: Transport | None = None) -> None:
+        count = len(problem.names)
+        self.problem, given = problem, transport or linear(np.zeros(count), np.eye(count))
+        self.transport = Transport(*(frozen(part, part.dtype) for part in given))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return OdeLogLikelihood, (self.problem, self.transport)
+
+    @cached_property
+    def function(self) -> Callable[..., Any]:
+        # A call by address keeps the solver out of the graph's own compilation, which is not cached.
+        self._sealed = Sealed(target_of(self.problem, self.transport), _log_weight, ARRAY, ARRAY)
+        (function, target), count = self._sealed.addresses, len(self.problem.names)
+
+        def ode_log_likelihood(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            own, result = np.empty(count), np.empty(count + 1)
+            for i in range(count):
+                own[i] = point[i]
+            invoke(function, (target, own, result))
+            return np.asarray(result[count]), result[:count]
+
+        return numba_njit(ode_log_likelihood)
 
     def make_node(self, scores: Any) -> Apply:
         shape = (len(self.problem.names),)
@@ -32,9 +63,7 @@ class OdeLogLikelihood(Op):
         return Apply(self, [checked], [pt.dscalar(), pt.tensor(dtype="float64", shape=shape)])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Sequence[list[Any]]) -> None:
-        result = np.empty(len(inputs[0]) + 1)
-        log_likelihood_of_scores(self.problem.plan, np.array(inputs[0]), result)
-        outputs[0][0], outputs[1][0] = np.array(result[-1]), result[:-1]
+        outputs[0][0], outputs[1][0] = self.function(np.array(inputs[0]))
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         if not isinstance(cotangents[1].type, DisconnectedType):
@@ -42,20 +71,6 @@ class OdeLogLikelihood(Op):
         return [cotangents[0] * outputs[1]]
 
 
-@cache
-def _entry_point(plan_type: Any) -> Any:
-    return addressable(log_likelihood_of_scores, plan_type, numba.float64[::1], numba.float64[::1])
-
-
 @numba_funcify.register(OdeLogLikelihood)
 def _as_numba(op: OdeLogLikelihood, **_: Any) -> Callable[..., Any]:
-    # A call by address keeps the solver out of the graph's own compilation, which is not cached.
-    plan, count = op.problem.plan, len(op.problem.names)
-    address = _entry_point(numba.typeof(plan)).address
-
-    def ode_log_likelihood(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        result = np.empty(count + 1)
-        invoke(address, (plan, scores.copy(), result))
-        return np.asarray(result[count]), result[:count]
-
-    return numba_njit(ode_log_likelihood)
+    return op.function

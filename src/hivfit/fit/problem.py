@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from hivfit.fit.density import FAMILIES, Plan, Rows, log_likelihood
+from hivfit.fit.density import FAMILIES, Plan, Rows, log_likelihood, sealed
 from hivfit.fit.scatter import ErrorModel, error_model, link
 from hivfit.fit.scores import ScoreMap, score_map, values_at
 from hivfit.model.observed import GAUSSIAN
@@ -39,7 +39,8 @@ class Problem:
         """The same design, with other values for the named entries: for data simulated from the model."""
         other = Problem.__new__(Problem)
         other.__dict__.update(self.__dict__, errors=dict(self.errors))
-        other.__dict__.pop("plan", None)
+        for derived in ("plan", "likelihood"):
+            other.__dict__.pop(derived, None)
         for block in self.model.observed:
             if block.name in values:
                 given = (
@@ -56,7 +57,13 @@ class Problem:
     def plan(self) -> Plan:
         times = observation_times(self.fitted)
         schedule = self.system.schedule(times, self.tolerance, MOST_STEPS)
-        return Plan(self.system.differentiable_kernel, schedule, self._rows(times), self.score_map)
+        return Plan(self.system.differentiable_kernel, schedule, self._rows(times))
+
+    @cached_property
+    def likelihood(self) -> tuple[int, int]:
+        """What `log_likelihood` calls. Good for as long as this object lives."""
+        self._sealed = sealed(self.plan)
+        return self._sealed.addresses
 
     @cached_property
     def is_noise(self) -> np.ndarray:
@@ -76,17 +83,17 @@ class Problem:
         return np.array([values_at(self.score_map, row)[0] for row in rows]).reshape(given.shape)
 
     def log_likelihood(self, values: ArrayLike) -> float:
-        return float(log_likelihood(self.plan, self.system.draws(values)[0], np.empty(self.n_rows), np.empty(0)))
+        return float(log_likelihood(self.likelihood, self.system.draws(values)[0], np.empty(self.n_rows), np.empty(0)))
 
     def gradient(self, values: ArrayLike) -> tuple[float, np.ndarray]:
         """The log-likelihood, and its gradient with respect to the values."""
         gradient = np.empty(len(self.names))
-        return log_likelihood(self.plan, self.system.draws(values)[0], np.empty(self.n_rows), gradient), gradient
+        return log_likelihood(self.likelihood, self.system.draws(values)[0], np.empty(self.n_rows), gradient), gradient
 
     def residuals(self, values: ArrayLike) -> np.ndarray:
         """Standardised, or for counts deviance, residuals. They are large but finite where the solve fails."""
         residuals = np.empty(self.n_rows)
-        if np.isfinite(log_likelihood(self.plan, self.system.draws(values)[0], residuals, np.empty(0))):
+        if np.isfinite(log_likelihood(self.likelihood, self.system.draws(values)[0], residuals, np.empty(0))):
             return np.clip(residuals, -FAILED_RESIDUAL, FAILED_RESIDUAL)
         return np.full(self.n_rows, FAILED_RESIDUAL)
 

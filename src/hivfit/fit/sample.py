@@ -12,24 +12,25 @@ import xarray as xr
 
 from hivfit.config import SamplingSettings
 from hivfit.fit.convergence import convergence
-from hivfit.fit.coordinates import Coordinates
+from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
+from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
+from hivfit.fit.transport import Transport
 
-SAMPLER = "nutpie NUTS, low-rank mass matrix"
-DISPERSION = 2.0  # chains start this many times wider apart than the posterior seems at its mode
-# nutpie's default cutoff leaves more of an ODE's correlations in, and diverges more.
-ADAPTATION = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.5}
+SAMPLER = "nutpie NUTS, on a fitted transport"
+DISPERSION = 1.5  # chains start this many times wider apart than the pilot found the posterior to be
+# The integrator then follows a standard normal exactly, and errs only on what the transport has left.
+NUTS = {"adaptation": "diag", "exact_normal_trajectory": True}
 SECONDS_BETWEEN_NEWS = 5
 
 
-def pymc_model(coordinates: Coordinates) -> pm.Model:
+def pymc_model(problem: Problem, transport: Transport | None = None) -> pm.Model:
+    """Without a transport, `point` holds the parameters' scores."""
     with pm.Model() as model:
-        whitened = pm.Flat("whitened", shape=len(coordinates.centre))
-        scores = coordinates.centre + (coordinates.root * whitened).sum(axis=1)
-        pm.Potential("prior", pm.logp(pm.Normal.dist(), scores).sum())
-        pm.Potential("likelihood", OdeLogLikelihood(coordinates.problem)(scores)[0])
+        point = pm.Normal("point", shape=len(problem.names))
+        pm.Potential("likelihood", OdeLogLikelihood(problem, transport)(point)[0])
     return model
 
 
@@ -42,13 +43,10 @@ def sample(
     say: Callable[[str], None] = lambda _: None,
 ) -> xr.DataTree:
     """The groups `posterior`, which holds `scores`, and `sample_stats`."""
-    coordinates = Coordinates(problem, mode)
-
-    def start(chain_seed: int | None) -> np.ndarray:
-        return DISPERSION * np.random.default_rng(chain_seed).standard_normal(len(problem.names))
-
-    compiled = dataclasses.replace(nutpie.compile_pymc_model(pymc_model(coordinates)), initial_point_func=start)
-    trace = _run(compiled, coordinates, settings, seed, cores, say)
+    began, coordinates = time.monotonic(), Coordinates(problem, mode)
+    target = learn_transport(target_of(coordinates.problem, coordinates.first), problem.is_noise, seed, cores)
+    pilot_seconds = time.monotonic() - began
+    trace, points = _run(coordinates, target.transport, settings, seed, cores, say)
     faults = convergence(trace.posterior["scores"].values, trace.attrs).faults
     retried_because = "; ".join(fault.split(":")[0] for fault in faults) if settings.retry else ""
     if retried_because:
@@ -58,20 +56,30 @@ def sample(
             "tune": 2 * settings.tune,
             "draws": 2 * settings.draws,
         }
-        settings = settings.model_copy(update=safer)
-        trace = _run(compiled, coordinates, settings, seed, cores, say)
+        settings, spent = settings.model_copy(update=safer), trace.attrs["sampling_seconds"]
+        target = relearn_transport(target, problem.is_noise, np.concatenate(points))
+        trace, _ = _run(coordinates, target.transport, settings, seed, cores, say)
+        trace.attrs["sampling_seconds"] += spent
+    trace.attrs["sampling_seconds"] += pilot_seconds
     trace.attrs.update(sampler=SAMPLER, sampling=settings.model_dump_json(), retried_because=retried_because)
     return trace
 
 
 def _run(
-    compiled: Any,
     coordinates: Coordinates,
+    transport: Transport,
     settings: SamplingSettings,
     seed: int,
     cores: int,
     say: Callable[[str], None],
-) -> xr.DataTree:
+) -> tuple[xr.DataTree, np.ndarray]:
+    """The trace, and its points over (chain, draw, coordinate)."""
+
+    def start(chain_seed: int | None) -> np.ndarray:
+        return DISPERSION * np.random.default_rng(chain_seed).standard_normal(len(transport.centre))
+
+    model = pymc_model(coordinates.problem, transport)
+    compiled = dataclasses.replace(nutpie.compile_pymc_model(model), initial_point_func=start)
     began = last_news = time.monotonic()
 
     def progress(chains: Sequence[Any]) -> None:
@@ -93,7 +101,7 @@ def _run(
         save_warmup=False,
         progress_bar=False,
         progress_callback=progress,
-        **ADAPTATION,
+        **NUTS,
     )
     kept = [
         "diverging",
@@ -109,7 +117,8 @@ def _run(
     divergences = trace.sample_stats["diverging"].values.reshape(settings.chains, -1, settings.thin).sum(axis=-1)
     trace = trace.isel(draw=slice(None, None, settings.thin))
     trace.sample_stats["diverging"].values = divergences > 0
-    scores = (("chain", "draw", "parameter"), coordinates.scores(trace.posterior["whitened"].values))
+    points = trace.posterior["point"].values
+    scores = (("chain", "draw", "parameter"), coordinates.scores(transport, points))
     posterior = xr.Dataset({"scores": scores}, coords={"parameter": coordinates.problem.names})
     groups = {
         "posterior": posterior.assign_coords(chain=trace.posterior["chain"], draw=trace.posterior["draw"]),
@@ -120,4 +129,4 @@ def _run(
     )
     made = settings.chains * settings.draws * settings.thin
     tree.attrs.update(sampling_seconds=time.monotonic() - began, divergences=int(divergences.sum()), draws_made=made)
-    return tree
+    return tree, points

@@ -1,6 +1,7 @@
 """Running the diagnostics template for one fit."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import nbformat
@@ -14,8 +15,11 @@ from hivfit.files import shown, write_text
 PARAMETERS_TAG = "parameters"
 
 
-def execute_notebook(template: Path, model: str, target: Path) -> None:
-    """The cell tagged `parameters` is replaced by one that names the model. It runs in the target's folder."""
+def execute_notebook(template: Path, model: str, target: Path, launcher: Sequence[str] = ()) -> None:
+    """The cell tagged `parameters` is replaced by one that names the model. It runs in the target's folder.
+
+    `launcher` names a module that starts the kernel's in its place.
+    """
     notebook = nbformat.read(template, as_version=4)
     for cell in notebook.cells:
         if PARAMETERS_TAG in cell.metadata.get("tags", []):
@@ -24,8 +28,12 @@ def execute_notebook(template: Path, model: str, target: Path) -> None:
         # Sockets in a private folder, where the default would open ports.
         config = Config({"KernelManager": {"transport": "ipc", "ip": str(Path(private, "kernel"))}})
         resources = {"metadata": {"path": str(target.parent)}}
+        client = NotebookClient(notebook, config=config, record_timing=False, resources=resources)
+        command = client.create_kernel_manager().kernel_spec.argv
+        if command[1:3] == ["-m", "ipykernel_launcher"]:
+            command[2:2] = launcher
         try:
-            NotebookClient(notebook, config=config, record_timing=False, resources=resources).execute()
+            client.execute()
         except CellExecutionError as error:
             raise Place(shown(template)).error(f"a cell failed for {model}: {error.ename}: {error.evalue}") from None
     write_text(target, nbformat.writes(notebook))

@@ -15,13 +15,14 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from hivfit.folders import PACKAGE
 
 # NaN and infinity keep their meaning, for a failed solve is recognised by them.
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
-POINTER = types.CPointer(types.float64)
+POINTER, ARRAY = types.CPointer(types.float64), types.float64[::1]
 
 
 @cache
@@ -59,16 +60,57 @@ def inner(function: Callable[..., Any]) -> Any:
     return _cached(numba.njit(cache=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS), function)
 
 
+@cache
 def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
     """For a function that is called by its address. It returns nothing."""
     return _cached(numba.cfunc(types.void(*arguments), cache=True, **OPTIONS), function)
 
 
-def frozen(values: Any, dtype: type = np.float64) -> np.ndarray:
+def frozen(values: Any, dtype: Any = np.float64) -> np.ndarray:
     """A read-only copy. Numba types a constant array so, and one type means one compilation."""
     array: np.ndarray = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+class Sealed:
+    """A nested tuple of arrays, laid out once for a function that takes a pointer to it and then `arguments`.
+
+    Callers then need only two `addresses`: they are quick to call and to compile, and share one copy of the function.
+    """
+
+    def __init__(self, value: Any, function: Callable[..., Any], *arguments: Any) -> None:
+        kind = numba.typeof(value)
+        context = cpu_target.target_context
+        self._value, self._layout = value, np.empty(context.get_abi_sizeof(context.get_data_type(kind)) // 8 + 1)
+        _seal(value, self._layout)
+        self.addresses = addressable(function, types.CPointer(kind), *arguments).address, self._layout.ctypes.data
+
+
+def _borrowed(builder: Any, kind: Any, value: Any) -> Any:
+    """Without its arrays' reference counts, for which threads would otherwise contend."""
+    if isinstance(kind, types.Array):
+        return builder.insert_value(value, value.type.elements[0](None), 0)
+    for position, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+        part = _borrowed(builder, member, builder.extract_value(value, position))
+        value = builder.insert_value(value, part, position)
+    return value
+
+
+@intrinsic
+def _lay_out(typing_context: Any, value: Any, layout: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(layout)(context, builder, values[1]).data
+        place = builder.bitcast(data, context.get_data_type(value).as_pointer())
+        context.pack_value(builder, value, _borrowed(builder, value, values[0]), place)
+        return context.get_dummy_value()
+
+    return types.void(value, layout), generate
+
+
+@compiled
+def _seal(value: Any, layout: np.ndarray) -> None:
+    _lay_out(value, layout)
 
 
 @intrinsic

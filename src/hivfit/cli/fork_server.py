@@ -1,0 +1,108 @@
+"""One process for a run, which loads the libraries once and forks a copy of itself for each job.
+
+Most jobs would otherwise spend longer on imports than on their work.
+"""
+
+import atexit
+import gc
+import json
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+from hivfit.cli.launch import ADDRESS, STARTED, run_here
+from hivfit.cli.warm_up import warm_up_for
+
+
+def start() -> None:
+    """Serves the jobs that this process launches, until it ends. Only on Linux is a fork known to be safe."""
+    if sys.platform != "linux" or ADDRESS in os.environ:
+        return
+    # Nobody else can enter the folder, and so nobody else can submit a job.
+    folder = tempfile.TemporaryDirectory(prefix="hivfit-")
+    with socket.socket(socket.AF_UNIX) as listener:
+        try:
+            listener.bind(address := str(Path(folder.name, "jobs")))
+        except OSError:
+            return folder.cleanup()
+        listener.listen(1024)
+        command = [sys.executable, "-m", __name__, str(listener.fileno())]
+        server = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
+    os.environ[ADDRESS] = address
+    atexit.register(folder.cleanup)
+    atexit.register(server.communicate)
+
+
+def _serve(listener: socket.socket) -> None:
+    """Until standard input closes, as it does however the run ends."""
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as connection, suppress(OSError, ValueError):
+            streams = socket.recv_fds(connection, 1, 3)[1]
+            try:
+                with connection.makefile("rb") as lines:
+                    request = json.loads(lines.readline())
+                # A job in an environment of its own must use that one's libraries.
+                if request["python"] == sys.prefix:
+                    warm_up_for(request["command"])
+                    gc.freeze()
+                    if os.fork() == 0:
+                        listener.close()
+                        _work(connection, streams, request)
+            finally:
+                for stream in streams:
+                    os.close(stream)
+        _reap(os.WNOHANG)
+    _reap(0)
+
+
+def _reap(options: int) -> None:
+    with suppress(ChildProcessError):
+        while os.waitpid(-1, options)[0]:
+            pass
+
+
+def _work(connection: socket.socket, streams: list[int], request: dict[str, Any]) -> NoReturn:
+    def end_with_launcher() -> None:
+        with suppress(OSError):
+            connection.recv(1)
+        os._exit(1)
+
+    status = 1
+    try:
+        for number, stream in enumerate(streams):
+            os.dup2(stream, number)
+        os.chdir(request["folder"])
+        os.environ.clear()
+        os.environ.update(request["environment"])
+        connection.sendall(STARTED)
+        threading.Thread(target=end_with_launcher, daemon=True).start()
+        run_here(request["command"])
+        status = 0
+    except SystemExit as stop:
+        status = stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            connection.sendall(bytes([status % 256]))
+        os._exit(status)
+
+
+if __name__ == "__main__":
+    from hivfit.cli.job import limit_threads
+
+    limit_threads()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _serve(socket.socket(fileno=int(sys.argv[1])))
+    os._exit(0)

@@ -1,0 +1,65 @@
+"""What the fork server does once, so that no job has to: imports, and loading or compiling the solver.
+
+None of it may start a thread that lasts, for a fork keeps only one.
+"""
+
+import importlib
+from contextlib import suppress
+from functools import cache
+from typing import TYPE_CHECKING
+
+from hivfit.folders import PACKAGE
+
+if TYPE_CHECKING:
+    from hivfit.fit.problem import Problem
+
+
+def warm_up_for(command: list[str]) -> None:
+    """Only what this job would have done anyway. If that fails, the job will say why."""
+    words = set(command[:3])
+    with suppress(Exception):
+        _import("typer", "hivfit.cli.job")
+        if "ingest" not in words:
+            _solver()
+        if words & {"sample", "hivfit.cli.areas", "hivfit.cli.checks"}:
+            _sampler()
+        if words & {"notebook", "report", "summarise"}:
+            _import("hivfit.report.diagnostics", "hivfit.report.notebook", "ipykernel.kernelapp", "h5netcdf")
+
+
+def _import(*modules: str) -> None:
+    for module in modules:
+        importlib.import_module(module)
+
+
+@cache
+def _solver() -> "Problem":
+    from hivfit.data.observations import Observation
+    from hivfit.errors import Place
+    from hivfit.fit.problem import Problem
+    from hivfit.model.load import load_model
+
+    _import("hivfit.cli.fitting")
+    labels = dict.fromkeys(("country", "area", "population_group", "sex", "age", "source_id"), "")
+    fields = {**labels, "lower": None, "upper": None, "sample_size": None, "place": Place("synthetic")}
+    row = Observation(year="1", value=1.0, indicator="x", unit="number", **fields)  # type: ignore[arg-type]
+    problem = Problem(load_model(PACKAGE / "cli" / "warm_up.yaml", fitted=True, observations=[row]))
+    problem.gradient(problem.values([0.0]))
+    problem.system.solve([1.0])
+    problem.system.memory()
+    return problem
+
+
+@cache
+def _sampler() -> None:
+    import numpy as np
+    import nutpie
+
+    from hivfit.fit.coordinates import target_of
+    from hivfit.fit.sample import pymc_model
+    from hivfit.fit.transport import densities, linear, scores_of
+
+    _import("arviz_stats.base", "h5netcdf")
+    transport, points = linear(np.zeros(1), np.eye(1)), np.zeros((1, 1))
+    densities(target_of(_solver(), transport), scores_of(transport, points))
+    nutpie.compile_pymc_model(pymc_model(_solver()))

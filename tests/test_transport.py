@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from support import SIR, central_differences, converged, fit, row
+
+from hivfit.fit.coordinates import Coordinates, target_of
+from hivfit.fit.mode import find_mode, log_posterior
+from hivfit.fit.pilot import learn_transport
+from hivfit.fit.problem import Problem
+from hivfit.fit.straighten import straighten
+from hivfit.fit.transport import Transport, densities, points_of, scores_of
+from hivfit.model.load import load_model
+from hivfit.solve.native import frozen
+
+# Synthetic: y lies near x squared, and nothing else is known.
+BANANA = """
+    parameters:
+      x: {value: 0, prior: {Normal: {mu: 0, sigma: 1}}}
+      y: {value: 0, prior: {Normal: {mu: 0, sigma: 2}}}
+    compartments: {level: 1}
+    flows: [{to: level, rate: 0}]
+    outputs: {gap: level * (y - x ^ 2)}
+    observe: [{output: gap, data: {indicator: y}, likelihood: normal, sd: 0.05}]
+"""
+
+
+def random_transport(seed, n=3):
+    generator = np.random.default_rng(seed)
+    shift, stretch = np.tril(generator.normal(0, 0.2, (2, n, n + 1)))
+    return Transport(
+        frozen(generator.normal(0, 0.2, n)),
+        frozen(0.3 * np.eye(n) + generator.normal(0, 0.03, (n, n))),
+        frozen(shift),
+        frozen(stretch),
+        frozen(generator.uniform(-0.6, 0.6, n)),
+        *(frozen(indices, np.uint64) for indices in ([0, 0, 1, 4], [0, 0, 0, 1], [0, 0, 1, 1])),
+        frozen(generator.normal(0, 0.3, 4)),
+    )
+
+
+@given(st.integers(0, 10**6))
+def test_any_transport_can_be_inverted_even_far_out(seed):
+    transport, points = random_transport(seed), np.random.default_rng(seed).normal(0, 10, (5, 3))
+    np.testing.assert_allclose(points_of(transport, scores_of(transport, points)), points, atol=1e-8)
+
+
+def test_the_density_of_a_point_is_the_posterior_times_the_jacobian(write):
+    text = SIR.replace("define:", "  sd: {value: 1, prior: {HalfNormal: {sigma: 1}}}\ndefine:")
+    text += "observe: [{output: I, data: {indicator: y}, likelihood: log_normal, sd: sd}]\n"
+    problem = Problem(load_model(write(text), fitted=True, observations=[row(3, 30), row(9, 200)]), 1e-10)
+    transport, steps = random_transport(1), np.full(3, 1e-3)
+    target = target_of(problem, transport)
+    for point in np.random.default_rng(2).standard_normal((5, 3)):
+        (height,), ((gradient, scores, slopes),) = densities(target, point[None])
+        jacobian = central_differences(lambda moved: scores_of(transport, moved[None])[0], point, steps)
+        volume = np.linalg.slogdet(jacobian)[1] - np.linalg.slogdet(transport.root)[1]
+        expected, expected_slopes = log_posterior(problem, scores)
+        assert height == pytest.approx(expected + volume)
+        np.testing.assert_allclose(slopes, expected_slopes)
+        differences = central_differences(lambda moved: densities(target, moved[None])[0][0], point, steps)
+        np.testing.assert_allclose(gradient, differences, rtol=1e-6)
+
+
+def test_a_bent_funnel_is_made_nearly_normal():
+    a, b, c = np.random.default_rng(1).standard_normal((3, 1000))
+    width = 0.3 * np.exp(0.5 * a)
+    draws = np.column_stack([0.5 * a**2 + 0.3 * b, a, width * c])
+    slopes = np.column_stack([-b / 0.3, -a + a * b / 0.3 + 0.5 * (c**2 - 1), -c / width])
+    points = points_of(straighten(draws, slopes, np.zeros(3, dtype=bool)), draws)
+    assert stats.kurtosis(draws).max() > 3
+    assert np.abs(stats.kurtosis(points)).max() < 0.5
+    np.testing.assert_allclose(np.cov(points.T), np.eye(3), atol=0.15)
+
+
+def test_the_pilot_gives_one_transport_on_any_number_of_cores(write):
+    problem = Problem(load_model(write(BANANA), fitted=True, observations=[row(1, 0)]))
+    first = target_of(problem, Coordinates(problem, find_mode(problem, 1, 1)).first)
+    one, two = (learn_transport(first, problem.is_noise, 1, cores).transport for cores in (1, 2))
+    assert len(one.weights)
+    for part, other in zip(one, two, strict=True):
+        np.testing.assert_array_equal(part, other)
+
+
+def test_a_thin_curved_posterior_has_the_quantiles_of_its_closed_form(write):
+    tree = fit(load_model(write(BANANA), fitted=True, observations=[row(1, 0)]), draws=2000)
+    grid = np.linspace(-5, 5, 20_001)
+    mass = np.cumsum(stats.norm.pdf(grid) * stats.norm.pdf(grid**2, scale=np.hypot(2, 0.05)))
+    shares = [0.025, 0.25, 0.5, 0.75, 0.975]
+    assert converged(tree)
+    np.testing.assert_allclose(
+        np.quantile(tree["posterior/x"], shares), np.interp(shares, mass / mass[-1], grid), atol=0.07
+    )
