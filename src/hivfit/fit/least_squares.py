@@ -14,6 +14,7 @@ CRITICAL = 1.959964  # the root of the rise in squared error at the end of a 95%
 AT_BOUND = 1e-3
 LEAST_SINGULAR_VALUE = 1e-3  # below it, a direction's slope is within the noise of the differences
 PROFILE_TRIES = 8
+WELL_INSIDE = 0.5  # on the scale of CRITICAL
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ class _Coordinates:
     def squared_error(self, point: np.ndarray) -> float:
         return float(np.sum(self.residuals(point) ** 2))
 
+    def gradient(self, point: np.ndarray) -> np.ndarray:
+        """Of half the squared error, in all but the noise."""
+        return -self.likelihood(point)[1]
+
     def likelihood(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         density, gradient = self.problem.gradient(self.values(point))
         return max(density, -1e300), gradient * self.slopes(point)
@@ -77,7 +82,9 @@ def least_squares(problem: Problem, start: np.ndarray, profile: bool = True) -> 
     space, mean = _Coordinates(problem), ~problem.is_noise
     point = space.point(start)
     for _ in range(3 if problem.is_noise.any() else 0):
-        point = _fit_noise(space, minimise(space.residuals, point, mean, space.bounds, tolerance=1e-6))
+        point = _fit_noise(
+            space, minimise(space.residuals, point, mean, space.bounds, tolerance=1e-6, gradient=space.gradient)
+        )
     point = minimise(space.residuals, point, mean, space.bounds, iterations=1000)
 
     lower, upper = space.bounds
@@ -139,12 +146,17 @@ def _profile_end(space: _Coordinates, best: np.ndarray, position: int, direction
     floor = space.squared_error(best)
     room = abs(space.bounds[direction > 0][position] - best[position])
     near, near_rise, near_point = 0.0, 0.0, best
-    far, far_rise = math.inf, math.inf
+    far, far_rise, heading = math.inf, math.inf, np.zeros(len(best))
     distance = min(CRITICAL * error if math.isfinite(error) else 1.0, room)
     for _ in range(PROFILE_TRIES if room > AT_BOUND else 0):
-        point = near_point.copy()
-        point[position] = best[position] + direction * distance
-        point = minimise(space.residuals, point, others, space.bounds, iterations=40, tolerance=1e-4)
+        # The path so far, carried on, is often a better start than the last point on it.
+        starts = [near_point.copy(), near_point + (distance - near) * heading]
+        for start in starts:
+            start[position] = best[position] + direction * distance
+        point = min((np.clip(start, *space.bounds) for start in starts), key=space.squared_error)
+        # Well inside the interval, or inside it at the bound, the exact rise does not matter.
+        enough = floor + (CRITICAL - 0.03 if distance >= room else WELL_INSIDE) ** 2
+        point = minimise(space.residuals, point, others, space.bounds, 100, 1e-5, space.gradient, enough)
         rise = math.sqrt(max(space.squared_error(point) - floor, 0))
         if abs(rise - CRITICAL) < 0.02:
             return float(space.values(point)[position])
@@ -153,6 +165,7 @@ def _profile_end(space: _Coordinates, best: np.ndarray, position: int, direction
         elif distance >= room:
             break
         else:
+            heading = (point - near_point) / (distance - near)
             near, near_rise, near_point = distance, rise, point
         if math.isinf(far):
             distance = min(near * CRITICAL / max(rise, CRITICAL / 4) * 1.005, room)

@@ -1,6 +1,7 @@
 """Least squares with the priors as extra residuals: the posterior's mode, where the chains start."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -56,8 +57,12 @@ def _climb(problem: Problem, scores: np.ndarray) -> np.ndarray:
     """A sum of squares would send the noise to infinity, so the noise takes turns by likelihood."""
     bounds = np.full(len(scores), -2 * REACH), np.full(len(scores), 2 * REACH)
     height = -np.inf
+
+    def gradient(point: np.ndarray) -> np.ndarray:
+        return -log_posterior(problem, point)[1]
+
     for _ in range(ROUNDS):
-        scores = minimise(lambda point: _penalised(problem, point), scores, ~problem.is_noise, bounds, 60, 1e-5)
+        scores = minimise(partial(_penalised, problem), scores, ~problem.is_noise, bounds, 100, 1e-6, gradient)
         scores = _fit_noise(problem, scores)
         previous, height = height, log_posterior(problem, scores)[0]
         if height - previous < 0.01:

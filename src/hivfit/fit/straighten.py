@@ -43,8 +43,13 @@ def straighten(scores: np.ndarray, slopes: np.ndarray, is_noise: np.ndarray) -> 
     root[order] = np.linalg.cholesky(covariance[np.ix_(order, order)])
     v = np.linalg.solve(root, (scores - centre).T)
     ones, u, pulls = np.ones((1, len(scores))), levelled(v), root.T @ slopes.T
-    with_v, with_u, levelling = np.vstack([ones, v]), np.vstack([ones, u]), np.divide(u, v, out=np.ones_like(v), where=v != 0) ** 5
-    shift, stretch, rows = np.zeros((n, n + 1)), np.zeros((n, n + 1)), []
+    with_v, with_u, levelling = (
+        np.vstack([ones, v]),
+        np.vstack([ones, u]),
+        np.divide(u, v, out=np.ones_like(v), where=v != 0) ** 5,
+    )
+    shift, stretch = np.zeros((2, n, n + 1))
+    rows: list[_Coordinate] = []
     for c in reversed(range(n)):
         row, own = _fit_coordinate(v[c], pulls[c], with_v[: c + 1], with_u[: c + 1])
         rows.insert(0, row)
@@ -71,7 +76,8 @@ def _order(covariance: np.ndarray, information: np.ndarray, is_noise: np.ndarray
 
     Then the noise, which sets the widths; then the rest, with those that the data pin down last.
     """
-    allowed, leaders, left = np.linalg.inv(information), [], list(range(len(is_noise)))
+    allowed, left = np.linalg.inv(information), list(range(len(is_noise)))
+    leaders: list[int] = []
     while left and len(leaders) < MOST_LEADERS:
         c = max(left, key=lambda other: covariance[other, other] / allowed[other, other])
         if covariance[c, c] < LEAST_BEND * allowed[c, c]:

@@ -29,9 +29,9 @@ def execute_notebook(template: Path, model: str, target: Path, launcher: Sequenc
         config = Config({"KernelManager": {"transport": "ipc", "ip": str(Path(private, "kernel"))}})
         resources = {"metadata": {"path": str(target.parent)}}
         client = NotebookClient(notebook, config=config, record_timing=False, resources=resources)
-        command = client.create_kernel_manager().kernel_spec.argv
-        if command[1:3] == ["-m", "ipykernel_launcher"]:
-            command[2:2] = launcher
+        kernel = client.create_kernel_manager().kernel_spec
+        if kernel and kernel.argv[1:3] == ["-m", "ipykernel_launcher"]:
+            kernel.argv[2:2] = launcher
         try:
             client.execute()
         except CellExecutionError as error:
