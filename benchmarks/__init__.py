@@ -1,0 +1,1 @@
+"""What hivfit costs, alone and beside its peers. docs/speed.md gives the method."""

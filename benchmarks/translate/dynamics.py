@@ -1,0 +1,163 @@
+"""A model's initial state, rates and outputs as graphs.
+
+It covers what the benchmark's problems use: one index on whatever varies, and jumps at known times.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from benchmarks.translate.graph import Node, added, apply, data, given, joined, lookup, part, product, spread, total
+from benchmarks.translate.known import Known, lines
+from hivfit.model.expression import Call, Expression, Label, Name, Sum, call, free_indices, walk
+from hivfit.model.structure import TIME, Compartment, Definition, Flow, Model, Series
+
+# Each index with the member that it stands at, or None for all members at once.
+type Members = Mapping[str, int | None]
+
+
+class Dynamics:
+    """With `unrolled`, every member of an index gets scalar code of its own. Otherwise an index is a vector."""
+
+    def __init__(self, model: Model, unrolled: bool) -> None:
+        self.model, self.unrolled, self.known = model, unrolled, Known(model)
+        self.jumps: set[float] = set()
+        written = [part for item in (*model.outputs, *model.all(Definition)) for part in walk(item.value)]
+        self._totals = list(dict.fromkeys(item for item in written if _is_call(item, "over_year")))
+        states = {item.name: item.indices for item in model.all(Compartment)}
+        self._state_at, n_states = self._laid_out(states | {item: free_indices(item) for item in self._totals})
+        self._value_at, n_values = self._laid_out({item.name: item.indices for item in model.free_parameters})
+        self.values, self.time, self.side = given("values", n_values), given("time"), given("side")
+        self.state, self.year_before = given("state", n_states), given("year_before", n_states)
+        self._defined: dict[tuple[str, tuple[int | None, ...]], Node] = {}
+
+    def initial(self) -> Node:
+        people = [term for item in self.model.all(Compartment) for term in self._listed(item.initial, item.indices)]
+        return joined([*people, *[data(0)] * (self.state.size - sum(term.size or 1 for term in people))])
+
+    def rates(self) -> Node:
+        changes = [
+            spread(self._change(item, members), self._size(members))
+            for item in self.model.all(Compartment)
+            for members in self._each(item.indices)
+        ]
+        totals = [term for item in self._totals for term in self._listed(item.arguments[0], free_indices(item))]
+        return joined([*changes, *totals])
+
+    def outputs(self) -> Node:
+        return joined(term for item in self.model.outputs for term in self._listed(item.value, item.indices))
+
+    def term(self, expression: Expression, members: Members) -> Node:
+        if self.known.covers(expression):
+            grids = {
+                index: np.arange(self._size({index: None})) if member is None else np.array(member)
+                for index, member in members.items()
+            }
+            return data(self.known.at(expression, grids))
+        match expression:
+            case Name():
+                return self._named(expression, members)
+            case Sum(index, body):
+                return self._sum(index, body, members)
+            case Call("slope", (Name(name),)):
+                return self._line(self.model.quantities[name])[1]
+            case Call("step", (moment,)):
+                self.jumps.add(when := float(self.known.at(moment, {})))
+                return apply("reached", self.side, when)
+            case Call("ramp", (first, last)):
+                begun, done = (self.term(call("step", moment), members) for moment in (first, last))
+                share = self.term(call("/", call("-", Name(TIME), first), call("-", last, first)), members)
+                return (begun - done) * share + done
+            case Call("over_year"):
+                own = {index: members[index] for index in free_indices(expression)}
+                now, before = (self._part(at, self._state_at[expression], own) for at in (self.state, self.year_before))
+                return now - before
+        function = "*" if expression.function == "where" else expression.function
+        return apply(function, *(self.term(argument, members) for argument in expression.arguments))
+
+    def _laid_out(self, indices: Mapping[object, tuple[str, ...]]) -> tuple[dict[object, int], int]:
+        starts = np.cumsum([0, *(math.prod(self.model.shape(own)) for own in indices.values())]).tolist()
+        return dict(zip(indices, starts, strict=False)), starts[-1]
+
+    def _each(self, indices: tuple[str, ...]) -> list[Members]:
+        if not indices:
+            return [{}]
+        (index,) = indices
+        return [{index: member} for member in (range(*self.model.shape(indices)) if self.unrolled else [None])]
+
+    def _size(self, members: Members) -> int:
+        return sum(self.model.shape(tuple(index for index, member in members.items() if member is None)))
+
+    def _listed(self, expression: Expression, indices: tuple[str, ...]) -> list[Node]:
+        return [spread(self.term(expression, members), self._size(members)) for members in self._each(indices)]
+
+    def _part(self, vector: Node, start: int, members: Members) -> Node:
+        return part(vector, start + sum(member or 0 for member in members.values()), self._size(members))
+
+    def _named(self, reference: Name, members: Members) -> Node:
+        if reference.name == TIME:
+            return self.time
+        quantity = self.model.quantities[reference.name]
+        if isinstance(quantity, Series):
+            intercept, slope = self._line(quantity)
+            return intercept + slope * self.time
+        own = {
+            quantity.indices[axis]: self.known.position(reference, axis) if isinstance(index, Label) else members[index]
+            for axis, index in enumerate(reference.indices)
+        }
+        if isinstance(quantity, Compartment):
+            return self._part(self.state, self._state_at[quantity.name], own)
+        if not isinstance(quantity, Definition):
+            return self._part(self.values, self._value_at[quantity.name], own)
+        if (key := (quantity.name, tuple(own.values()))) not in self._defined:
+            self._defined[key] = self.term(quantity.value, own)
+        return self._defined[key]
+
+    def _line(self, series: Series) -> list[Node]:
+        self.jumps.update(series.times)
+        return [lookup(series.times, table, self.side) for table in lines(series)]
+
+    def _sum(self, index: str, body: Expression, members: Members) -> Node:
+        if self.unrolled:
+            return added(self.term(body, {**members, **inner}) for inner in self._each((index,)))
+        outer = [other for other in free_indices(body) if other != index]
+        if not outer:
+            return total(self.term(body, {index: None}), self._size({index: None}))
+        (row,) = outer
+        matrix, vector = np.ones(self.model.shape((row, index))), data(1)
+        for factor in _factors(body):
+            if row in free_indices(factor):
+                matrix *= self.known.over(factor, (row, index))
+            else:
+                vector *= self.term(factor, {index: None})
+        whole = product(matrix, vector)
+        return whole if members[row] is None else part(whole, members[row])
+
+    def _change(self, compartment: Compartment, members: Members) -> Node:
+        change = data(0)
+        for flow in self.model.all(Flow):
+            for end, sign in ((flow.destination, "+"), (flow.origin, "-")):
+                if end and end.name == compartment.name:
+                    change = apply(sign, change, self._amount(flow, end, members))
+        return change
+
+    def _amount(self, flow: Flow, end: Name, members: Members) -> Node:
+        amount = Name(flow.name, flow.indices)
+        if flow.indices == end.indices:
+            return self.term(amount, dict(zip(flow.indices, members.values(), strict=True)))
+        ((index, member),) = members.items()
+        is_the_end = np.eye(*self.model.shape((index,)))[self.known.position(end, 0)]
+        return self.term(amount, {}) * (is_the_end if member is None else is_the_end[member])
+
+
+def _is_call(expression: Expression, function: str) -> bool:
+    return isinstance(expression, Call) and expression.function == function
+
+
+def _factors(expression: Expression) -> Iterator[Expression]:
+    if _is_call(expression, "*"):
+        for argument in expression.arguments:
+            yield from _factors(argument)
+    else:
+        yield expression

@@ -1,0 +1,74 @@
+"""A problem's priors and likelihood as graphs."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, special
+
+from benchmarks.translate.dynamics import Dynamics
+from benchmarks.translate.graph import Node, added, apply, data, joined, product, take, total
+from hivfit.fit.problem import Problem, log_choices, log_jacobian
+from hivfit.fit.scatter import ErrorModel
+from hivfit.model.priors import Prior
+from hivfit.model.structure import Observed
+
+LINKS = {"logit_normal": "logit", "binomial": "logit", "log_normal": "log", "negative_binomial": "log"}
+
+
+def values_of(priors: Sequence[Prior], scores: Node) -> Node:
+    """The values that lie as far into their priors as `scores` lie into a standard normal, a family at a time."""
+    families = defaultdict(list)
+    for position, prior in enumerate(priors):
+        families[prior.family].append(position)
+    parts = [_quantiles([priors[k] for k in positions], take(scores, positions)) for positions in families.values()]
+    return take(joined(parts), np.argsort(np.concatenate(list(families.values()))))
+
+
+def _quantiles(priors: Sequence[Prior], scores: Node) -> Node:
+    mu, sigma, lam = (np.array([prior.arguments.get(name, 0.0) for prior in priors]) for name in ("mu", "sigma", "lam"))
+    normal, upper_tail = scores * sigma + mu, apply("ndtr", -scores)
+    match family := priors[0].family:
+        case "Normal":
+            return normal
+        case "LogNormal":
+            return apply("exp", normal)
+        case "LogitNormal":
+            return apply("logistic", normal)
+        case "Exponential":
+            return -apply("log", upper_tail) / lam
+        case "HalfNormal" | "TruncatedNormal":
+            above_lower, above_upper = special.ndtr((mu - np.transpose([prior.support for prior in priors])) / sigma)
+            return data(mu) - apply("ndtri", upper_tail * (above_lower - above_upper) + above_upper) * sigma
+    raise ValueError(f"the peers have no translation of a {family} prior")
+
+
+def log_likelihood_of(problem: Problem, dynamics: Dynamics, times: np.ndarray, outputs: Node) -> Node:
+    """`outputs` holds those at each of `times`, end to end."""
+    columns = [(item.name, stratum) for item in dynamics.model.outputs for stratum in item.strata]
+    terms = []
+    for block in problem.fitted:
+        sources = [
+            np.searchsorted(times, row.times) * len(columns) + columns.index((block.output, stratum))
+            for row, stratum in zip(block.rows, block.strata, strict=True)
+        ]
+        averaging = linalg.block_diag(*(np.full(len(row), 1 / len(row)) for row in sources))
+        mean = product(averaging, take(outputs, np.concatenate(sources)))
+        noise, bias = (dynamics.term(item, {}) if item else data(0) for item in (block.noise, block.bias))
+        linked = apply(LINKS[block.likelihood], mean) + bias
+        terms.append(total(_densities(block, problem.errors[block.name], linked, noise), len(block.rows)))
+    return added(terms)
+
+
+def _densities(block: Observed, error: ErrorModel, linked: Node, noise: Node) -> Node:
+    seen = error.observed
+    if block.likelihood == "binomial":
+        return (linked * seen - apply("log1p", apply("exp", linked))) * error.trials + log_choices(error)
+    if block.likelihood == "negative_binomial":
+        size = data(1) / noise
+        ways = apply("lgamma", size + seen) - apply("lgamma", size) - special.gammaln(seen + 1)
+        odds = linked + apply("log", noise)
+        return ways + odds * seen - (size + seen) * apply("log1p", apply("exp", odds))
+    rotated, variance = product(error.rotation, linked - seen), noise * noise * error.scaled + error.own
+    constant = log_jacobian(block) + np.linalg.slogdet(error.rotation)[1] / len(seen) - np.log(2 * np.pi) / 2
+    return (rotated * rotated / variance + apply("log", variance)) * -0.5 + constant
