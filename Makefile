@@ -14,8 +14,11 @@ accept: all
 	$(PYTHON) -m snakemake --cores all holdout backtest sbc
 	$(PYTHON) -m pytest acceptance
 
+# For a part of the comparison: make bench BENCH="--problems funding --gradients-only"
 bench: $(READY)
+	$(PYTHON) -m pip install --quiet --compile -c constraints.txt -c benchmarks/constraints.txt --editable ".[bench]"
 	$(PYTHON) benchmarks/scaling.py
+	$(PYTHON) -m benchmarks.compare $(BENCH)
 
 lint: $(READY)
 	$(PYTHON) -m ruff check .

@@ -1,0 +1,60 @@
+"""hivfit itself, as shipped, and the limit that its right-hand side sets."""
+
+import timeit
+
+import numpy as np
+
+from benchmarks.accuracy import measured
+from benchmarks.task import CHAINS, CORES, Chains, Task, Timing
+from hivfit.config import Settings, read_config
+from hivfit.fit.mode import find_mode
+from hivfit.fit.problem import Problem
+from hivfit.model.load import load_model
+from hivfit.solve.batch import solve_each
+
+STAGES = 6  # new evaluations in a Dormand-Prince step
+
+
+def _shipped(task: Task) -> tuple[Problem, Settings]:
+    settings = read_config({})[0].settings_for(task.problem)
+    return Problem(load_model(task.problem, fitted=True), settings.tolerance), settings
+
+
+def time_gradient(task: Task) -> Timing:
+    problem, settings = _shipped(task)
+    return measured(task, problem.gradient, settings.tolerance, "Dormand-Prince, discrete adjoint")
+
+
+def time_limit(task: Task) -> Timing:
+    """The evaluations in the accepted steps of one forward solve, at the cost of one in a compiled loop."""
+    problem, settings = _shipped(task)
+    system, schedule = problem.system, problem.plan.schedule
+    states = np.empty((len(task.values), len(schedule.stops), system.lowered.n_states))
+    steps = np.empty(len(task.values), dtype=np.int64)
+    solve_each(system.kernel, schedule, system.draws(task.values), states, steps)
+    count = STAGES * steps.mean()
+
+    def seconds(repeats: int) -> float:
+        times, along = np.tile(schedule.stops, repeats), np.tile(states[:1], (1, repeats, 1))
+        return min(timeit.repeat(lambda: system.evaluate("rates", task.values[0], times, along), number=1, repeat=500))
+
+    # The difference leaves out the call from Python. The loop is short, so that its states stay in the cache.
+    repeats = max(20_000 // states[0].size, 4)
+    each = 1e6 * (seconds(1 + repeats) - seconds(1)) / (repeats * len(schedule.stops))
+    note = f"{count:.0f} evaluations of {each:.3g} microseconds; no gradient"
+    return Timing(microseconds=count * each, tolerance=settings.tolerance, note=note)
+
+
+def sample(task: Task) -> Chains:
+    """Of the task it takes only the name: reading the model and finding the mode count in the cold start."""
+    from hivfit.fit.sample import sample as sample_posterior
+
+    problem, settings = _shipped(task)
+    mode = find_mode(problem, settings.least_squares.starts, settings.seed)
+    # The peers get one try too.
+    sampling = settings.sampling.model_copy(update={"chains": CHAINS, "retry": False})
+    trace = sample_posterior(problem, mode, sampling, settings.seed, CORES)
+    record = trace.attrs
+    return Chains(
+        trace.posterior["scores"].values, record["divergences"], record["draws_made"], record["sampling_seconds"]
+    )

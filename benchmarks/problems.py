@@ -1,0 +1,50 @@
+"""The problems, each made ready for the peers: its equations, where to start, and the right answers."""
+
+import numpy as np
+
+from benchmarks.task import SEED, Nuts, Task
+from benchmarks.translate.equations import translate
+from hivfit.config import read_config
+from hivfit.fit.mode import find_mode
+from hivfit.fit.problem import Problem
+from hivfit.model.load import load_model
+
+# For the peers' NUTS. The usual 0.8 is fastest, but leaves divergences in all but the easiest posterior.
+PROBLEMS = {
+    "boarding_school": Nuts(target_accept=0.8, max_depth=10),
+    "funding": Nuts(target_accept=0.95, max_depth=10),
+    "mobility": Nuts(target_accept=0.85, max_depth=5),
+}
+POINTS = 4
+SPREAD = 0.25  # of the points about the mode; a full standard deviation can leave a curved posterior far behind
+REFERENCE_TOLERANCE = 1e-12
+MOST_STATES_UNROLLED = 50
+
+
+def prepare(name: str) -> Task:
+    settings = read_config({})[0].settings_for(name)
+    model = load_model(name, fitted=True)
+    mode = find_mode(Problem(model, settings.tolerance), settings.least_squares.starts, settings.seed)
+    return task_around(name, Problem(model, REFERENCE_TOLERANCE), mode.scores, np.linalg.cholesky(mode.covariance))
+
+
+def task_around(name: str, reference: Problem, centre: np.ndarray, root: np.ndarray) -> Task:
+    scores = centre + SPREAD * np.random.default_rng(SEED).standard_normal((POINTS, len(centre))) @ root.T
+    values, nudge = reference.values(scores), 1e-4
+    slopes = (reference.values(scores + nudge) - reference.values(scores - nudge)) / (2 * nudge)
+    log_likelihoods, gradients = zip(*map(reference.gradient, values), strict=True)
+    vectorised = translate(reference, centre, root, unrolled=False)
+    initial = reference.system.solve(reference.model.start, reference.values(centre)).states
+    return Task(
+        problem=name,
+        vectorised=vectorised,
+        unrolled=translate(reference, centre, root, True) if vectorised.n_states <= MOST_STATES_UNROLLED else None,
+        smallest_group=float(initial[initial > 0].min()),
+        nuts=PROBLEMS[name],
+        centre=centre,
+        root=root,
+        values=values,
+        log_likelihoods=np.array(log_likelihoods),
+        gradients=np.array(gradients),
+        to_point=root.T * slopes[:, None, :],
+    )

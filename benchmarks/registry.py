@@ -1,0 +1,31 @@
+"""The methods compared. A module of `methods` is imported only in the process that measures it."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+from benchmarks.task import CHAINS, DRAWS, TUNE
+from hivfit.fit.convergence import LEAST_ESS
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str
+    needs: tuple[str, ...] = ()
+    sampler: str = ""  # none, for a method whose gradient alone is timed
+    least_draws: int = LEAST_ESS  # that it must make before it can show a converged posterior
+
+    @property
+    def missing(self) -> list[str]:
+        return [package for package in self.needs if find_spec(package) is None]
+
+
+OURS, LIMIT = "hivfit", "right_hand_sides"
+METHODS = {
+    OURS: Method("ours", sampler="NUTS"),
+    LIMIT: Method("ours"),
+    "diffrax": Method("with_diffrax", ("diffrax", "numpyro"), "NUTS", CHAINS * TUNE),
+    "stan": Method("with_stan", ("stan",), "NUTS", CHAINS * (TUNE + DRAWS)),
+    "odeint": Method("with_odeint", sampler="DEMetropolisZ"),
+    "pymc.ode": Method("with_pymc_ode", sampler="NUTS", least_draws=CHAINS * TUNE),
+    "pydiffsol": Method("with_pydiffsol", ("pydiffsol", "jax")),
+}

@@ -1,0 +1,91 @@
+"""The peers are given hivfit's own posterior, and the comparison reports only what it measured."""
+
+import sys
+import time
+from functools import cache
+
+import numpy as np
+import pytest
+from support import ROOT
+
+sys.path.insert(0, str(ROOT))
+
+from benchmarks.accuracy import Bar, errors, loosest
+from benchmarks.cell import run_cell
+from benchmarks.methods.with_odeint import by_odeint, numpy_functions
+from benchmarks.posterior import judged
+from benchmarks.problems import PROBLEMS, REFERENCE_TOLERANCE, task_around
+from benchmarks.record import read_table, record
+from benchmarks.task import Chains, Timing
+from hivfit.fit.problem import Problem
+from hivfit.model.load import load_model
+
+
+@cache
+def prepared(name):
+    problem = Problem(load_model(name, fitted=True), REFERENCE_TOLERANCE)
+    size = len(problem.names)
+    return problem, task_around(name, problem, np.full(size, 0.1), np.tri(size) / np.sqrt(size))
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_translated_model_has_hivfits_log_likelihood(name):
+    _, task = prepared(name)
+    for equations in filter(None, (task.vectorised, task.unrolled)):
+        likelihood = by_odeint(equations, task.smallest_group, compiled=False)(1e-10)
+        assert likelihood(task.values[0])[0] == pytest.approx(task.log_likelihoods[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_translated_priors_are_hivfits(name):
+    problem, task = prepared(name)
+    code, point = numpy_functions(task.vectorised), task.starts[0] / 2
+    scores = task.scores(point)
+    assert code.values_of(point) == pytest.approx(problem.values(scores), rel=1e-6)
+    assert code.log_prior_of(point) == pytest.approx(-scores @ scores / 2)
+
+
+def test_a_peer_gets_the_loosest_tolerance_that_meets_the_bar():
+    problem, task = prepared("boarding_school")
+
+    def off_by(share):
+        return lambda values: (problem.log_likelihood(values), (1 + share) * problem.gradient(values)[1])
+
+    assert errors(task, off_by(0.01)).error == pytest.approx(0.01)
+    assert loosest(task, Bar(error=2e-6, value_error=1e-3), off_by, "").tolerance == 1e-6
+    with pytest.raises(ArithmeticError, match="no tolerance meets the bar"):
+        loosest(task, Bar(error=2e-6, value_error=1e-3), lambda _: off_by(0.01), "")
+
+
+def test_a_run_replaces_only_its_own_rows_and_leaves_unknown_figures_blank(tmp_path):
+    record(tmp_path, "funding", "stan", Timing(9.0, 1e-6))
+    record(tmp_path, "funding", "hivfit", Timing(2.0, 1e-6))
+    record(tmp_path, "funding", "stan", Timing(note="not done"))
+    assert read_table(tmp_path, Timing)["method"].tolist() == ["hivfit", "stan"]
+    lines = (tmp_path / "gradient.csv").read_text().splitlines()
+    assert lines[0].startswith("problem,method,microseconds,error,")
+    assert lines[1:] == ["funding,hivfit,2,1e-06,,,", "funding,stan,,,,,not done"]
+
+
+def test_chains_cut_short_give_a_bound_unless_they_have_converged():
+    draws = np.random.default_rng(1).standard_normal((4, 500, 2))
+    ours = np.array([[0.0, 1.0], [1.0, 2.0]])
+    mixed = judged(Chains(draws, 0, 2000, 10.0, iterations_when_stopped=4000), 15.0, ours, ceiling=1e4)
+    assert (mixed.converged, mixed.cold_seconds, mixed.ess_per_second_at_most) == (True, 15.0, None)
+    assert mixed.ess_per_second == pytest.approx(200, rel=0.2)
+    assert mixed.mean_difference == pytest.approx(0.5, abs=0.05)
+    apart = draws + np.arange(4)[:, None, None]
+    stuck = judged(Chains(apart, 0, 2000, 10.0, iterations_when_stopped=4000), 15.0, ours, ceiling=1e4)
+    assert (stuck.converged, stuck.cold_seconds, stuck.ess_per_second) == (False, None, None)
+    assert stuck.ess_per_second_at_most == 400
+
+
+def test_a_measurement_gives_its_result_or_why_it_has_none(tmp_path):
+    def outcome(function, argument, cap=30):
+        return run_cell(function, (argument,), 1, cap, tmp_path / "log", cold=True)
+
+    assert outcome("math:sqrt", 4).result == 2
+    assert outcome("math:sqrt", -1).failure.startswith("failed: ValueError")
+    began = time.monotonic()
+    assert outcome("time:sleep", 60, cap=0.2).failure == "not done within the cap of 0.2 s"
+    assert time.monotonic() - began < 30
