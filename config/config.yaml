@@ -30,7 +30,7 @@ settings:
 overrides:
   mobility:
     least_squares: &few_searches {starts: 2, profile: false}
-    sampling: {tune: 150, draws: 1100, target_accept: 0.93, max_depth: 6}
+    sampling: {tune: 150, draws: 1100, target_accept: 0.96, max_depth: 6}
     analysis: &fewer_curves {curve_draws: 1000, reproduction_draws: 100}
   mobility_holdout:
     least_squares: *few_searches

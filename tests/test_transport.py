@@ -74,7 +74,8 @@ def test_a_bent_funnel_is_made_nearly_normal():
     np.testing.assert_allclose(np.cov(points.T), np.eye(3), atol=0.15)
 
 
-def test_the_pilot_gives_one_transport_on_any_number_of_cores(write):
+def test_the_pilot_gives_one_transport_on_any_number_of_cores(write, monkeypatch):
+    monkeypatch.setattr("hivfit.fit.pilot.LEAST_SECONDS_TO_SHARE", 0)
     problem = Problem(load_model(write(BANANA), fitted=True, observations=[row(1, 0)]))
     first = target_of(problem, Coordinates(problem, find_mode(problem, 1, 1)).first)
     one, two = (learn_transport(first, problem.is_noise, 1, cores).transport for cores in (1, 2))

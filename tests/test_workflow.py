@@ -48,7 +48,7 @@ EXPLORING = {"north/explore", "south/explore"}
 
 
 def jobs(model, first="least_squares"):
-    steps = ["ingest", "least_squares", "sample", "analyse", "project", "notebook"]
+    steps = ["ingest", "least_squares", "sample", "analyse", "project", "notebook", "figures"]
     return {f"{model}/{step}" for step in steps[steps.index(first) :]}
 
 
@@ -230,8 +230,8 @@ def test_a_second_run_does_nothing(space):
         ),
         ("models/north.yaml", "sigma: 1", "sigma: 2", jobs("north") | {"north/explore", *ENDING}),
         ("models/sir.yaml", "gamma * I", "2 * gamma * I", jobs("north") | jobs("south") | EXPLORING | ENDING),
-        ("models/north.yaml", "scale: 0.5", "scale: 0.4", {"north/project", *ENDING}),
-        ("models/north.yaml", "costs", "takes", ENDING),
+        ("models/north.yaml", "scale: 0.5", "scale: 0.4", {"north/project", "north/figures", *ENDING}),
+        ("models/north.yaml", "costs", "takes", {"north/figures", *ENDING}),
         ("models/sir.yaml", "flows:", "# A comment\nflows:", set()),
         ("config/config.yaml", "draws: 1000", "draws: 1001", jobs("north", "sample") | ENDING),
         ("src/hivfit/solve/stiff.py", "200_000", "200_001", jobs("north") | jobs("south") | EXPLORING | ENDING),
@@ -241,7 +241,12 @@ def test_a_second_run_does_nothing(space):
             "0.16",
             jobs("north", "analyse") | jobs("south", "analyse") | EXPLORING | ENDING,
         ),
-        ("src/hivfit/report/templates/report.css", "72rem", "70rem", {"north/notebook", "south/notebook", *ENDING}),
+        (
+            "src/hivfit/report/templates/report.css",
+            "72rem",
+            "70rem",
+            jobs("north", "notebook") | jobs("south", "notebook") | ENDING,
+        ),
     ],
 )
 def test_an_edit_reruns_just_the_jobs_that_it_can_change(space, name, old, new, expected):

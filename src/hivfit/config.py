@@ -42,7 +42,7 @@ class AnalysisSettings(Section):
 class Settings(Section):
     seed: int = Field(1, ge=0, lt=2**32)
     tolerance: float = Field(1e-6, ge=1e-12, le=1e-4, description="Relative error of a solver step in a fit")
-    threads: int = Field(2, ge=1, description="The most cores that one fit's chains take")
+    threads: int = Field(2, ge=1, description="The most cores that one job of a fit takes")
     least_squares: LeastSquaresSettings = LeastSquaresSettings()
     sampling: SamplingSettings = SamplingSettings()
     analysis: AnalysisSettings = AnalysisSettings()

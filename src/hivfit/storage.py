@@ -75,10 +75,15 @@ def write_tree(path: Path, tree: xr.DataTree) -> None:
         tree.to_netcdf(scratch, engine="h5netcdf")
 
 
-def read_tree(path: Path) -> xr.DataTree:
-    with xr.open_datatree(path, engine="h5netcdf") as tree:
-        _check_format(path, tree.attrs)
-        return tree.load()
+def read_tree(path: Path, *groups: str) -> xr.DataTree:
+    """Whole, or only the named groups."""
+    if not groups:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            _check_format(path, tree.attrs)
+            return tree.load()
+    _check_format(path, (root := xr.load_dataset(path, engine="h5netcdf")).attrs)
+    parts = {group: xr.load_dataset(path, engine="h5netcdf", group=group) for group in groups}
+    return xr.DataTree.from_dict({"/": root, **parts})
 
 
 def _check_format(path: Path, content: Mapping[Any, Any]) -> None:

@@ -6,9 +6,9 @@ rule ingest:
         "results/{model}/observations.csv",
     log:
         "results/logs/{model}/ingest.log",
+    priority: plan.priority(4)
     conda:
         "../../environment.yml"
-    priority: plan.priority(4)
     resources:
         mem_mb=500,
     params:

@@ -9,16 +9,17 @@ rule least_squares:
         mode="results/{model}/mode.json",
     log:
         "results/logs/{model}/least_squares.log",
+    priority: plan.priority(3)
     conda:
         "../../environment.yml"
-    priority: plan.priority(3)
     resources:
         mem_mb=1000,
     params:
         settings=plan.job("least_squares"),
         digest=plan.digest("least_squares"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps fit least_squares {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps fit least_squares {wildcards.model} {params.settings:q} "
+        "2>&1 | tee {log}"
 
 
 rule sample:
@@ -29,9 +30,9 @@ rule sample:
         "results/{model}/draws.nc",
     log:
         "results/logs/{model}/sample.log",
+    priority: plan.priority(2)
     conda:
         "../../environment.yml"
-    priority: plan.priority(2)
     threads: plan.threads
     resources:
         mem_mb=2000,
@@ -61,13 +62,15 @@ rule analyse:
         ),
     log:
         "results/logs/{model}/analyse.log",
+    priority: plan.priority(1)
     conda:
         "../../environment.yml"
-    priority: plan.priority(1)
+    threads: plan.analysis_threads
     resources:
         mem_mb=2000,
     params:
         settings=plan.job("analysis"),
         digest=plan.digest("analyse"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps fit analyse {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps fit analyse {wildcards.model} {params.settings:q} "
+        "--threads {threads} 2>&1 | tee {log}"

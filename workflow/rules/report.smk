@@ -1,15 +1,32 @@
 # Takes the results of every model in the config. Gives the summary, the report and the notebooks.
 
-FITS = expand(
-    [
-        *rules.ingest.output,
-        *rules.explore.output,
-        *rules.project.output,
-        *rules.analyse.output,
-        *rules.least_squares.output,
-    ],
-    model=plan.config.models,
-)
+FIT = [
+    *rules.ingest.output,
+    *rules.explore.output,
+    *rules.project.output,
+    *rules.analyse.output,
+    *rules.least_squares.output,
+]
+FITS = expand(FIT, model=plan.config.models)
+
+
+rule figures:
+    input:
+        lambda wildcards: expand(FIT, model=plan.compared(wildcards)),
+    output:
+        "results/{model}/figures.json",
+    log:
+        "results/logs/{model}/figures.log",
+    priority: plan.priority(0)
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        models=plan.compared,
+        digest=plan.figures_digest,
+    shell:
+        "python -m hivfit.cli.launch hivfit.cli.steps figures {params.models} 2>&1 | tee {log}"
 
 
 rule summarise:
@@ -35,21 +52,22 @@ rule summarise:
 rule report:
     input:
         FITS,
+        expand(rules.figures.output, model=plan.config.models),
     output:
         report("results/report.html", caption="../report/report.rst", category="Results"),
         report("results/scenarios.xlsx", caption="../report/scenarios.rst", category="Results"),
     log:
         "results/logs/report.log",
+    priority: 1
     conda:
         "../../environment.yml"
-    priority: 1
     resources:
         mem_mb=1500,
     params:
         models=plan.config.models,
         digest=plan.report_digest,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps report {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps report --drawn {params.models} 2>&1 | tee {log}"
 
 
 rule notebook:

@@ -9,13 +9,15 @@ rule project:
         multiext("results/{model}/", "projections.csv", "impact.csv", "drivers.csv", "allocation.csv"),
     log:
         "results/logs/{model}/project.log",
+    priority: plan.priority(1)
     conda:
         "../../environment.yml"
-    priority: plan.priority(1)
+    threads: plan.analysis_threads
     resources:
         mem_mb=2000,
     params:
         settings=plan.job("analysis"),
         digest=plan.digest("project"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps fit project {wildcards.model} {params.settings:q} 2>&1 | tee {log}"
+        "python -m hivfit.cli.launch hivfit.cli.steps fit project {wildcards.model} {params.settings:q} "
+        "--threads {threads} 2>&1 | tee {log}"

@@ -1,19 +1,25 @@
 """Reproduction numbers from the next-generation matrix F V^-1 (van den Driessche and Watmough 2002)."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.sparse.linalg import eigs
 
 from hivfit.analyse.network import OUTSIDE, Network, reachable
+from hivfit.solve.batch import Sums, flow_slopes
+from hivfit.solve.native import frozen
+from hivfit.solve.parallel import in_parts
 from hivfit.solve.simulate import check_start
 from hivfit.solve.system import System
 
 # Flows that involve the infected vanish without them, so a tiny probe loses no digits to cancellation.
 PROBE = 1e-11
-NUMBERS_AT_ONCE = 2_000_000
+NUMBERS_AT_ONCE = 500_000
 LARGEST_DENSE = 300
+SQUARINGS = 12
 
 
 @dataclass(frozen=True)
@@ -33,9 +39,19 @@ class NextGeneration:
         if not network.is_infection.any():
             raise system.model.place.error("no flow has 'infection: true', so the model has no R0")
         others = ~network.is_infection
-        self._infections = network.incidence(network.destinations, network.is_infection)[network.newly_infected]
+        infections = network.incidence(network.destinations, network.is_infection)[network.newly_infected]
         leaving = network.incidence(network.origins, others) - network.incidence(network.destinations, others)
-        self._transitions = leaving[network.infected]
+        # New infections; those among the people still susceptible; and every other move out of a compartment.
+        rows = sparse.vstack([infections, infections, leaving[network.infected]], format="coo")
+        self._flow_slopes = partial(flow_slopes, system.kernel, system.address("flows"), float(system.model.start))
+        self._sums = Sums(
+            probed=frozen(network.infected, np.uint64),
+            n_rows=rows.shape[0],
+            rows=frozen(rows.row, np.uint64),
+            flows=frozen(rows.col, np.uint64),
+            weights=frozen(rows.data),
+            scaled=frozen(rows.row // infections.shape[0] == 1, bool),
+        )
 
     def at_start(self, values: ArrayLike | None = None) -> ReproductionNumbers:
         """Its control number is R0."""
@@ -44,12 +60,9 @@ class NextGeneration:
     def numbers(self, values: ArrayLike | None, times: ArrayLike, states: np.ndarray) -> ReproductionNumbers:
         """At `states` over (draw, time, state)."""
         draws, times = self.system.draws(values), np.asarray(times, dtype=float)
-        per_draw = len(times) * len(self.network.infected) * len(self.network.origins)
+        per_draw = len(times) * max(len(self.network.infected) * self._sums.n_rows, len(self.network.origins))
         chunk = max(1, NUMBERS_AT_ONCE // per_draw)
-        parts = [
-            self._numbers(draws[first : first + chunk], times, states[first : first + chunk])
-            for first in range(0, len(draws), chunk)
-        ]
+        parts = in_parts(lambda part: self._numbers(draws[part], times, states[part]), len(draws), chunk)
         return ReproductionNumbers(*map(np.concatenate, zip(*parts, strict=True)))
 
     def disease_free(self, draws: np.ndarray, times: np.ndarray, states: np.ndarray) -> np.ndarray:
@@ -92,22 +105,15 @@ class NextGeneration:
         free = self.disease_free(draws, times, states)
         remaining = np.divide(states, free, out=np.ones_like(free), where=free > 0)
         open_share = np.where(network.origins == OUTSIDE, 1.0, remaining[..., network.origins])
-        # A share of the infected, such as coverage, is 0/0 here; a flow that uses it still tends to 0.
-        base = np.nan_to_num(self.system.evaluate("flows", draws, times, free))
-        probe = PROBE * np.maximum(free[..., : network.size].sum(axis=-1), 1e-30)[..., None, None]
-        pieces: list[list[np.ndarray]] = [[], [], []]
-        for columns in np.array_split(network.infected, 1 + base.size * len(network.infected) // (4 * NUMBERS_AT_ONCE)):
-            shifts = 1.0 * (np.arange(free.shape[-1]) == columns[:, None])
-            slopes = self._at_many("flows", draws, times, free[:, :, None] + probe * shifts)
-            slopes -= base[:, :, None]
-            slopes /= probe
-            pieces[0].append(_applied(self._infections, slopes))
-            pieces[1].append(_applied(self._infections, slopes * open_share[:, :, None]))
-            pieces[2].append(_applied(self._transitions, slopes))
-        new, new_now, transitions = (np.concatenate(piece, axis=-1) for piece in pieces)
+        probe = PROBE * np.maximum(free[..., : network.size].sum(axis=-1), 1e-30)
+        slopes = np.zeros((*probe.shape, len(network.infected), self._sums.n_rows))
+        points = np.ascontiguousarray(free), probe, np.ascontiguousarray(open_share)
+        self._flow_slopes(draws, np.array(times), *points, self._sums, slopes)
+        groups = len(network.newly_infected)
+        new, new_now, transitions = np.split(np.swapaxes(slopes, -1, -2), [groups, 2 * groups], axis=-2)
 
         # Stages that never lead to transmission, such as AIDS, may have no exit, and do not count.
-        transmitting = network.infected[(np.nan_to_num(new) != 0).any(axis=(0, 1, 2))]
+        transmitting = network.infected[(np.abs(new) > 0).any(axis=(0, 1, 2))]
         counted = np.isin(
             network.infected,
             np.union1d(reachable(network.progression.T, transmitting), network.newly_infected),
@@ -117,12 +123,6 @@ class NextGeneration:
         control, effective = new[..., counted] @ years, new_now[..., counted] @ years
         within = np.diagonal(control, axis1=-2, axis2=-1).copy()
         return spectral_radius(control), spectral_radius(effective), control.sum(axis=-2), within
-
-
-def _applied(matrix: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """Slopes over (draw, time, column, flow), summed into matrices over (draw, time, row, column)."""
-    summed = matrix @ slopes.reshape(-1, slopes.shape[-1]).T
-    return np.moveaxis(summed.reshape(-1, *slopes.shape[:-1]), 0, -2)
 
 
 def _solved(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -141,11 +141,29 @@ def spectral_radius(matrices: np.ndarray) -> np.ndarray:
     radii = np.full(matrices.shape[:-2], np.nan)
     finite = np.isfinite(matrices).all(axis=(-2, -1))
     if matrices.shape[-1] <= LARGEST_DENSE:
-        radii[finite] = np.abs(np.linalg.eigvals(matrices[finite])).max(axis=-1)
+        radii[finite] = _perron_roots(matrices[finite])
+        unsettled = finite & np.isnan(radii)
+        radii[unsettled] = np.abs(np.linalg.eigvals(matrices[unsettled])).max(axis=-1)
     else:
         ones = np.ones(matrices.shape[-1])
         radii[finite] = [abs(eigs(matrix, 1, v0=ones, return_eigenvectors=False)[0]) for matrix in matrices[finite]]
     return radii
+
+
+def _perron_roots(matrices: np.ndarray) -> np.ndarray:
+    """By repeated squaring, which is several times quicker than all the eigenvalues. NaN where it proves nothing.
+
+    For a matrix without negative entries and a positive x, the radius lies between the least and greatest of Ax / x.
+    """
+    power = matrices
+    with np.errstate(all="ignore"):
+        for _ in range(SQUARINGS):
+            power = power @ power
+            power /= power.sum(axis=(-2, -1), keepdims=True)
+        vectors = power.sum(axis=-1)
+        ratios = np.matvec(matrices, vectors) / vectors
+        low, high = ratios.min(axis=-1), ratios.max(axis=-1)
+        return np.where((matrices >= 0).all(axis=(-2, -1)) & (high - low <= 1e-12 * high), high, np.nan)
 
 
 def basic_reproduction_number(system: System) -> float:

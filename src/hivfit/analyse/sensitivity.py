@@ -6,7 +6,7 @@ import pandas as pd
 from hivfit.analyse.intervals import QUANTILES, summarise
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.reproduction import has_r0
-from hivfit.model.structure import Model, Parameter
+from hivfit.model.structure import Compartment, Flow, Model, Parameter
 from hivfit.solve.system import System
 
 STEP = 1e-4
@@ -25,11 +25,13 @@ def sensitivity_table(model: Model, draws: np.ndarray) -> pd.DataFrame:
         values = np.column_stack([draws, np.tile(system.defaults[draws.shape[1] :], (len(draws), 1))])
         owners = np.array([parameter.name for parameter in system.parameters for _ in parameter.values])
         matrix = NextGeneration(system)
-        for parameter in system.parameters:
+        rules = [*(flow.value for flow in model.all(Flow)), *(item.initial for item in model.all(Compartment))]
+        used = {name for rule in rules for name in model.depends_on(rule)}
+        for parameter in (item for item in system.parameters if item.name in used and not item.is_date):
             shift = STEP * (owners == parameter.name)
             higher, lower = (matrix.at_start(values * np.exp(sign * shift)).control[:, 0] for sign in (1, -1))
             index = np.log(higher / lower) / (2 * STEP)
-            if not parameter.is_date and np.abs(index).max() > NEGLIGIBLE:
+            if np.abs(index).max() > NEGLIGIBLE:
                 rows.append({"parameter": parameter.name, **summarise(index)})
     table = pd.DataFrame(rows, columns=["parameter", *QUANTILES]).astype(dict.fromkeys(QUANTILES, float))
     return table.sort_values("median", key=abs, ascending=False)

@@ -27,7 +27,7 @@ class StoredFit:
         remedy = f"run `snakemake {shown(path)}` first"
         if not path.exists():
             raise Place(shown(path)).error(f"does not exist; {remedy}")
-        tree = read_tree(path)
+        tree = read_tree(path, "posterior")
         hashes = json.loads(tree.attrs["input_hashes"])
         if hashes["model"] != digest(model.for_fitting()):
             complete = all(stored_name(model, parameter) in tree["posterior"] for parameter in model.free_parameters)

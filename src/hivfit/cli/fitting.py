@@ -29,6 +29,7 @@ from hivfit.model.load import load_policy
 from hivfit.model.policy import BASELINE
 from hivfit.model.structure import EVERYONE, Table
 from hivfit.provenance import digest, library_digest, package_versions
+from hivfit.solve.parallel import using_cores
 from hivfit.solve.system import System
 from hivfit.storage import read_csv, read_json, read_tree, write_csv, write_json, write_tree
 
@@ -37,12 +38,12 @@ def run_all(job: Job, threads: int) -> None:
     write_text(job.folder / "observations.csv", observations_csv(job.model.rows))
     least_squares(job)
     sample(job, threads)
-    analyse(job)
-    project(job)
+    with using_cores(threads):
+        analyse(job)
+        project(job)
 
 
 def least_squares(job: Job) -> None:
-
     problem, chosen = job.problem(), job.settings.least_squares
     job.say(f"least squares: {len(problem.names)} parameters, {problem.n_rows} observations")
     mode = find_mode(problem, chosen.starts, job.settings.seed)
@@ -56,7 +57,6 @@ def least_squares(job: Job) -> None:
 
 
 def sample(job: Job, threads: int) -> None:
-
     # Only this step waits for PyMC to be imported.
     from hivfit.fit.sample import sample as run
 
@@ -78,7 +78,6 @@ def sample(job: Job, threads: int) -> None:
 
 
 def analyse(job: Job) -> None:
-
     problem, chosen = job.problem(), job.settings.analysis
     tree = full_posterior(problem, read_tree(job.folder / "draws.nc"), job.settings.seed)
     by_chain = parameter_draws(job.model, tree)
@@ -113,7 +112,6 @@ def analyse(job: Job) -> None:
 
 
 def project(job: Job) -> None:
-
     fit, policy = StoredFit.read(job.model, job.folder), load_policy(job.model, job.observations)
     projector = Projector(job.model, policy, fit.draws, job.settings)
     results = {(BASELINE, "R0"): evenly_spaced(fit.r0, len(projector.draws))}

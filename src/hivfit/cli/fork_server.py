@@ -103,6 +103,8 @@ if __name__ == "__main__":
     from hivfit.cli.job import limit_threads
 
     limit_threads()
+    # Arrow, which pandas imports, would start a thread, and a fork must not catch that holding a lock.
+    os.environ["JE_ARROW_MALLOC_CONF"] = "background_thread:false"
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     _serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)

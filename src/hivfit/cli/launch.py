@@ -6,6 +6,7 @@ It asks the run's fork server, if there is one, where the libraries are loaded a
 import json
 import os
 import runpy
+import select
 import socket
 import sys
 from pathlib import Path
@@ -22,6 +23,7 @@ def run_here(command: list[str]) -> None:
 def run_forked(command: list[str], address: str) -> int | None:
     """The exit status, or None if no server took the job."""
     request = {"python": sys.prefix, "command": command, "folder": str(Path.cwd()), "environment": dict(os.environ)}
+    parent = os.getppid()
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(address)
@@ -31,6 +33,10 @@ def run_forked(command: list[str], address: str) -> int | None:
                 return None
         except OSError:
             return None
+        # A notebook's kernel is in a session of its own, and would outlive a job that was killed.
+        while not select.select([connection], [], [], 1)[0]:
+            if os.getppid() != parent:
+                return 1
         if status := connection.recv(1):
             return status[0]
     print("The job's process was killed. Did it run out of memory?", file=sys.stderr)

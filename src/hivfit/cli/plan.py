@@ -21,6 +21,8 @@ from hivfit.model.read import find_model, read_model
 from hivfit.model.structure import Model, last_time
 from hivfit.provenance import STAGES, digest, library_digest
 
+MOST_PARAMETERS_ON_ONE_CORE = 50
+
 
 @contextmanager
 def stopping_on_mistakes() -> Iterator[None]:
@@ -78,11 +80,16 @@ class Plan:
         settings = self.settings(wildcards)
         return min(settings.threads, settings.sampling.chains)
 
+    def analysis_threads(self, wildcards: Any) -> int:
+        """A small model's analysis is mostly Python, which a second core would not shorten."""
+        return self.settings(wildcards).threads if self._size(wildcards) > MOST_PARAMETERS_ON_ONE_CORE else 1
+
+    def _size(self, wildcards: Any) -> int:
+        return sum(len(item.values) for item in self.model(wildcards.model).free_parameters)
+
     def priority(self, base: int) -> Callable[[Any], int]:
         """Among jobs of one rule, the largest model goes first, so that no core waits for it at the end."""
-        return lambda wildcards: (
-            10**9 * base + sum(len(item.values) for item in self.model(wildcards.model).free_parameters)
-        )
+        return lambda wildcards: 10**9 * base + self._size(wildcards)
 
     def job(self, *sections: str) -> Callable[[Any], str]:
         """A function that gives a job just the settings that it uses, as JSON."""
@@ -120,6 +127,17 @@ class Plan:
         asked = model.written.model_dump(include={"analyses", "printed", "paper", "reproduction"})
         return digest(model, asked, self._code["analyse"])
 
+    def compared(self, wildcards: Any) -> list[str]:
+        """The model, and its published form if that is fitted too."""
+        published = self.model(wildcards.model).written.revises
+        return [wildcards.model, published] if published in self.config.models else [wildcards.model]
+
+    def figures_digest(self, wildcards: Any) -> str:
+        return self._page_digest(self.compared(wildcards))
+
+    def _page_digest(self, names: list[str]) -> str:
+        return digest([(self._digests(name)["report"], self._explore_digest(name)) for name in names])
+
     def notebook_digest(self, wildcards: Any) -> str:
         return digest(self._digests(wildcards.model)["analyse"], self._code["report"])
 
@@ -142,7 +160,7 @@ class Plan:
 
     def report_digest(self, wildcards: Any) -> str:
         return digest(
-            [(self._digests(name)["report"], self._explore_digest(name)) for name in self.config.models],
+            self._page_digest(self.config.models),
             read_sources(data_folder()),
             read_literature(data_folder()),
         )

@@ -31,12 +31,14 @@ def fit(
     step: Literal["least_squares", "sample", "analyse", "project"], model: str, settings: str, threads: int = 1
 ) -> None:
     from hivfit.cli import fitting
+    from hivfit.solve.parallel import using_cores
 
     job = Job.of(model, settings)
     if step == "sample":
         fitting.sample(job, threads)
     else:
-        getattr(fitting, step)(job)
+        with using_cores(threads):
+            getattr(fitting, step)(job)
 
 
 @app.command()
@@ -82,14 +84,28 @@ def notebook(model: str, template: Path) -> None:
 
 
 @app.command()
-def report(models: Annotated[list[str], typer.Argument()]) -> None:
+def figures(model: str, published: Annotated[str | None, typer.Argument()] = None) -> None:
+    from hivfit.report.gallery import draw_gallery, write_gallery
+    from hivfit.report.results import FitResults
+
+    fit = FitResults(Job.of(model).model, RESULTS / model)
+    other = FitResults(Job.of(published).model, RESULTS / published) if published else None
+    write_gallery(fit.folder / "figures.json", draw_gallery(fit, other))
+
+
+@app.command()
+def report(models: Annotated[list[str], typer.Argument()], drawn: bool = False) -> None:
+    """With --drawn, takes each model's figures from the step `figures`."""
     from hivfit.data.sources import read_literature, read_sources
+    from hivfit.report.gallery import read_gallery
     from hivfit.report.page import render
     from hivfit.report.results import FitResults
     from hivfit.report.workbook import write_workbook
 
     fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
-    write_text(RESULTS / "report.html", render(fits, read_sources(data_folder()), read_literature(data_folder())))
+    galleries = {name: read_gallery(RESULTS / name / "figures.json") for name in models if drawn}
+    page = render(fits, read_sources(data_folder()), read_literature(data_folder()), galleries)
+    write_text(RESULTS / "report.html", page)
     write_workbook(RESULTS / "scenarios.xlsx", fits)
     print(f"Open {RESULTS / 'report.html'}")
 

@@ -23,8 +23,8 @@ def warm_up_for(command: list[str]) -> None:
             _solver()
         if words & {"sample", "hivfit.cli.areas", "hivfit.cli.checks"}:
             _sampler()
-        if words & {"notebook", "report", "summarise"}:
-            _import("hivfit.report.diagnostics", "hivfit.report.notebook", "ipykernel.kernelapp", "h5netcdf")
+        if words & {"notebook", "figures", "report", "summarise"}:
+            _import("hivfit.report.diagnostics", "hivfit.report.notebook", "hivfit.report.page", "ipykernel.ipkernel")
 
 
 def _import(*modules: str) -> None:
@@ -34,12 +34,13 @@ def _import(*modules: str) -> None:
 
 @cache
 def _solver() -> "Problem":
+    from hivfit.analyse.next_generation import NextGeneration
     from hivfit.data.observations import Observation
     from hivfit.errors import Place
     from hivfit.fit.problem import Problem
     from hivfit.model.load import load_model
 
-    _import("hivfit.cli.fitting")
+    _import("hivfit.cli.fitting", "arviz_stats.base", "h5netcdf")
     labels = dict.fromkeys(("country", "area", "population_group", "sex", "age", "source_id"), "")
     fields = {**labels, "lower": None, "upper": None, "sample_size": None, "place": Place("synthetic")}
     row = Observation(year="1", value=1.0, indicator="x", unit="number", **fields)  # type: ignore[arg-type]
@@ -47,6 +48,7 @@ def _solver() -> "Problem":
     problem.gradient(problem.values([0.0]))
     problem.system.solve([1.0])
     problem.system.memory()
+    NextGeneration(problem.system).at_start()
     return problem
 
 
@@ -59,7 +61,6 @@ def _sampler() -> None:
     from hivfit.fit.sample import pymc_model
     from hivfit.fit.transport import densities, linear, scores_of
 
-    _import("arviz_stats.base", "h5netcdf")
     transport, points = linear(np.zeros(1), np.eye(1)), np.zeros((1, 1))
     densities(target_of(_solver(), transport), scores_of(transport, points))
     nutpie.compile_pymc_model(pymc_model(_solver()))

@@ -29,8 +29,11 @@ def read_sources(folder: Path) -> dict[str, Source]:
 def read_literature(folder: Path) -> dict[str, float]:
     """Published values of R0: the rows of `evidence.csv` whose quantity begins `r0_`, by a label with their source."""
     rows = read_table(folder / "evidence.csv", ("quantity", "value")) if (folder / "evidence.csv").exists() else []
-    return {
-        f"{row.text('quantity')[3:].replace('_', ' ').title()} in {row.text('source_id')}": row.required_number("value")
-        for row in rows
-        if row.text("quantity").startswith("r0_")
-    }
+    sources, values = read_sources(folder), {}
+    for row in (row for row in rows if row.text("quantity").startswith("r0_")):
+        source = sources.get(name := row.text("source_id"))
+        where = f"{source.publisher} {source.vintage}".strip() if source else ""
+        values[f"{row.text('quantity')[3:].replace('_', ' ').title()}, in {where or name}"] = row.required_number(
+            "value"
+        )
+    return values

@@ -52,9 +52,9 @@ def minimise(
     gradient: Residuals | None = None,
     enough: float = -1.0,
 ) -> np.ndarray:
-    """`point` with its `free` coordinates moved to the nearest minimum of the sum of squares, or until that is `enough`.
+    """`point` with its `free` coordinates moved to the nearest minimum of the sum of squares.
 
-    The `gradient` of half the sum, if given, makes each iteration much cheaper.
+    It stops early if the sum falls to `enough`. The `gradient` of half the sum makes each iteration much cheaper.
     """
     if not free.any():
         return point

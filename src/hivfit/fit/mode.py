@@ -56,16 +56,17 @@ def _penalised(problem: Problem, scores: np.ndarray) -> np.ndarray:
 def _climb(problem: Problem, scores: np.ndarray) -> np.ndarray:
     """A sum of squares would send the noise to infinity, so the noise takes turns by likelihood."""
     bounds = np.full(len(scores), -2 * REACH), np.full(len(scores), 2 * REACH)
-    height = -np.inf
+    height = log_posterior(problem, scores)[0]
 
     def gradient(point: np.ndarray) -> np.ndarray:
         return -log_posterior(problem, point)[1]
 
     for _ in range(ROUNDS):
-        scores = minimise(partial(_penalised, problem), scores, ~problem.is_noise, bounds, 100, 1e-6, gradient)
-        scores = _fit_noise(problem, scores)
-        previous, height = height, log_posterior(problem, scores)[0]
-        if height - previous < 0.01:
+        moved = minimise(partial(_penalised, problem), scores, ~problem.is_noise, bounds, 100, 1e-6, gradient)
+        moved = _fit_noise(problem, moved)
+        previous, height = height, log_posterior(problem, moved)[0]
+        scores = moved if height > previous else scores
+        if height < previous + 0.01:
             break
     return scores
 

@@ -3,19 +3,21 @@
 None of its draws is kept. It only chooses the coordinates that NUTS then moves in.
 """
 
-import itertools
-from concurrent.futures import Executor, ThreadPoolExecutor
+import time
 from contextlib import suppress
 
 import numpy as np
 
 from hivfit.fit.straighten import straighten
 from hivfit.fit.transport import Target, Transport, densities, points_of
+from hivfit.solve.parallel import in_parts, using_cores
 
 WALKERS, LEAPS = 48, 6
 STAGES = (3, 2, 2, 3, 3, 4, 5, 8, 12)  # moves of the crowd before each new transport
 # A hot crowd sees the tails, where NUTS would diverge. In many dimensions it would no longer see the bulk.
 MOST_HEAT, HEAT_TO_SHARE = 1.3, 30.0
+LEAST_MOVES, GOOD_ENOUGH = 7, 0.2  # an easy posterior ends the pilot early
+LEAST_SECONDS_TO_SHARE = 0.003  # quicker work is done before a second thread has started
 MOST_DRAWS = 2500  # behind one transport
 FIRST_SPREAD, FIRST_STEP, ACCEPTANCE = 0.7, 0.15, 0.8
 MOST_ENERGY_ERROR = 3.0  # a leap that loses more has left the posterior, and teaches nothing about it
@@ -24,17 +26,20 @@ type Seen = tuple[np.ndarray, np.ndarray]  # scores, and the slopes at them
 
 
 class _Crowd:
-    def __init__(self, target: Target, generator: np.random.Generator, pool: Executor, cores: int) -> None:
-        self.target, self.generator, self.pool, self.cores = target, generator, pool, cores
+    def __init__(self, target: Target, generator: np.random.Generator) -> None:
+        self.target, self.generator = target, generator
         self.step, self.temperature = FIRST_STEP, 1 + min(MOST_HEAT, HEAT_TO_SHARE / len(target.transport.centre))
         self.place(FIRST_SPREAD * generator.standard_normal((WALKERS, len(target.transport.centre))))
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if self.cores == 1:
-            return densities(self.target, points)
-        parts = self.pool.map(densities, itertools.repeat(self.target), np.array_split(points, self.cores))
+        parts = in_parts(lambda part: densities(self.target, points[part]), len(points))
         heights, details = map(np.concatenate, zip(*parts, strict=True))
         return heights, details
+
+    @property
+    def misfit(self) -> float:
+        """How far the gradients are from a standard normal's."""
+        return float(np.mean(np.sum((self.details[:, 0] + self.points) ** 2, axis=1))) / self.temperature**2
 
     def place(self, points: np.ndarray) -> None:
         """A walker far below the rest would take long to come back, so it joins another."""
@@ -72,13 +77,18 @@ class _Crowd:
 def learn_transport(target: Target, is_noise: np.ndarray, seed: int, cores: int = 1) -> Target:
     """`target` with a transport in place of its own, which says where to begin. `cores` does not change the result."""
     history: list[Seen] = []
-    with ThreadPoolExecutor(cores) as pool, np.errstate(all="ignore"):
-        crowd = _Crowd(target, np.random.default_rng([seed, 2]), pool, cores)
+    with np.errstate(all="ignore"):
+        began, crowd = time.monotonic(), _Crowd(target, np.random.default_rng([seed, 2]))
+        worth_sharing = time.monotonic() - began > LEAST_SECONDS_TO_SHARE
         for moves in STAGES:
-            history += [crowd.move() for _ in range(moves)]
+            with using_cores(cores if worth_sharing else 1):
+                history += [crowd.move() for _ in range(moves)]
+            good_already = len(history) >= LEAST_MOVES and crowd.misfit < GOOD_ENOUGH
             scores, slopes = map(np.concatenate, zip(*history[(len(history) - 1) // 2 :], strict=True))
             if transport := _fitted(scores, slopes, is_noise):
                 crowd.adopt(transport)
+            if good_already:
+                break
     return crowd.target
 
 

@@ -17,7 +17,7 @@ from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
-from hivfit.fit.transport import Transport
+from hivfit.fit.transport import Transport, densities, scores_of
 
 SAMPLER = "nutpie NUTS, on a fitted transport"
 DISPERSION = 1.5  # chains start this many times wider apart than the pilot found the posterior to be
@@ -43,8 +43,12 @@ def sample(
     say: Callable[[str], None] = lambda _: None,
 ) -> xr.DataTree:
     """The groups `posterior`, which holds `scores`, and `sample_stats`."""
-    began, coordinates = time.monotonic(), Coordinates(problem, mode)
-    target = learn_transport(target_of(coordinates.problem, coordinates.first), problem.is_noise, seed, cores)
+    coordinates = Coordinates(problem, mode)
+    target = target_of(coordinates.problem, coordinates.first)
+    # The recorded time is of sampling, so compiling comes first.
+    densities(target, scores_of(target.transport, np.zeros((0, len(problem.names)))))
+    began = time.monotonic()
+    target = learn_transport(target, problem.is_noise, seed, cores)
     pilot_seconds = time.monotonic() - began
     trace, points = _run(coordinates, target.transport, settings, seed, cores, say)
     faults = convergence(trace.posterior["scores"].values, trace.attrs).faults

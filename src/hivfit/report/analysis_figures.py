@@ -1,6 +1,7 @@
 """The figures that modelling papers draw: sensitivity, sweeps, bifurcation and periodogram."""
 
 import itertools
+import textwrap
 
 import pandas as pd
 
@@ -25,7 +26,9 @@ def all_figures(fit: FitResults) -> list[Picture]:
 
 def sensitivity_figure(fit: FitResults) -> Picture:
     rows = fit.table("sensitivity").head(MOST_BARS)
-    with panel(titled(fit, "Sensitivity of R0")) as axes:
+    with panel("") as axes:
+        # Long names leave the title little room.
+        axes.set_title(textwrap.fill(titled(fit, "Sensitivity of R0"), 20))
         axes.barh(rows["parameter"], rows["median"], color=BLUE, alpha=0.6, label="Posterior median")
         axes.hlines(rows["parameter"], rows["lower"], rows["upper"], color="black", label="95% interval")
         axes.invert_yaxis()

@@ -1,43 +1,39 @@
 """The report: one HTML file, with its figures inside it."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jinja2
 import numpy as np
-import xarray as xr
 
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.posterior import parameter_draws
-from hivfit.analyse.reproduction import has_r0
 from hivfit.analyse.scores import compare
 from hivfit.data.sources import Source
-from hivfit.model.structure import EVERYONE, Model
-from hivfit.report import analysis_figures, figures, place_figures, scenario_figures, scenario_sentences, sentences
+from hivfit.model.structure import Model
+from hivfit.report import figures, scenario_sentences, sentences
+from hivfit.report.gallery import Gallery, draw_gallery
 from hivfit.report.results import FitResults, printed_table
-from hivfit.report.style import Picture, describe, number
-
-MOST_STRATA_ALONE = 4  # more than this share one figure
+from hivfit.report.style import describe, number
 
 
 @dataclass(frozen=True)
 class Section:
     fit: FitResults
-    curves: list[Picture]
-    reproduction: list[Picture]
-    chains: Picture
+    pictures: Gallery
     parameters: list[dict[str, Any]]
     published: FitResults | None
-    forms: list[Picture]
     score: Mapping[str, float]
-    analyses: list[Picture]
-    places: list[Picture]
-    scenarios: list[Picture]
 
 
-def render(fits: Sequence[FitResults], sources: Mapping[str, Source], literature: Mapping[str, float]) -> str:
+def render(
+    fits: Sequence[FitResults],
+    sources: Mapping[str, Source],
+    literature: Mapping[str, float],
+    galleries: Mapping[str, Gallery] | None = None,
+) -> str:
+    """`galleries` holds the figures that are drawn already, by model."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hivfit.report"),
         autoescape=True,
@@ -51,7 +47,9 @@ def render(fits: Sequence[FitResults], sources: Mapping[str, Source], literature
     cited = sorted({name for fit in fits for name in cited_sources(fit.model)} & set(sources))
     with_r0 = [fit for fit in fits if fit.r0["lower"] > 0]
     return environment.get_template("report.html").render(
-        sections=[_section(fit, by_name.get(fit.model.written.revises)) for fit in fits],
+        sections=[
+            _section(fit, by_name.get(fit.model.written.revises), (galleries or {}).get(fit.model.name)) for fit in fits
+        ],
         forest=figures.forest_figure(with_r0, literature) if with_r0 else None,
         printed=printed_table(fits).to_dict("records"),
         sources={name: sources[name] for name in cited},
@@ -66,41 +64,13 @@ def cited_sources(model: Model) -> set[str]:
     return cited | {model.written.paper}
 
 
-def _observed(fit: FitResults) -> list[tuple[str, str]]:
-    return list(dict.fromkeys((block.output, stratum) for block in fit.model.observed for stratum in block.strata))
+def _section(fit: FitResults, published: FitResults | None, pictures: Gallery | None) -> Section:
+    score = compare(fit.table("fit"), published.table("fit")) if published else {}
+    return Section(fit, pictures or draw_gallery(fit, published), _parameters(fit), published, score)
 
 
-def _section(fit: FitResults, published: FitResults | None) -> Section:
-    tree = fit.posterior()
-    observed = _observed(fit)
-    counts = Counter(output for output, _ in observed)
-    by_stratum = [key for key in observed if counts[key[0]] > MOST_STRATA_ALONE and key[1] != EVERYONE]
-    alone = [key for key in observed if key not in by_stratum]
-    overall = [(output, EVERYONE) for output in ("prevalence", "new_infections") if len(fit.curve(output))]
-    shared = [key for key in alone if published and len(published.curve(*key))]
-    return Section(
-        fit=fit,
-        curves=[figures.output_figure(fit, *key) for key in dict.fromkeys([*alone, *overall])],
-        reproduction=[
-            figures.r0_figure(fit, tree),
-            figures.yearly_reproduction_figure(fit),
-            analysis_figures.sensitivity_figure(fit),
-        ]
-        if has_r0(fit.model) and np.isfinite(fit.r0["median"])
-        else [],
-        chains=figures.trace_figure(fit, tree),
-        parameters=_parameters(fit, tree),
-        published=published,
-        forms=[figures.forms_figure(fit, published, *key) for key in shared[:3]] if published else [],
-        score=compare(fit.table("fit"), published.table("fit")) if published else {},
-        places=place_figures.all_figures(fit, by_stratum),
-        scenarios=scenario_figures.all_figures(fit),
-        analyses=analysis_figures.all_figures(fit),
-    )
-
-
-def _parameters(fit: FitResults, tree: xr.DataTree) -> list[dict[str, Any]]:
-    posterior = summarise(np.concatenate(parameter_draws(fit.model, tree)))
+def _parameters(fit: FitResults) -> list[dict[str, Any]]:
+    posterior = summarise(np.concatenate(parameter_draws(fit.model, fit.posterior("posterior"))))
     owners = [parameter for parameter in fit.model.free_parameters for _ in parameter.values]
     rows = []
     for position, (owner, estimate) in enumerate(

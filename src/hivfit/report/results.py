@@ -34,8 +34,9 @@ class FitResults:
     def diagnostics(self) -> dict[str, Any]:
         return read_json(self.folder / "diagnostics.json")
 
-    def posterior(self) -> xr.DataTree:
-        return read_tree(self.folder / "posterior.nc")
+    def posterior(self, *groups: str) -> xr.DataTree:
+        """Whole, or only the named groups."""
+        return read_tree(self.folder / "posterior.nc", *groups)
 
     @property
     def title(self) -> str:

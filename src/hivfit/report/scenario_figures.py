@@ -2,6 +2,7 @@
 
 import itertools
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,17 +22,25 @@ def all_figures(fit: FitResults) -> list[Picture]:
     outputs = [
         name for name in (NEW_INFECTIONS, "infections_averted", "prevalence") if len(fit.curve(name, scenario=first))
     ]
-    pictures = [fan_chart(fit, output) for output in outputs]
+    # Another past has had decades to take effect, and would dwarf any policy drawn beside it.
+    pasts = [name for name in fit.scenarios if _changes_the_past(fit, name)]
+    groups = [names for names in ([name for name in fit.scenarios if name not in pasts], pasts) if names]
+    pictures = [fan_chart(fit, output, names) for names in groups for output in outputs]
     return pictures + ([frontier_figure(fit), split_figure(fit)] if len(fit.table("allocation")) else [])
 
 
-def fan_chart(fit: FitResults, output: str) -> Picture:
+def _changes_the_past(fit: FitResults, name: str) -> bool:
+    entry = fit.model.written.scenarios[name]
+    return entry.start is None and any(change.start is None for change in entry.changes)
+
+
+def fan_chart(fit: FitResults, output: str, names: Sequence[str] | None = None) -> Picture:
     title, scale = describe(fit.model, output)
     averted = output.endswith("_averted")
     with panel(
         titled(fit, f"{title.capitalize()}, cumulative" if averted else f"{title} by scenario"), height=3.6
     ) as axes:
-        looks = zip(fit.scenarios, itertools.cycle(COLOURS), itertools.cycle(STYLES))
+        looks = zip(names or fit.scenarios, itertools.cycle(COLOURS), itertools.cycle(STYLES))
         for name, colour, style in [*looks, ("baseline", "black", "-")]:
             if len(curve := fit.curve(output, scenario=name).tail(YEARS_SHOWN)):
                 draw_band(axes, curve, scale.factor, colour, name, style, alpha=0.12)

@@ -135,6 +135,10 @@ def picture(axes: Axes, legend_columns: int = 2, wide: bool = False, raster: boo
     if handles:
         place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
         figure.legend(handles.values(), handles, loc=place, ncols=legend_columns, columnspacing=1, handlelength=1.5)
+    if layout := figure.get_layout_engine():
+        # Left to savefig, the layout would cost a second drawing.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     image = io.BytesIO()
     if raster:
         figure.savefig(image, format="png", dpi=100, metadata={"Software": None})

@@ -1,6 +1,6 @@
 """Compiling with Numba, cached by content, and calling compiled code by its address.
 
-The solver takes a model's functions as addresses, so it is compiled once for all models.
+The solver takes a model's functions as addresses, so Numba compiles it once for all models.
 """
 
 import hashlib
@@ -30,7 +30,7 @@ def cache_folder() -> Path:
     """Named for the library's compiled code, because Numba notices edits to a function's own file only."""
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted([*PACKAGE.glob("solve/*.py"), *PACKAGE.glob("fit/*.py")]):
-        if b"hivfit.solve.native import" in (source := path.read_bytes()) or b"llvmlite" in source:
+        if b"hivfit.solve.native import" in (source := path.read_bytes()) or path.parent.name == "solve":
             digest.update(source)
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = Path(os.environ.get("HIVFIT_CACHE") or home / "hivfit") / digest.hexdigest()[:16]

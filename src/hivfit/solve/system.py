@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from hivfit.solve.generate import assembly
 from hivfit.solve.lower import Lowered
 from hivfit.solve.machine import kernel_address
 from hivfit.solve.native import frozen
+from hivfit.solve.parallel import in_parts
 from hivfit.solve.routine import forward_routine
 from hivfit.solve.runge_kutta import Kernel, Schedule
 from hivfit.solve.stiff import solve_stiff
@@ -127,8 +128,8 @@ class System:
         shape = (len(draws), len(times))
         points = np.require(np.broadcast_to(states, (*shape, self.lowered.n_states)), float, ["C", "W"])
         results = np.empty((*shape, self.lowered.programs[program].size))
-        start = float(self.model.start)
-        evaluate_each(self.kernel, self.address(program), start, draws, times, sides, points, results)
+        run = partial(evaluate_each, self.kernel, self.address(program), float(self.model.start))
+        in_parts(lambda part: run(draws[part], times, sides, points[part], results[part]), len(draws))
         return results
 
     def initial_states(self, values: ArrayLike | None = None) -> np.ndarray:
@@ -145,7 +146,8 @@ class System:
         draws, schedule = self.draws(values), self.schedule(times, tolerance)
         states = np.empty((len(draws), len(schedule.stops), self.lowered.n_states))
         steps = np.empty(len(draws), dtype=np.int64)
-        solve_each(self.kernel, schedule, draws, states, steps)
+        kernel = self.kernel
+        in_parts(lambda part: solve_each(kernel, schedule, draws[part], states[part], steps[part]), len(draws))
         for draw in np.flatnonzero(steps < 0):
             states[draw] = self._solve_stiff(draws[draw], states[draw, 0], schedule) if stiff else np.nan
 

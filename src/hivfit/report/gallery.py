@@ -1,0 +1,60 @@
+"""One fit's figures for the report. They are stored, so that a change to one model redraws only its own."""
+
+import base64
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from hivfit.analyse.reproduction import has_r0
+from hivfit.model.structure import EVERYONE
+from hivfit.report import analysis_figures, figures, place_figures, scenario_figures
+from hivfit.report.results import FitResults
+from hivfit.report.style import Picture
+from hivfit.storage import read_json, write_json
+
+MOST_STRATA_ALONE = 4  # more than this share one figure
+
+type Gallery = dict[str, list[Picture]]  # by the part of the page
+
+
+def draw_gallery(fit: FitResults, published: FitResults | None) -> Gallery:
+    tree = fit.posterior("posterior", "prior", "sample_stats")
+    observed = list(dict.fromkeys((block.output, stratum) for block in fit.model.observed for stratum in block.strata))
+    counts = Counter(output for output, _ in observed)
+    by_stratum = [key for key in observed if counts[key[0]] > MOST_STRATA_ALONE and key[1] != EVERYONE]
+    alone = [key for key in observed if key not in by_stratum]
+    overall = [(output, EVERYONE) for output in ("prevalence", "new_infections") if len(fit.curve(output))]
+    shared = [key for key in alone if published and len(published.curve(*key))]
+    reproduction = []
+    if has_r0(fit.model) and np.isfinite(fit.r0["median"]):
+        reproduction = [
+            figures.r0_figure(fit, tree),
+            figures.yearly_reproduction_figure(fit),
+            analysis_figures.sensitivity_figure(fit),
+        ]
+    return {
+        "curves": [figures.output_figure(fit, *key) for key in dict.fromkeys([*alone, *overall])],
+        "reproduction": reproduction,
+        "chains": [figures.trace_figure(fit, tree)],
+        "forms": [figures.forms_figure(fit, published, *key) for key in shared[:3]] if published else [],
+        "places": place_figures.all_figures(fit, by_stratum),
+        "scenarios": scenario_figures.all_figures(fit),
+        "analyses": analysis_figures.all_figures(fit),
+    }
+
+
+def write_gallery(path: Path, gallery: Gallery) -> None:
+    parts = {
+        part: [asdict(item) | {"content": base64.b64encode(item.content).decode()} for item in pictures]
+        for part, pictures in gallery.items()
+    }
+    write_json(path, {"parts": parts})
+
+
+def read_gallery(path: Path) -> Gallery:
+    return {
+        part: [Picture(**item | {"content": base64.b64decode(item["content"])}) for item in pictures]
+        for part, pictures in read_json(path)["parts"].items()
+    }
