@@ -71,7 +71,7 @@ def test_least_squares_reaches_rahmans_squared_error_from_the_priors_alone(rahma
 
 
 def test_thinning_keeps_fewer_draws_and_counts_every_divergence():
-    model, careless = load_model("boarding_school", fitted=True), {"target_accept": 0.1, "retry": False}
+    model, careless = load_model("migration_published", fitted=True), {"target_accept": 0.1, "retry": False}
     whole, thinned = fit(model, draws=300, **careless), fit(model, draws=100, thin=3, **careless)
     np.testing.assert_array_equal(thinned["posterior/R0"], whole["posterior/R0"][:, ::3])
     assert thinned.attrs["divergences"] == int(whole["sample_stats/diverging"].sum()) > 0

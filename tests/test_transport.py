@@ -93,3 +93,10 @@ def test_a_thin_curved_posterior_has_the_quantiles_of_its_closed_form(write):
     np.testing.assert_allclose(
         np.quantile(tree["posterior/x"], shares), np.interp(shares, mass / mass[-1], grid), atol=0.07
     )
+
+
+def test_an_exactly_normal_posterior_does_not_trap_the_chains_in_mirror_images(write):
+    model = load_model(write(BANANA.replace("x ^ 2", "x")), fitted=True, observations=[row(1, 0)])
+    tree = fit(model, retry=False)
+    assert converged(tree)
+    assert float(tree["posterior/x"].std()) == pytest.approx((1 + 1 / (4 + 0.05**2)) ** -0.5, rel=0.04)

@@ -13,7 +13,7 @@ from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.mode import find_mode
 from hivfit.fit.pilot import learn_transport
 from hivfit.fit.problem import Problem
-from hivfit.fit.sample import NUTS
+from hivfit.fit.sample import LONGEST_STEP, NUTS
 from hivfit.fit.transport import densities
 
 RANKS, THINNING, BINS = 100, 4, 10
@@ -61,6 +61,7 @@ def _draws(coordinates: Coordinates, power: float, seed: int) -> np.ndarray:
         target_accept=0.9,
         seed=seed,
         progress_bar=False,
+        max_step_size=LONGEST_STEP,
         **NUTS,
     )
     return coordinates.scores(target.transport, trace.posterior["point"].values[0, ::THINNING])

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
-from pytensor.link.numba.dispatch.basic import numba_njit
 
 from hivfit.fit.coordinates import target_of
 from hivfit.fit.problem import Problem
@@ -55,7 +55,7 @@ class OdeLogLikelihood(Op):
             invoke(function, (target, own, result))
             return np.asarray(result[count]), result[:count]
 
-        return numba_njit(ode_log_likelihood)
+        return numba.njit(ode_log_likelihood)
 
     def make_node(self, scores: Any) -> Apply:
         shape = (len(self.problem.names),)

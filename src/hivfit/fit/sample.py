@@ -23,6 +23,9 @@ SAMPLER = "nutpie NUTS, on a fitted transport"
 DISPERSION = 1.5  # chains start this many times wider apart than the pilot found the posterior to be
 # The integrator then follows a standard normal exactly, and errs only on what the transport has left.
 NUTS = {"adaptation": "diag", "exact_normal_trajectory": True}
+# Unchecked, the step on a nearly normal posterior grows to half an orbit, and each draw only mirrors the last.
+LONGEST_STEP = 1.2
+RETRY_STEP = 1 / 3  # of the first run's: a tail that diverges can be too rare to lower the acceptance rate
 SECONDS_BETWEEN_NEWS = 5
 
 
@@ -50,7 +53,7 @@ def sample(
     began = time.monotonic()
     target = learn_transport(target, problem.is_noise, seed, cores)
     pilot_seconds = time.monotonic() - began
-    trace, points = _run(coordinates, target.transport, settings, seed, cores, say)
+    trace, points = _run(coordinates, target.transport, settings, LONGEST_STEP, seed, cores, say)
     faults = convergence(trace.posterior["scores"].values, trace.attrs).faults
     retried_because = "; ".join(fault.split(":")[0] for fault in faults) if settings.retry else ""
     if retried_because:
@@ -62,7 +65,8 @@ def sample(
         }
         settings, spent = settings.model_copy(update=safer), trace.attrs["sampling_seconds"]
         target = relearn_transport(target, problem.is_noise, np.concatenate(points))
-        trace, _ = _run(coordinates, target.transport, settings, seed, cores, say)
+        step = RETRY_STEP * float(trace.sample_stats["step_size"].mean())
+        trace, _ = _run(coordinates, target.transport, settings, step, seed, cores, say)
         trace.attrs["sampling_seconds"] += spent
     trace.attrs["sampling_seconds"] += pilot_seconds
     trace.attrs.update(sampler=SAMPLER, sampling=settings.model_dump_json(), retried_because=retried_because)
@@ -73,6 +77,7 @@ def _run(
     coordinates: Coordinates,
     transport: Transport,
     settings: SamplingSettings,
+    longest_step: float,
     seed: int,
     cores: int,
     say: Callable[[str], None],
@@ -105,6 +110,7 @@ def _run(
         save_warmup=False,
         progress_bar=False,
         progress_callback=progress,
+        max_step_size=longest_step,
         **NUTS,
     )
     kept = [

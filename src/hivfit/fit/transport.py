@@ -13,7 +13,7 @@ from hivfit.fit.density import log_likelihood
 from hivfit.fit.scores import ScoreMap, values_at
 from hivfit.solve.native import compiled, frozen, inner
 
-LEVELS_OFF = 4.5  # coordinates drive others only this far out, which keeps the map tame where it saw no draws
+LEVELS_OFF = 7.0  # coordinates drive others only this far out, which keeps the map tame where it saw no draws
 
 
 class Transport(NamedTuple):
