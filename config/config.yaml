@@ -32,6 +32,7 @@ overrides:
     least_squares: &few_searches {starts: 2, profile: false}
     sampling: {tune: 150, draws: 1100, target_accept: 0.96, max_depth: 6}
     analysis: &fewer_curves {curve_draws: 1000, reproduction_draws: 100}
+  # Without incidence its early years have a long, narrow tail. Expect the retry, which learns that from the first run.
   mobility_holdout:
     least_squares: *few_searches
     sampling: {tune: 200, draws: 1100, target_accept: 0.97, max_depth: 6}

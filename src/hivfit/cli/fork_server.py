@@ -53,7 +53,6 @@ def _serve(listener: socket.socket) -> None:
                 # A job in an environment of its own must use that one's libraries.
                 if request["python"] == sys.prefix:
                     warm_up_for(request["command"])
-                    gc.freeze()
                     if os.fork() == 0:
                         listener.close()
                         _work(connection, streams, request)
@@ -78,6 +77,8 @@ def _work(connection: socket.socket, streams: list[int], request: dict[str, Any]
 
     status = 1
     try:
+        gc.freeze()
+        gc.enable()
         for number, stream in enumerate(streams):
             os.dup2(stream, number)
         os.chdir(request["folder"])
@@ -103,6 +104,8 @@ if __name__ == "__main__":
     from hivfit.cli.job import limit_threads
 
     limit_threads()
+    # Nearly all that the server makes is for keeps, so collecting would only slow the imports.
+    gc.disable()
     # Arrow, which pandas imports, would start a thread, and a fork must not catch that holding a lock.
     os.environ["JE_ARROW_MALLOC_CONF"] = "background_thread:false"
     signal.signal(signal.SIGINT, signal.SIG_DFL)
