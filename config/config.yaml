@@ -30,16 +30,17 @@ settings:
 overrides:
   mobility:
     least_squares: &few_searches {starts: 2, profile: false}
-    sampling: {tune: 150, draws: 1100, target_accept: 0.96, max_depth: 6}
+    sampling: {tune: 150, draws: 1100, target_accept: 0.975, max_depth: 6}
     analysis: &fewer_curves {curve_draws: 1000, reproduction_draws: 100}
   # Without incidence its early years have a long, narrow tail. Expect the retry, which learns that from the first run.
   mobility_holdout:
     least_squares: *few_searches
     sampling: {tune: 200, draws: 1100, target_accept: 0.97, max_depth: 6}
     analysis: *fewer_curves
-  # With few early data, these have a narrow tail towards a small seed and fast spread, which needs short steps.
+  # These have a narrow tail towards a small seed and fast spread, which needs short steps.
   two_patch: &short_steps {sampling: {target_accept: 0.98}}
   border: *short_steps
+  migration: *short_steps
   # These spend their time starting up, which a second core does not shorten.
   national_published: {threads: 1}
   two_patch_published: {threads: 1}

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import linalg
 from support import SIR
 
-from hivfit.analyse.next_generation import NextGeneration, basic_reproduction_number
+from hivfit.analyse.next_generation import NextGeneration, basic_reproduction_number, spectral_radius
 from hivfit.errors import InputError
 from hivfit.model.load import load_model
 from hivfit.model.settings import with_values
@@ -85,3 +86,12 @@ def test_imported_cases_and_return_to_susceptibility_leave_r0_alone(write):
 def test_a_model_without_an_r0_says_why(write, old, new, cause):
     with pytest.raises(InputError, match=cause):
         r0(write(SIR.replace(old, new)))
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.1, 0.4, 1.0]), st.sampled_from([0.0, -0.2]))
+def test_the_spectral_radius_is_the_largest_eigenvalue_of_sparse_periodic_and_signed_matrices(seed, filled, lowest):
+    generator = np.random.default_rng(seed)
+    matrices = generator.uniform(lowest, 1, (6, 5, 5)) * (generator.random((6, 5, 5)) < filled)
+    matrices[0, :2, :2] = matrices[0, 2:, 2:] = 0
+    expected = [np.abs(linalg.eigvals(matrix)).max() for matrix in matrices]
+    np.testing.assert_allclose(spectral_radius(matrices), expected, rtol=1e-9, atol=1e-12)

@@ -14,6 +14,7 @@ from hivfit.solve import machine
 from hivfit.solve.adjoint import backward_routine
 from hivfit.solve.generate import assembly
 from hivfit.solve.lower import Lowered
+from hivfit.solve.parallel import using_cores
 from hivfit.solve.routine import forward_routine
 from hivfit.solve.simulate import simulate
 from hivfit.solve.system import System
@@ -199,3 +200,15 @@ def test_a_damaged_kernel_in_the_cache_is_compiled_again(write, tmp_path, monkey
         assert stored
         for path in stored:
             path.write_bytes(path.read_bytes()[:200])
+
+
+def test_draws_shared_among_cores_give_the_same_solution(monkeypatch):
+    system = System(load_model("national"))
+    draws = system.defaults * np.random.default_rng(1).uniform(0.999, 1.001, (7, len(system.defaults)))
+    whole = system.solve([1975.5, 2000], draws)
+    monkeypatch.setattr("hivfit.solve.system.NUMBERS_AT_ONCE", 1)
+    with using_cores(2):
+        shared = system.solve([1975.5, 2000], draws)
+    assert len(np.unique(whole.outputs[:, 1, 0])) == 7
+    np.testing.assert_array_equal(shared.outputs, whole.outputs)
+    np.testing.assert_array_equal(shared.states, whole.states)

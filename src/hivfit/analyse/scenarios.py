@@ -84,7 +84,8 @@ class Projector:
             yearly[:, self.times < self.model.start + 1] = 0
             more = [(AVERTED[keys[column][0]], keys[column][1]) for column in columns]
             run = Run(scenario.name, self.times, keys + more, np.dstack([outputs, yearly.cumsum(axis=1)]), {})
-            run.totals.update({name: run.output(name)[:, -1] for name, stratum in more if stratum == EVERYONE})
+            # Copies, since a view would keep all the run's curves in memory.
+            run.totals.update({name: run.output(name)[:, -1].copy() for name, stratum in more if stratum == EVERYONE})
             if scenario.costed:
                 run.totals.update(self._costs(scenario, run, baseline))
         run.totals.update(self._targets(run, values, solution))

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
 
 from hivfit.files import replacing
 from hivfit.solve.native import cache_folder
@@ -41,6 +42,11 @@ def _compiled(assembly: str, machine: Any) -> bytes:
 @cache
 def kernel_address(assembly: str) -> int:
     """Of the function `kernel`."""
+    with global_compiler_lock:
+        return _loaded(assembly)
+
+
+def _loaded(assembly: str) -> int:
     machine, processor = _target()
     path = cache_folder() / f"kernel_{hashlib.sha256((processor + assembly).encode()).hexdigest()[:24]}.o"
     stored = path.read_bytes() if path.exists() else b""

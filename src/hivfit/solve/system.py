@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from hivfit.solve.stiff import solve_stiff
 
 TOLERANCE = 1e-8
 MOST_STEPS = 20_000
+NUMBERS_AT_ONCE = 500_000
 MOST_STIFF_STATES = 2_000  # Radau's dense Jacobian grows with the square
 
 
@@ -128,8 +129,8 @@ class System:
         shape = (len(draws), len(times))
         points = np.require(np.broadcast_to(states, (*shape, self.lowered.n_states)), float, ["C", "W"])
         results = np.empty((*shape, self.lowered.programs[program].size))
-        run = partial(evaluate_each, self.kernel, self.address(program), float(self.model.start))
-        in_parts(lambda part: run(draws[part], times, sides, points[part], results[part]), len(draws))
+        start = float(self.model.start)
+        evaluate_each(self.kernel, self.address(program), start, draws, times, sides, points, results)
         return results
 
     def initial_states(self, values: ArrayLike | None = None) -> np.ndarray:
@@ -144,20 +145,23 @@ class System:
     ) -> Solution:
         """With `stiff`, a draw that exhausts the explicit solver's steps goes to SciPy."""
         draws, schedule = self.draws(values), self.schedule(times, tolerance)
-        states = np.empty((len(draws), len(schedule.stops), self.lowered.n_states))
-        steps = np.empty(len(draws), dtype=np.int64)
-        kernel = self.kernel
-        in_parts(lambda part: solve_each(kernel, schedule, draws[part], states[part], steps[part]), len(draws))
-        for draw in np.flatnonzero(steps < 0):
-            states[draw] = self._solve_stiff(draws[draw], states[draw, 0], schedule) if stiff else np.nan
-
         wanted, totals = schedule.stops[schedule.reported], slice(self.lowered.n_compartments, None)
-        reported = states[:, schedule.reported]
-        seen = reported.copy()
-        seen[:, :, totals] -= states[:, schedule.year_before, totals]
-        outputs = np.empty((*seen.shape[:2], 0))
+        shape, kernel = (len(draws), len(wanted)), self.kernel
+        reported, outputs = np.empty((*shape, kernel.n_states)), np.empty((*shape, len(self.output_keys)))
+
+        def solve_part(part: slice) -> None:
+            some = draws[part]
+            states = np.empty((len(some), len(schedule.stops), kernel.n_states))
+            solve_each(kernel, schedule, some, states, steps := np.empty(len(some), dtype=np.int64))
+            for draw in np.flatnonzero(steps < 0):
+                states[draw] = self._solve_stiff(some[draw], states[draw, 0], schedule) if stiff else np.nan
+            reported[part] = seen = states[:, schedule.reported]
+            seen[:, :, totals] -= states[:, schedule.year_before, totals]
+            if self.output_keys:
+                outputs[part] = self.evaluate("outputs", some, wanted, seen)[:, :, : len(self.output_keys)]
+
+        in_parts(solve_part, len(draws), 1 + NUMBERS_AT_ONCE // (len(schedule.stops) * kernel.n_states))
         if self.output_keys:
-            outputs = self.evaluate("outputs", draws, wanted, seen)[:, :, : len(self.output_keys)]
             outputs[:, (wanted < self.model.start + 1)[:, None] & self._is_yearly] = np.nan
         return Solution(wanted, reported, outputs)
 
