@@ -14,4 +14,4 @@ wildcard_constraints:
 
 
 onstart:
-    plan.begin(local=workflow.local_exec)
+    plan.begin(workflow.local_exec, workflow.cores if workflow.local_exec else 1)

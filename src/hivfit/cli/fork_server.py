@@ -20,10 +20,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from hivfit.cli.launch import ADDRESS, STARTED, run_here
-from hivfit.cli.warm_up import warm_up_for
+from hivfit.cli.warm_up import likely_after, warm_up_for
 
 
-def start() -> None:
+PAUSE = 0.5  # seconds without a request, after which a spare core prepares for the next
+
+
+def start(cores: int = 1) -> None:
     """Serves the jobs that this process launches, until it ends. Only on Linux is a fork known to be safe."""
     if sys.platform != "linux" or ADDRESS in os.environ:
         return
@@ -35,38 +38,48 @@ def start() -> None:
         except OSError:
             return folder.cleanup()
         listener.listen(1024)
-        command = [sys.executable, "-m", __name__, str(listener.fileno())]
+        command = [sys.executable, "-m", __name__, str(listener.fileno()), str(cores)]
         server = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
     os.environ[ADDRESS] = address
     atexit.register(folder.cleanup)
     atexit.register(server.communicate)
 
 
-def _serve(listener: socket.socket) -> None:
+def _serve(listener: socket.socket, cores: int) -> None:
     """Until standard input closes, as it does however the run ends."""
-    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-        with listener.accept()[0] as connection, suppress(OSError, ValueError):
-            streams = socket.recv_fds(connection, 1, 3)[1]
-            try:
-                with connection.makefile("rb") as lines:
-                    request = json.loads(lines.readline())
-                # A job in an environment of its own must use that one's libraries.
-                if request["python"] == sys.prefix:
-                    warm_up_for(request["command"])
-                    if os.fork() == 0:
-                        listener.close()
-                        _work(connection, streams, request)
-            finally:
-                for stream in streams:
-                    os.close(stream)
-        _reap(os.WNOHANG)
-    _reap(0)
+    running: set[int] = set()
+    expected: list[str] = []
+    while sys.stdin not in (ready := select.select([listener, sys.stdin], [], [], PAUSE if expected else None)[0]):
+        running = {job for job in running if not os.waitpid(job, os.WNOHANG)[0]}
+        if ready:
+            with listener.accept()[0] as connection, suppress(OSError, ValueError):
+                if command := _fork(listener, connection, running):
+                    expected = likely_after(command)
+        elif len(running) < cores:
+            warm_up_for(expected)
+            expected = []
+    for job in running:
+        os.waitpid(job, 0)
 
 
-def _reap(options: int) -> None:
-    with suppress(ChildProcessError):
-        while os.waitpid(-1, options)[0]:
-            pass
+def _fork(listener: socket.socket, connection: socket.socket, running: set[int]) -> list[str]:
+    """Gives the job's command, if it was taken."""
+    streams = socket.recv_fds(connection, 1, 3)[1]
+    try:
+        with connection.makefile("rb") as lines:
+            request = json.loads(lines.readline())
+        # A job in an environment of its own must use that one's libraries.
+        if request["python"] != sys.prefix:
+            return []
+        warm_up_for(request["command"])
+        if (job := os.fork()) == 0:
+            listener.close()
+            _work(connection, streams, request)
+        running.add(job)
+        return list(request["command"])
+    finally:
+        for stream in streams:
+            os.close(stream)
 
 
 def _work(connection: socket.socket, streams: list[int], request: dict[str, Any]) -> NoReturn:
@@ -109,5 +122,5 @@ if __name__ == "__main__":
     # Arrow, which pandas imports, would start a thread, and a fork must not catch that holding a lock.
     os.environ["JE_ARROW_MALLOC_CONF"] = "background_thread:false"
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    _serve(socket.socket(fileno=int(sys.argv[1])))
+    _serve(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]))
     os._exit(0)

@@ -165,7 +165,7 @@ class Plan:
             read_literature(data_folder()),
         )
 
-    def begin(self, local: bool = False) -> None:
+    def begin(self, local: bool = False, cores: int = 1) -> None:
         """Takes the working folder for this run, and clears away what a killed run left.
 
         Unlike Snakemake's own lock, this one goes when its process does, so the next run needs no `--unlock`.
@@ -177,7 +177,7 @@ class Plan:
         for partial in Path("results").rglob(".*.partial"):
             partial.unlink()
         if local:
-            fork_server.start()
+            fork_server.start(cores)
 
 
 def _take(lock: IO[str]) -> None:

@@ -27,6 +27,10 @@ def warm_up_for(command: list[str]) -> None:
             _import("hivfit.report.diagnostics", "hivfit.report.notebook", "hivfit.report.page", "ipykernel.ipkernel")
 
 
+def likely_after(command: list[str]) -> list[str]:
+    return ["sample"] if "least_squares" in command[:3] else []
+
+
 def _import(*modules: str) -> None:
     for module in modules:
         importlib.import_module(module)

@@ -117,7 +117,7 @@ class Diagnostics:
                 x, y = self.draws[across].ravel(), self.draws[up].ravel()
                 axes.plot(x[::stride], y[::stride], ".", color=BLUE, markersize=1.5, alpha=0.5, label="Draw")
                 axes.plot(x[diverging], y[diverging], "x", color=VERMILION, label="Divergent")
-                axes.set_title(f"{up} against {across}")
+                axes.set_title(f"{up}\nagainst {across}", fontsize=7, y=0.97)
             return picture(grid[0], raster=True)
 
     def predictive(self, group: str = "posterior") -> Picture:
