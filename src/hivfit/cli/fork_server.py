@@ -22,7 +22,6 @@ from typing import Any, NoReturn
 from hivfit.cli.launch import ADDRESS, STARTED, run_here
 from hivfit.cli.warm_up import likely_after, warm_up_for
 
-
 PAUSE = 0.5  # seconds without a request, after which a spare core prepares for the next
 
 
