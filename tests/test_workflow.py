@@ -298,8 +298,12 @@ def test_a_killed_run_leaves_nothing_half_written_and_the_next_resumes(space):
     with space.edited("config/config.yaml", "  threads: 1\n  sampling: {draws: 1000}", "  sampling: {draws: 900}"):
         run = space.start("--cores", "2")
         assert any("sampling 4 chains" in line for line in run.stdout)
-        assert "another run is working" in space.run("--force", "results/south/r0.csv", status=2)
-        os.killpg(run.pid, signal.SIGKILL)
+        # Held still, for it would finish sampling before a second run had started.
+        os.killpg(run.pid, signal.SIGSTOP)
+        try:
+            assert "another run is working" in space.run("--force", "results/south/r0.csv", status=2)
+        finally:
+            os.killpg(run.pid, signal.SIGKILL)
         run.communicate()
         assert not (space.folder / "results/north/draws.nc").exists()
         resumed = space.run("--cores", "2")
