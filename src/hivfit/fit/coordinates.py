@@ -41,12 +41,8 @@ class Coordinates:
         system, swapped = problem.system, scores.copy()
         memory = system.memory(problem.values(scores))
         for pooled in self._centred:
-            slots, own = (
-                system.lowered.variables[name].slots for name in (f"#{form} {pooled.name}", pooled.score.name)
-            )
-            swapped[(own.start <= system.kernel.varied) & (system.kernel.varied < own.stop)] = memory[
-                slots.start : slots.stop
-            ]
+            own = np.isin(system.kernel.varied, system.lowered.variables[pooled.score.name].slots)
+            swapped[own] = memory[system.lowered.variables[f"#{form} {pooled.name}"].slots]
         return swapped
 
     def _covariance(self, point: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivfit.solve.lanes import load, magnitude, store, total
-from hivfit.solve.lower import VECTOR
+from hivfit.solve.lower import VECTOR, padded
 from hivfit.solve.native import after, inner, invoke, keep_alive, pointer
 
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -80,9 +80,7 @@ def zeros(size: int) -> np.ndarray:
     return array
 
 
-@inner
-def _padded(count: int) -> int:
-    return (count + VECTOR - 1) // VECTOR * VECTOR
+_padded = inner(padded)
 
 
 @inner
