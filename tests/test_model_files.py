@@ -152,3 +152,17 @@ def test_unsound_uses_of_data_are_refused(write, entry, rows, cause):
     observe = f"start: 1\nages: 15-49\nobserve:\n  - {{output: prevalence, data: {{indicator: y}}, {entry}}}\n"
     with pytest.raises(InputError, match=r"model\.yaml:15: .*" + cause):
         load_model(write(SIR + observe), fitted=True, observations=rows)
+
+
+def test_a_model_with_no_prior_is_joined_to_its_data_only_when_priors_are_not_needed(write):
+    write("year,indicator,value\n1,y,3\n", "t.csv")
+    path = write("""
+        tables: t.csv
+        compartments: {I: 5}
+        parameters: {gamma: 0.5}
+        flows: {recovery: {from: I, rate: gamma * I}}
+        observe: {cases: {output: I, data: {indicator: y}, likelihood: poisson}}
+    """)
+    assert len(load_model(path, fitted=True, needs_priors=False).observed) == 1
+    with pytest.raises(InputError, match="no parameter has a 'prior'"):
+        load_model(path, fitted=True)

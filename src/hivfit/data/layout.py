@@ -26,7 +26,7 @@ LABELS = (
     "unit",
     "source_id",
 )
-COMPANIONS = ("lower", "upper", "interval", "sample_size")
+COMPANIONS = ("lower", "upper", "interval", "sample_size", "censoring")
 # A header that marks each publisher's downloads.
 PUBLISHERS = {
     "ghocode": "WHO GHO",
@@ -172,7 +172,9 @@ def _note_unused(top: Line, unused: list[str], layout: Layout, notes: Notes) -> 
     }
     for name in unused if not publisher(top.cells) else ():
         # A misspelt column would be dropped, and its intervals or years with it.
-        hint = suggest(name.lower(), {"value", "lower", "upper", "sample_size", "year", "indicator"} - present)
+        hint = suggest(
+            name.lower(), {"value", "lower", "upper", "sample_size", "year", "indicator", "censoring"} - present
+        )
         if "did you mean" in hint and len(set(name.lower()) ^ set(hint.split("'")[1])) <= 1:
             raise top.place.error(f"unknown column '{name}'{hint}")
     if unused:

@@ -33,7 +33,13 @@ RANGE = rf"(?P<lower>{ONE}) *(?:-|to|;|, ) *(?P<upper>{ONE})"
 MARKS = "[ *\N{DAGGER}\N{DOUBLE DAGGER}\u00b9\u00b2\u00b3\u2074-\u2079]*"  # of footnotes
 ESTIMATE = re.compile(rf"(?P<value>{ONE})?{MARKS}(?:[\[(] *(?:95% *CI:? *)?{RANGE} *[\])]{MARKS})?", re.IGNORECASE)
 INTERVAL = re.compile(rf"[\[(]? *{RANGE} *[\])]?")
-FRACTION = re.compile(rf"(?P<positives>{DIGITS}) *(?:/|of|out of) *(?P<tested>{DIGITS})(?: *\({ONE}\))?")
+LIMIT = re.compile(rf"[<>]=? *[-+]?{DIGITS} *%?")
+SYMBOLS = str.maketrans(
+    dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}", "-")
+    | dict.fromkeys("\u2264\u2266\u2a7d", "<=")
+    | dict.fromkeys("\u2265\u2267\u2a7e", ">=")
+)
+FRACTION = re.compile(rf"(?P<positives>(?:[<>]=? *)?{DIGITS}) *(?:/|of|out of) *(?P<tested>{DIGITS})(?: *\({ONE}\))?")
 # `1,234` and `1.234` could each be a little over one, or over a thousand.
 EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 WITH_MARK = {
@@ -49,22 +55,31 @@ class Figure:
     upper: float | None = None
     tested: float | None = None  # then the value is a proportion of them
     percent: bool = False
-    censored: str = ""  # `<` or `>`, if the value is only a limit
+    censored: str = ""  # `<`, `<=`, `>` or `>=`, if only a limit is known
+    limit: float | None = None  # unless this is given, the value is that limit
+
+
+def share(positives: float, tested: float, censored: str) -> Figure:
+    return Figure(positives / tested, tested=tested, censored=censored, limit=positives / tested if censored else None)
 
 
 def is_missing(text: str) -> bool:
     return text.lower() in MISSING
 
 
-def _dashed(text: str) -> str:
-    return re.sub("[\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}]", "-", text)
+def _ascii(text: str) -> str:
+    return text if text.isascii() else text.translate(SYMBOLS)
+
+
+def _sign(text: str) -> str:
+    return text[: len(text) - len(text.lstrip("<>="))] if text.startswith(("<", ">")) else ""
 
 
 def is_figure(text: str) -> bool:
     return (
         len(text) <= LONGEST
         and any(map(str.isdecimal, text))
-        and bool(ESTIMATE.fullmatch(_dashed(text)) or FRACTION.fullmatch(text))
+        and bool(ESTIMATE.fullmatch(_ascii(text)) or FRACTION.fullmatch(_ascii(text)))
     )
 
 
@@ -93,14 +108,14 @@ class NumberReader:
         if not is_figure(text):
             raise place.error(f"column '{column}' has '{text[:LONGEST]}', which is not a number")
         reader = NumberReader("point") if isinstance(text, Stored) else self
-        if parts := FRACTION.fullmatch(text):
+        if parts := FRACTION.fullmatch(_ascii(text)):
             positives, tested = (reader._plain(part, column, place, False) for part in parts.groups())
             if not positives <= tested > 0:
                 raise place.error(
                     f"column '{column}' has '{text}', which is not a number of positives out of those tested"
                 )
-            return Figure(positives / tested, tested=tested)
-        parts = ESTIMATE.fullmatch(_dashed(text))
+            return share(positives, tested, _sign(parts["positives"]))
+        parts = ESTIMATE.fullmatch(_ascii(text))
         assert parts is not None
         value, lower, upper = (reader._plain(part, column, place, small) if part else None for part in parts.groups())
         return Figure(
@@ -108,12 +123,17 @@ class NumberReader:
             0.0 if (parts["lower"] or "").startswith("<") else lower,
             100.0 if (parts["upper"] or "").startswith(">") and (upper or 0) <= 100 else upper,
             percent="%" in text.replace("95%", "") or (parts["value"] or "").strip().endswith("%"),
-            censored=(parts["value"] or " ")[0].strip("0123456789.,+- "),
+            censored=_sign(parts["value"] or ""),
         )
 
     def interval(self, text: str, column: str, place: Place, small: bool) -> Figure:
-        parts = INTERVAL.fullmatch(_dashed(text[:LONGEST]))
+        parts = INTERVAL.fullmatch(_ascii(text[:LONGEST]))
         return self.figure(f"[{parts['lower']} - {parts['upper']}]" if parts else text, column, place, small)
+
+    def limit(self, text: str, column: str, place: Place, small: bool) -> Figure:
+        if len(text) > LONGEST or not LIMIT.fullmatch(_ascii(text)):
+            raise place.error(f"column '{column}' has '{text[:LONGEST]}', which is not a limit such as <50 or >=0.95")
+        return self.figure(text, column, place, small)
 
     def number(self, text: str, column: str, place: Place) -> float | None:
         """A cell that must be one exact number."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from hivfit.data.labels import label_key
 from hivfit.data.tables import as_csv
@@ -32,6 +32,24 @@ class Observation:
     source_id: str
     place: Place = field(compare=False, repr=False)
     destination: str = ""  # of a trip, which starts in `area`
+    censoring: str = ""  # such as `<50` or `>=0.95`, in `unit`; `value` then only stands in for the figure
+
+    def __repr__(self) -> str:
+        # Stored results hash this text, so a row that is not censored must not mention censoring.
+        names = [item.name for item in fields(self) if item.repr and (self.censoring or item.name != "censoring")]
+        return f"Observation({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    @property
+    def limit(self) -> float | None:
+        """What a censored figure is known to lie below or above."""
+        return float(self.censoring.lstrip("<>=")) if self.censoring else None
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether it is censored with nothing, neither 0 nor 100%, to bound it on the other side."""
+        if self.limit is None or self.unit == "proportion":
+            return False
+        return self.censoring.startswith(">") or self.limit < 0
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -54,8 +72,14 @@ class Observation:
         return tuple(label_key(getattr(self, label)) for label in (*LABELS, "source_id"))
 
 
+def columns_of(rows: Sequence[Observation]) -> tuple[str, ...]:
+    """The columns of a tidy table of these rows: `censoring` only if one of them is censored."""
+    return (*COLUMNS, "censoring") if any(row.censoring for row in rows) else COLUMNS
+
+
 def observations_csv(observations: Sequence[Observation]) -> str:
-    return as_csv(COLUMNS, ([getattr(row, column) for column in COLUMNS] for row in observations))
+    columns = columns_of(observations)
+    return as_csv(columns, ([getattr(row, column) for column in columns] for row in observations))
 
 
 def tidy_year(text: str, place: Place) -> str:
@@ -74,13 +98,27 @@ def tidy_year(text: str, place: Place) -> str:
 
 def check_range(row: Observation) -> None:
     numbers = [number for number in (row.lower, row.value, row.upper) if number is not None]
+    if (limit := row.limit) is not None and (row.value > limit if row.censoring[0] == "<" else row.value < limit):
+        raise row.place.error(f"the value {row.value:g} is not {row.censoring}, as its 'censoring' says")
     if (row.lower is None) != (row.upper is None):
         raise row.place.error("has one end of an interval; give both 'lower' and 'upper', or neither")
     if numbers != sorted(numbers):
         raise row.place.error("'value' must lie between 'lower' and 'upper'")
+    if limit is not None:
+        numbers = sorted([*numbers, limit])
     if numbers[0] < 0 and (row.unit in ("proportion", "persons") or row.indicator in INDICATOR_UNITS):
         raise row.place.error(f"{row.indicator} cannot be negative")
     if row.unit == "proportion" and numbers[-1] > 1:
         raise row.place.error(f"{row.indicator} is above 100%; check the value and its unit")
     if row.sample_size is not None and row.sample_size < 1:
         raise row.place.error("'sample_size' must be at least 1")
+
+
+def check_bounded(rows: Sequence[Observation], use: str) -> None:
+    """For rows whose `value` is taken as known. `use` says what takes them, such as "input 'N'"."""
+    for row in rows:
+        if row.open_ended:
+            end = "upper" if row.censoring.startswith(">") else "lower"
+            raise row.place.error(
+                f"'{row.censoring}' has no {end} limit, so {use} cannot use it; give a figure, or leave the cell blank"
+            )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hivfit.data.grid import read_grid
+from hivfit.data.numbers import Figure
 from hivfit.data.observations import Observation, check_range, tidy_year
 from hivfit.data.options import SETTINGS_FILE, Notes, TableSettings, setting, settings_for
 from hivfit.data.phrases import sex_of
@@ -118,6 +119,15 @@ def _unit(record: Record, indicator: str, guesses: dict[str, str]) -> Unit:
     return unit
 
 
+def _stand_in(figure: Figure, limit: float, unit: Unit) -> tuple[float, float | None, float | None]:
+    """The middle and the ends of the range that a limit allows; or the limit alone, if that range has no end."""
+    below = figure.censored.startswith("<")
+    if limit < 0 if below else unit.uniform != "proportion":
+        return limit, None, None
+    least, most = (0.0, limit) if below else (limit, unit.divisor)
+    return (least + most) / 2, min(least, least if figure.lower is None else figure.lower), max(most, figure.upper or 0)
+
+
 def _observation(record: Record, guesses: dict[str, str], file_name: str, notes: Notes) -> Observation:
     labels, figure, place = record.labels, record.figure, record.place
     if not (indicator := column_key(labels["indicator"])):
@@ -127,13 +137,13 @@ def _observation(record: Record, guesses: dict[str, str], file_name: str, notes:
     unit = _unit(record, indicator, guesses)
     value, lower, upper, published = figure.value, figure.lower, figure.upper, record.published
     assert value is not None
+    limit = value if figure.limit is None else figure.limit
     if figure.censored:
-        if figure.censored == ">" and unit.uniform != "proportion":
-            raise place.error(f"'>{value:g}' has no upper limit; give a figure, or leave the cell blank")
-        least, most = (0.0, value) if figure.censored == "<" else (value, unit.divisor)
-        lower, upper = min(least, least if lower is None else lower), max(most, upper or 0)
-        value = (least + most) / 2
-        notes.add("assumed", "a figure such as <0.1 is the middle of the range that it allows", place.line)
+        notes.add(
+            "assumed", "a figure such as <50 or >1000 is only a limit, and a fit takes it as censored", place.line
+        )
+        if figure.limit is None:
+            value, lower, upper = _stand_in(figure, limit, unit)
     if published and lower is not None and upper is not None and not lower <= value <= upper:
         notes.add("skipped", "bounds that the publisher's own estimate lies outside", place.line)
         lower = upper = None
@@ -163,6 +173,7 @@ def _observation(record: Record, guesses: dict[str, str], file_name: str, notes:
         source_id=labels.get("source_id") or file_name,
         place=place,
         destination=labels.get("destination", ""),
+        censoring=f"{figure.censored}{uniform(limit):.12g}" if figure.censored else "",
     )
     check_range(observation)
     return observation

@@ -9,7 +9,7 @@ from pathlib import Path
 from hivfit.data.grid import Grid, Line
 from hivfit.data.labels import county_name, label_key, vocabulary
 from hivfit.data.layout import Layout, Measure, header_strength, layouts, publisher
-from hivfit.data.numbers import Figure, NumberReader, decimal_mark, is_figure, is_missing
+from hivfit.data.numbers import Figure, NumberReader, decimal_mark, is_figure, is_missing, share
 from hivfit.data.options import Notes, TableSettings, setting
 from hivfit.data.phrases import AGE, meaning, sex_of
 from hivfit.data.tables import MOST_TITLE_LINES, check_width, column_key, is_footnote
@@ -192,16 +192,30 @@ class _Sheet:
 
         beside = measure.companions
         figure = read(measure.column, small and not measure.positives)
-        size = read(beside["sample_size"], False).value if "sample_size" in beside else figure.tested
+        if "censoring" in beside and not is_missing(text := line.cells[beside["censoring"]]):
+            limit = self.numbers.limit(text, self.top.cells[beside["censoring"]], line.place, small)
+            if measure.positives or figure.tested or figure.censored:
+                raise line.place.error(
+                    f"'censoring' goes with a plain value; write the sign in '{self.top.cells[measure.column]}' alone"
+                )
+            if figure.value is not None and limit.percent and not figure.percent and labels.get("unit") != "percent":
+                raise line.place.error(f"'{text}' has a % sign and the value has none; write both in one unit")
+            figure = limit if figure.value is None else replace(figure, censored=limit.censored, limit=limit.value)
+        size = figure.tested
+        if "sample_size" in beside:
+            tested = read(beside["sample_size"], False)
+            size = tested.value
+            if tested.censored:
+                self.notes.add("assumed", "a sample size such as <25 is its limit", line.place.line)
         if measure.positives and figure.value is not None and figure.tested is None:
             if not size or figure.value > size:
                 raise line.place.error("the number of positives needs a number tested, which is at least as large")
-            figure = Figure(figure.value / size, tested=size)
+            figure = share(figure.value, size, figure.censored)
         if "interval" in beside and not is_missing(text := line.cells[beside["interval"]]):
             ends = self.numbers.interval(text, self.top.cells[beside["interval"]], line.place, small)
             figure = replace(figure, lower=ends.lower, upper=ends.upper)
         if "lower" in beside and (end := read(beside["lower"])).value is not None:
-            figure = replace(figure, lower=0.0 if end.censored == "<" else end.value)
+            figure = replace(figure, lower=0.0 if end.censored.startswith("<") else end.value)
         if "upper" in beside and (end := read(beside["upper"])).value is not None:
-            figure = replace(figure, upper=100.0 if end.censored == ">" and end.value <= 100 else end.value)
+            figure = replace(figure, upper=100.0 if end.censored.startswith(">") and end.value <= 100 else end.value)
         return Record(labels, figure, size, line.place, bool(self.source))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hivfit.data.labels import by_key, label_key
-from hivfit.data.observations import LABELS, Observation
+from hivfit.data.observations import LABELS, Observation, check_bounded
 from hivfit.data.select import select
 from hivfit.data.tables import read_table
 from hivfit.errors import Place, suggest
@@ -54,6 +54,7 @@ def read_series(name: str, entry: schema.Input, rows: Sequence[Observation], nod
     chosen = select(rows, entry.data, node.at("data"))
     if undated := [row for row in chosen if not row.times]:
         raise node.at("data").error(f"input '{name}' chooses the row at {undated[0].place}, which has no year")
+    check_bounded(chosen, f"input '{name}'")
     chosen.sort(key=lambda row: row.time)
     for earlier, later in itertools.pairwise(chosen):
         if earlier.time == later.time:
@@ -82,6 +83,7 @@ def read_array(
             raise node.place.error(f"input '{name}' needs 'keys': a different column for each of its indices")
         cells = [([getattr(row, key) for key in keys], row.value, row.place) for row in chosen]
         found = _by_member(cells or _cells(entry, keys, node), axes, entry.subset)
+        check_bounded([row for row in chosen if row.censoring and _is_member(row, keys, axes)], f"input '{name}'")
         missing = entry.missing if entry.column or entry.data else 0.0
         if missing is None and (absent := [member for member in members if member not in found]):
             raise node.place.error(f"there is no row for {', '.join(absent[0])}; add one, or give 'missing' a value")
@@ -97,6 +99,10 @@ def read_array(
         description=entry.description,
         place=node.place,
     )
+
+
+def _is_member(row: Observation, keys: list[str], axes: list[Dimension]) -> bool:
+    return all(label_key(getattr(row, key)) in by_key(axis.labels) for key, axis in zip(keys, axes, strict=True))
 
 
 def _cells(entry: schema.Input, keys: list[str], node: Node) -> Iterable[Cell]:

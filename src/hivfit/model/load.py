@@ -49,10 +49,12 @@ def load_model(
     fitted: bool = False,
     observations: Sequence[Observation] | None = None,
     overlays: Sequence[Node] = (),
+    needs_priors: bool = True,
 ) -> Model:
     """A model by name or path, as written; or, with `fitted`, in calendar time and joined to its data.
 
     Rows come from `observations` (by default the data folder's), or from the file's own `tables`.
+    Without `needs_priors`, a fitted model may have nothing to estimate.
     """
     path = find_model(str(model))
     tree = read_model(path, fitted, overlays)
@@ -74,7 +76,7 @@ def load_model(
     if not fitted:
         return replace(built, probes=read_probes(built, tree))
     built = replace(built, observed=read_observed(built, tree, builder.rows) if built.written.observe else ())
-    if not built.free_parameters:
+    if needs_priors and not built.free_parameters:
         raise tree.at("parameters").error("no parameter has a 'prior', so there is nothing to fit")
     if not any(block.fitted for block in built.observed):
         raise tree.at("observe").error("there is nothing under 'observe' to fit the model to")
