@@ -1,7 +1,9 @@
 """What the workflow's jobs share. Heavy imports wait until the threads are limited."""
 
+import atexit
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,8 +59,21 @@ def limit_threads() -> None:
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
+def spare_pytensor_folder() -> None:
+    """PyTensor cannot be imported unless it can write to its cache. If it cannot, it gets one for this run."""
+    flags, usual = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.path.expanduser("~/.pytensor"))  # noqa: PTH111
+    if "compiledir" in flags or "PYTENSORRC" in os.environ or os.access(usual.with_name(".pytensorrc"), os.R_OK):
+        return
+    folders = [usual, *usual.glob("compiledir_*")] if os.access(usual, os.F_OK) else [usual.parent]
+    if not all(os.access(folder, os.R_OK | os.W_OK | os.X_OK) for folder in folders):
+        spare = tempfile.TemporaryDirectory(prefix="hivfit-")
+        atexit.register(spare.cleanup)
+        os.environ["PYTENSOR_FLAGS"] = ",".join(filter(None, (flags, f"base_compiledir={spare.name}")))
+
+
 def run_app(app: Callable[[], object]) -> None:
     limit_threads()
+    spare_pytensor_folder()
     try:
         app()
     except InputError as error:

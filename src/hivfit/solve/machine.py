@@ -7,10 +7,8 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
-from hivfit.files import replacing
-from hivfit.solve.native import cache_folder
+from hivfit.solve.cache import cache_folder, fetch, store
 
-CHECKSUM = hashlib.sha256().digest_size
 _engines: list[Any] = []  # an address is good for as long as its engine lives
 
 
@@ -49,13 +47,8 @@ def kernel_address(assembly: str) -> int:
 def _loaded(assembly: str) -> int:
     machine, processor = _target()
     path = cache_folder() / f"kernel_{hashlib.sha256((processor + assembly).encode()).hexdigest()[:24]}.o"
-    stored = path.read_bytes() if path.exists() else b""
-    code = stored[CHECKSUM:]
-    # A damaged file would crash the process.
-    if hashlib.sha256(code).digest() != stored[:CHECKSUM]:
-        code = _compiled(assembly, machine)
-        with replacing(path) as scratch:
-            scratch.write_bytes(hashlib.sha256(code).digest() + code)
+    if (code := fetch(path)) is None:
+        store(path, code := _compiled(assembly, machine))
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

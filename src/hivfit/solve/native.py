@@ -3,67 +3,48 @@
 The solver takes a model's functions as addresses, so Numba compiles it once for all models.
 """
 
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from hivfit.folders import PACKAGE
+from hivfit.solve.cache import FunctionCache, guard_pytensors_cache
 
 # NaN and infinity keep their meaning, for a failed solve is recognised by them.
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
 POINTER, ARRAY = types.CPointer(types.float64), types.float64[::1]
 
-
-@cache
-def cache_folder() -> Path:
-    """Named for the library's compiled code, because Numba notices edits to a function's own file only."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted([*PACKAGE.glob("solve/*.py"), *PACKAGE.glob("fit/*.py")]):
-        if b"hivfit.solve.native import" in (source := path.read_bytes()) or path.parent.name == "solve":
-            digest.update(source)
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = Path(os.environ.get("HIVFIT_CACHE") or home / "hivfit") / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="hivfit-"))
-    return folder
+guard_pytensors_cache()
 
 
-def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    # Numba settles a function's cache folder when it is decorated.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        return decorator(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+def _cached(compiler: Any, function: Callable[..., Any]) -> Any:
+    compiler._cache = FunctionCache(function)
+    return compiler
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """For a function that Python calls."""
-    return _cached(numba.njit(cache=True, nogil=True, **OPTIONS), function)
+    return _cached(numba.njit(function, nogil=True, **OPTIONS), function)
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """For a function that only compiled code calls."""
-    return _cached(numba.njit(cache=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS), function)
+    return _cached(numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS), function)
 
 
 @cache
 def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
     """For a function that is called by its address. It returns nothing."""
-    return _cached(numba.cfunc(types.void(*arguments), cache=True, **OPTIONS), function)
+    callback = _cached(CFunc(function, (arguments, types.void), locals={}, options=OPTIONS), function)
+    callback.compile()
+    return callback
 
 
 def frozen(values: Any, dtype: Any = np.float64) -> np.ndarray:
