@@ -1,7 +1,9 @@
+import os
 import subprocess
 import sys
 import textwrap
 
+import nbformat
 import pytest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked only on Linux")
@@ -33,10 +35,12 @@ def show(process):
 """
 
 
-def run(write, script):
+def run(write, script, **environment):
     folder = write(JOB, "job.py").parent
     command = [sys.executable, "-c", RUN + textwrap.dedent(script)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120, check=False)
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, timeout=120, check=False
+    )
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout.splitlines()
 
@@ -62,3 +66,26 @@ def test_a_job_ends_with_its_launcher(write):
 
 def test_a_job_that_cannot_reach_the_server_runs_by_itself(write):
     assert run(write, "os.unlink(os.environ[launch.ADDRESS]); show(job('fail'))") == ["hello False ['fail'] 2"]
+
+
+def test_an_interrupt_reaches_the_job_and_ends_it_quietly(write):
+    script = """
+        process = job("hang")
+        process.stdout.readline()
+        process.send_signal(2)
+        print(repr(process.stdout.read()), process.wait())
+    """
+    assert run(write, script) == ["'' 130"]
+
+
+def test_a_forked_kernel_closes_quietly_and_a_long_tmpdir_stops_neither_it_nor_the_server(write, tmp_path):
+    (long := tmp_path / ("long" * 40)).mkdir()
+    cell = nbformat.v4.new_code_cell("import sys; print('hivfit.cli.warm_up' in sys.modules)")
+    write(nbformat.writes(nbformat.v4.new_notebook(cells=[cell])), "template.ipynb")
+    script = """
+        from pathlib import Path
+        from hivfit.report.notebook import execute_notebook
+        execute_notebook(Path("template.ipynb"), "model", Path("done.ipynb"), ["hivfit.cli.launch"])
+    """
+    run(write, script, TMPDIR=str(long))
+    assert nbformat.read(tmp_path / "done.ipynb", as_version=4).cells[0].outputs[0].text == "True\n"

@@ -2,9 +2,10 @@
 
 import codecs
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hivfit.errors import Place
@@ -18,6 +19,7 @@ BYTE_ORDER_MARKS = (
 )
 
 PIECE = 2**20
+LONGEST_SOCKET_FOLDER = 70  # bytes; a socket's whole path may have 103 on macOS, and 107 on Linux
 
 
 def shown(path: Path) -> str:
@@ -74,3 +76,14 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def socket_folder() -> tempfile.TemporaryDirectory[str]:
+    """A private folder with a path short enough for sockets, which one in TMPDIR may not have."""
+    for parent in filter(None, (tempfile.gettempdir(), os.environ.get("XDG_RUNTIME_DIR"), "/tmp", "/var/tmp")):
+        with suppress(OSError):
+            if len(os.fsencode(parent)) <= LONGEST_SOCKET_FOLDER:
+                return tempfile.TemporaryDirectory(prefix="hivfit-", dir=parent)
+    raise Place(tempfile.gettempdir()).error(
+        f"is too long a path for sockets; set TMPDIR to a folder of at most {LONGEST_SOCKET_FOLDER} characters"
+    )

@@ -1,9 +1,10 @@
 # Takes the config, the tables and the model files; stops here if any has a mistake.
-# Gives `plan`, whose digests tell Snakemake which jobs an edit has made stale.
+# Gives `plan`, whose digests tell Snakemake which jobs an edit has made stale. Locks the folder for a run.
 from hivfit.cli.plan import Plan
 from hivfit.config import NAME_PATTERN
 
 plan = Plan(config)
+plan.guard(workflow)
 
 
 wildcard_constraints:
@@ -11,7 +12,3 @@ wildcard_constraints:
     area=NAME_PATTERN,
     case=NAME_PATTERN,
     likelihood="right|wrong",
-
-
-onstart:
-    plan.begin(workflow.local_exec, workflow.cores if workflow.local_exec else 1)

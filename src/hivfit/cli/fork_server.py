@@ -8,19 +8,21 @@ import gc
 import json
 import os
 import select
+import shutil
 import signal
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 import traceback
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from hivfit.cli.launch import ADDRESS, STARTED, run_here
+from hivfit.cli.launch import ADDRESS, INTERRUPT, STARTED, run_here
 from hivfit.cli.warm_up import likely_after, warm_up_for
+from hivfit.errors import InputError
+from hivfit.files import socket_folder
 
 PAUSE = 0.5  # seconds without a request, after which a spare core prepares for the next
 
@@ -30,7 +32,10 @@ def start(cores: int = 1) -> None:
     if sys.platform != "linux" or ADDRESS in os.environ:
         return
     # Nobody else can enter the folder, and so nobody else can submit a job.
-    folder = tempfile.TemporaryDirectory(prefix="hivfit-")
+    try:
+        folder = socket_folder()
+    except InputError:
+        return
     with socket.socket(socket.AF_UNIX) as listener:
         try:
             listener.bind(address := str(Path(folder.name, "jobs")))
@@ -57,6 +62,8 @@ def _serve(listener: socket.socket, cores: int) -> None:
         elif len(running) < cores:
             warm_up_for(expected)
             expected = []
+    # A run that was killed cannot clear this away itself.
+    shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
     for job in running:
         os.waitpid(job, 0)
 
@@ -84,7 +91,8 @@ def _fork(listener: socket.socket, connection: socket.socket, running: set[int])
 def _work(connection: socket.socket, streams: list[int], request: dict[str, Any]) -> NoReturn:
     def end_with_launcher() -> None:
         with suppress(OSError):
-            connection.recv(1)
+            while connection.recv(1) == INTERRUPT:
+                os.kill(os.getpid(), signal.SIGINT)
         os._exit(1)
 
     status = 1
@@ -96,7 +104,10 @@ def _work(connection: socket.socket, streams: list[int], request: dict[str, Any]
         os.chdir(request["folder"])
         os.environ.clear()
         os.environ.update(request["environment"])
-        connection.sendall(STARTED)
+        try:
+            connection.sendall(STARTED)
+        except OSError:  # the launcher has gone
+            os._exit(1)
         threading.Thread(target=end_with_launcher, daemon=True).start()
         run_here(request["command"])
         status = 0

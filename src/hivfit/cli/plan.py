@@ -6,14 +6,16 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from hivfit.cli import fork_server
 from hivfit.cli.areas import area_rows
+from hivfit.cli.job import spare_pytensor_folder
+from hivfit.cli.lock import take_folder
 from hivfit.config import Settings, read_config
 from hivfit.data.reader import ingest
 from hivfit.data.sources import read_literature, read_sources
-from hivfit.errors import InputError, Place
+from hivfit.errors import InputError
 from hivfit.folders import SHIPPED, data_folder
 from hivfit.model.load import load_backtest_model, load_model, load_policy
 from hivfit.model.policy import Policy
@@ -41,7 +43,6 @@ class Plan:
         self._models: dict[tuple[str, bool], Model] = {}
         self._policies: dict[str, Policy] = {}
         self._code = {stage: library_digest(stage) for stage in STAGES}
-        self._lock: IO[str] | None = None
         with stopping_on_mistakes():
             self.config, tree = read_config(changes)
             self.observations = ingest(data_folder())
@@ -165,29 +166,27 @@ class Plan:
             read_literature(data_folder()),
         )
 
-    def begin(self, local: bool = False, cores: int = 1) -> None:
-        """Takes the working folder for this run, and clears away what a killed run left.
+    def guard(self, workflow: Any) -> None:
+        """Has Snakemake `begin` before it executes anything, except in a dry run or inside one of its own jobs.
 
-        Unlike Snakemake's own lock, this one goes when its process does, so the next run needs no `--unlock`.
+        `onstart` would not do: Snakemake ignores it in a module, and under `--no-hooks`.
         """
-        Path(".snakemake").mkdir(exist_ok=True)
-        self._lock = Path(".snakemake/hivfit.lock").open("w")  # noqa: SIM115
+        execute = workflow.execute
+
+        def guarded(executor_plugin: Any, *arguments: Any, **options: Any) -> Any:
+            executor = executor_plugin.common_settings
+            if workflow.is_main_process and not executor.dryrun_exec:
+                self.begin(executor.local_exec, workflow.cores if executor.local_exec else 1)
+            return execute(executor_plugin, *arguments, **options)
+
+        workflow.execute = guarded
+
+    def begin(self, local: bool = False, cores: int = 1) -> None:
+        """Takes the working folder for this run, and clears away what a killed run left."""
         with stopping_on_mistakes():
-            _take(self._lock)
+            take_folder(local)
         for partial in Path("results").rglob(".*.partial"):
             partial.unlink()
         if local:
+            spare_pytensor_folder()
             fork_server.start(cores)
-
-
-def _take(lock: IO[str]) -> None:
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise Place(str(Path.cwd())).error("another run is working in this folder; wait for it, or stop it") from None
-    except OSError:
-        print("This file system has no locks: take care to start one run at a time.", file=sys.stderr)

@@ -1,6 +1,5 @@
 """Running the diagnostics template for one fit."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from nbclient.exceptions import CellExecutionError
 from traitlets.config import Config
 
 from hivfit.errors import Place
-from hivfit.files import shown, write_text
+from hivfit.files import shown, socket_folder, write_text
 
 PARAMETERS_TAG = "parameters"
 
@@ -24,7 +23,7 @@ def execute_notebook(template: Path, model: str, target: Path, launcher: Sequenc
     for cell in notebook.cells:
         if PARAMETERS_TAG in cell.metadata.get("tags", []):
             cell.source = f"model = {model!r}"
-    with tempfile.TemporaryDirectory() as private:
+    with socket_folder() as private:
         # Sockets in a private folder, where the default would open ports.
         config = Config({"KernelManager": {"transport": "ipc", "ip": str(Path(private, "kernel"))}})
         resources = {"metadata": {"path": str(target.parent)}}
