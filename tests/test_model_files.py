@@ -166,3 +166,39 @@ def test_a_model_with_no_prior_is_joined_to_its_data_only_when_priors_are_not_ne
     assert len(load_model(path, fitted=True, needs_priors=False).observed) == 1
     with pytest.raises(InputError, match="no parameter has a 'prior'"):
         load_model(path, fitted=True)
+
+
+@pytest.mark.parametrize(
+    ("section", "entry", "line", "cause"),
+    [
+        ("compartments", "'xN[i, j]': 1", 3, "1,000,000 compartments"),
+        ("parameters", "'xN[i, j]': 1", 5, "20,000,000 values"),
+        ("define", "'xN[i, j]': 1", 5, "20,000,000 values"),
+        ("inputs", "'xN[i, j]': {table: t.csv, keys: [a, b]}", 5, "20,000,000 values"),
+        ("flows", "xN: {from: 'S[i]', to: 'S[j]', rate: 1}", 4, "10,000,000 flows"),
+    ],
+)
+def test_a_small_file_that_asks_for_too_much_is_refused_at_the_line_that_passes_the_limit(
+    write, section, entry, line, cause
+):
+    write("a,b\n1,2\n", "t.csv")
+    sections = {section: "".join(f"\n  {entry.replace('N', str(number))}" for number in range(4))}
+    sections.setdefault("compartments", "{'S[i]': 1}")
+    sections.setdefault("flows", "{f: {from: 'S[i]', rate: 1}}")
+    text = f"dimensions: {{group: {{labels: {list(range(3000))}, indices: [i, j]}}}}\n"
+    with pytest.raises(InputError, match=rf"model\.yaml:{line}: a model may have at most {cause}"):
+        load_model(write(text + "".join(f"{name}: {body}\n" for name, body in sections.items())))
+
+
+def test_too_many_parameters_to_fit_are_refused(write):
+    write("year,indicator,value\n1,y,3\n", "t.csv")
+    path = write(f"""
+        tables: t.csv
+        dimensions: {{group: {{labels: {list(range(101))}, indices: [i, j]}}}}
+        compartments: {{I: 5}}
+        parameters: {{'p[i, j]': {{value: 1, prior: {{HalfNormal: {{sigma: 1}}}}}}}}
+        flows: {{recovery: {{from: I, rate: I}}}}
+        observe: {{cases: {{output: I, data: {{indicator: y}}, likelihood: poisson}}}}
+    """)
+    with pytest.raises(InputError, match=r"model\.yaml:4: .* at most 10,000 parameters to fit"):
+        load_model(path, fitted=True)

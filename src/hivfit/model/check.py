@@ -1,19 +1,14 @@
 """Whether a model's expressions make sense: known names, right indices, no circles."""
 
 import graphlib
-import math
 
 from hivfit.errors import Place, suggest
 from hivfit.model.expression import Call, Expression, Label, Name, Same, Sum, children, walk
 from hivfit.model.structure import START, TIME, WINDOW, Compartment, Definition, Flow, Model, Pooled, Series
 
-MOST_STATES = 1_000_000
-
 
 def check_model(model: Model) -> None:
     compartments = model.all(Compartment)
-    if sum(math.prod(model.shape(compartment.indices)) for compartment in compartments) > MOST_STATES:
-        raise model.place.error(f"a model may have at most {MOST_STATES:,} compartments, counting each stratum")
     for flow in model.all(Flow):
         _check_ends(model, flow)
     uses = [

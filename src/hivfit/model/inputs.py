@@ -1,6 +1,7 @@
 """Dimensions and inputs, filled from tables and from observations."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -74,7 +75,8 @@ def read_array(
     node: Node,
 ) -> Table:
     axes = [dimensions[index] for index in indices]
-    members = list(itertools.product(*(axis.labels for axis in axes)))
+    labels = [axis.labels for axis in axes]
+    size = math.prod(map(len, labels))
     chosen = select(rows, entry.data, node.at("data")) if entry.data else []
     keys = entry.keys or (["area"] if entry.data else [axis.name for axis in axes])
     values = entry.values
@@ -85,11 +87,12 @@ def read_array(
         found = _by_member(cells or _cells(entry, keys, node), axes, entry.subset)
         check_bounded([row for row in chosen if row.censoring and _is_member(row, keys, axes)], f"input '{name}'")
         missing = entry.missing if entry.column or entry.data else 0.0
-        if missing is None and (absent := [member for member in members if member not in found]):
-            raise node.place.error(f"there is no row for {', '.join(absent[0])}; add one, or give 'missing' a value")
-        values = [found.get(member, missing or 0.0) for member in members]
-    if len(values) != len(members):
-        raise node.at("values").error(f"input '{name}' needs {len(members)} values, not {len(values)}")
+        absent = (member for member in itertools.product(*labels) if member not in found)
+        if missing is None and (first := next(absent, None)):
+            raise node.place.error(f"there is no row for {', '.join(first)}; add one, or give 'missing' a value")
+        values = [found.get(member, missing or 0.0) for member in itertools.product(*labels)]
+    if len(values) != size:
+        raise node.at("values").error(f"input '{name}' needs {size} values, not {len(values)}")
     return Table(
         name=name,
         indices=indices,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from hivfit.model.check import check_model
 from hivfit.model.expression import IDENTIFIER, Label, Name, call, free_indices, parse
 from hivfit.model.geography import read_geography
 from hivfit.model.inputs import find_table, read_array, read_dimensions, read_series
+from hivfit.model.limits import MOST_ELEMENTS, MOST_FLOWS, MOST_FREE, MOST_IN_ALL, MOST_QUANTITIES, MOST_STATES, Tally
 from hivfit.model.observed import implied_dispersion, read_observed
 from hivfit.model.parameters import read_parameter
 from hivfit.model.policy import Policy, read_policy
@@ -38,9 +39,6 @@ from hivfit.model.structure import (
     Table,
 )
 from hivfit.yamlfile import Node, validate
-
-MOST_ELEMENTS = 10_000_000
-MOST_QUANTITIES = 2_000
 
 
 def load_model(
@@ -78,6 +76,9 @@ def load_model(
     built = replace(built, observed=read_observed(built, tree, builder.rows) if built.written.observe else ())
     if needs_priors and not built.free_parameters:
         raise tree.at("parameters").error("no parameter has a 'prior', so there is nothing to fit")
+    free = Tally(MOST_FREE, "parameters to fit")
+    for parameter in built.free_parameters if needs_priors else ():
+        free.add(len(parameter.values), parameter.place)
     if not any(block.fitted for block in built.observed):
         raise tree.at("observe").error("there is nothing under 'observe' to fit the model to")
     return built
@@ -111,6 +112,7 @@ class _Builder:
     written: schema.ModelFile
     tree: Node
     given_rows: Sequence[Observation] | None
+    elements: Tally = field(default_factory=lambda: Tally(MOST_IN_ALL, "values in all its quantities"))
 
     @cached_property
     def rows(self) -> Sequence[Observation]:
@@ -142,6 +144,10 @@ class _Builder:
         return indices
 
     def quantities(self) -> dict[str, Quantity]:
+        states, flows = Tally(MOST_STATES, "compartments"), Tally(MOST_FLOWS, "flows")
+        for key in self.written.compartments:
+            place = self.tree.at("compartments", key, "initial")
+            states.add(self.size(self.declared(key, place)[1]), place)
         found: dict[str, Quantity] = {}
         for section in (self.parameters, self.inputs, self.compartments, self.definitions, self.flows):
             for quantity in section():
@@ -151,6 +157,8 @@ class _Builder:
                     raise quantity.place.error(f"'{quantity.name}' is already defined at {first.place}")
                 if len(found) > MOST_QUANTITIES:
                     raise quantity.place.error(f"a model may name {MOST_QUANTITIES:,} things; use dimensions")
+                flows.add(self.size(quantity.indices) if isinstance(quantity, Flow) else 0, quantity.place)
+                self.elements.add(self.size(quantity.indices), quantity.place)
         if any(isinstance(quantity, Pooled) and quantity.centred for quantity in found.values()):
             found[CENTRING] = Table(name=CENTRING, values=(0.0,))
         return found
@@ -251,6 +259,7 @@ class _Builder:
                 strata = self.dimensions[self.known((index,), place)[0]].labels
             case _:
                 raise place.error("an output may have one index, or one label in quotes")
+        self.elements.add(len(strata), place)
         return Output(
             name=target.name,
             indices=free_indices(target),
