@@ -7,17 +7,20 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from hivfit.data.options import Notes, TableSettings, setting
-from hivfit.errors import InputError, Place, suggest
+from hivfit.data.packed import Packed
+from hivfit.errors import SHOWN_CHARACTERS, InputError, Place, suggest
 from hivfit.files import decode, read_bytes, shown
 
 MOST_BYTES = 100_000_000
 MOST_CELLS = 20_000_000
+MOST_COLUMNS = 1_000_000
 SEPARATORS = ",;\t|"
 # What `spreadsheet_safe` puts before text that a spreadsheet would run.
 GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
@@ -44,8 +47,12 @@ class Line:
 
 @dataclass(frozen=True)
 class Grid:
-    lines: list[Line]  # without the blank ones
+    lines: Sequence[Line]  # without the blank ones
     separator: str  # blank for a workbook
+
+
+def packed_lines(lines: Iterable[Line]) -> Packed[Line]:
+    return Packed(lines, weigh=lambda line: 1 + len(line.cells) // 8)
 
 
 def read_grid(path: Path, settings: TableSettings, notes: Notes) -> Grid:
@@ -53,10 +60,10 @@ def read_grid(path: Path, settings: TableSettings, notes: Notes) -> Grid:
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         lines, separator = _workbook_lines(raw, shown(path), settings, notes), ""
     else:
-        text = _text(raw, shown(path), settings, notes).split("\n")
-        separator = _separator(text)
-        lines = _text_lines(text, shown(path), separator)
-    grid = Grid([line for line in lines if any(line.cells)], separator)
+        text = _split(_text(raw, shown(path), settings, notes))
+        separator = _separator(first := list(islice(text, 60)))
+        lines = _text_lines(chain(first, text), shown(path), separator)
+    grid = Grid(packed_lines(line for line in lines if any(line.cells)), separator)
     if not grid.lines:
         raise Place(shown(path)).error("is empty")
     return grid
@@ -80,12 +87,25 @@ def _text(raw: bytes, file: str, settings: TableSettings, notes: Notes) -> str:
     return decode(raw, file, encoding)
 
 
+def _split(text: str) -> Iterator[str]:
+    start = 0
+    while (end := text.find("\n", start)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
+
+
+def _place(file: str, number: int, text: str) -> Place:
+    """With no more of the line than a message shows, for every figure in it keeps the place."""
+    return Place(file, number, text if len(text) <= SHOWN_CHARACTERS else text.strip()[:SHOWN_CHARACTERS])
+
+
 def _separator(lines: list[str]) -> str:
     """The one that cuts the most lines into the same number of cells."""
     if re.fullmatch(r"sep=.", lines[0].strip("\"' "), re.IGNORECASE):
         separator, lines[0] = lines[0].strip("\"' ")[-1], ""
         return separator
-    sample = [re.sub(r'"[^"]*"', "", line) for line in lines[:60]]
+    sample = [re.sub(r'"[^"]*"', "", line) for line in lines]
 
     def regularity(separator: str) -> tuple[int, bool]:
         counts = Counter(filter(None, (line.count(separator) for line in sample)))
@@ -96,18 +116,26 @@ def _separator(lines: list[str]) -> str:
     return best if regularity(best)[0] else ","
 
 
-def _text_lines(lines: list[str], file: str, separator: str) -> Iterator[Line]:
+def _text_lines(lines: Iterable[str], file: str, separator: str) -> Iterator[Line]:
     # A space after a closing quote is common, and the strict reader would stop at it.
     padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
-    reader = csv.reader(
-        (padding.sub('"', line) + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    while reader.line_num < len(lines):
-        place = Place(file, reader.line_num + 1, lines[reader.line_num])
-        try:
-            yield Line(list(map(_tidy, next(reader))), place)
-        except csv.Error as error:
-            raise place.error(f"a quote is out of place or never closed ({error})") from None
+    places: list[Place] = []  # of the row being read, whose quotes may hold line ends
+
+    def feed() -> Iterator[str]:
+        separators = 0
+        for number, line in enumerate(lines, start=1):
+            if not places:
+                places.append(_place(file, number, line))
+                separators = 0
+            if (separators := separators + line.count(separator)) >= MOST_COLUMNS:
+                raise places[0].error(f"has more than the limit of {MOST_COLUMNS:,} cells in a row")
+            yield padding.sub('"', line) + "\n"
+
+    try:
+        for cells in csv.reader(feed(), delimiter=separator, skipinitialspace=True, strict=True):
+            yield Line(list(map(_tidy, cells)), places.pop())
+    except csv.Error as error:
+        raise places[0].error(f"a quote is out of place or never closed ({error})") from None
 
 
 def _workbook_lines(raw: bytes, file: str, settings: TableSettings, notes: Notes) -> Iterable[Line]:
@@ -117,19 +145,38 @@ def _workbook_lines(raw: bytes, file: str, settings: TableSettings, notes: Notes
         name = settings.sheet or usual
         if name not in sheets:
             raise Place(file).error(f"has no sheet '{name}'" + suggest(name, sheets))
-        lines, cells = [], 0
+        lines, cells, width = packed_lines(()), 0, 0
         for number, row in enumerate(sheets[name], start=1):
             if (cells := cells + len(row) + 1) > MOST_CELLS:
                 raise Place(file).error(f"has more than the limit of {MOST_CELLS:,} cells")
-            lines.append(Line(row, Place(file, number, " | ".join(filter(None, row)))))
+            width = max(width, len(row))
+            if any(row):
+                lines.append(Line(row, _place(file, number, " | ".join(filter(None, row)))))
     except InputError:
         raise
     except Exception as error:  # the two libraries raise many kinds for a damaged file
         raise Place(file).error(f"is not a workbook that can be read ({type(error).__name__})") from None
     if len(sheets) > 1 and not settings.sheet:
         notes.add("assumed", f"the sheet '{name}', of {len(sheets)}; for another, {setting('sheet', 'NAME')}")
-    width = max((len(line.cells) for line in lines), default=0)
-    return [Line(line.cells + [""] * (width - len(line.cells)), line.place) for line in lines if any(line.cells)]
+    if width * len(lines) > MOST_CELLS:
+        width = _filled_width(lines)
+    return (Line(line.cells[:width] + [""] * (width - len(line.cells)), line.place) for line in lines.drain())
+
+
+def _filled_width(lines: Sequence[Line]) -> int:
+    """Without the cells that have only a format. Every row is padded to it, so one stray cell can pass the limit."""
+    from openpyxl.utils import get_column_letter
+
+    def width(line: Line) -> int:
+        return next(number for number in range(len(line.cells), 0, -1) if line.cells[number - 1])
+
+    widest = max(lines, key=width)
+    if width(widest) * len(lines) > MOST_CELLS:
+        raise widest.place.error(
+            f"{len(lines):,} rows of {width(widest):,} columns are more than the limit of {MOST_CELLS:,} cells; "
+            f"if cell {get_column_letter(width(widest))}{widest.place.line} is a stray one, clear it"
+        )
+    return width(widest)
 
 
 def _xlsx_sheets(raw: bytes, file: str) -> dict[str, Iterable[list[str]]]:

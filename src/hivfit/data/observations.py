@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from operator import attrgetter
+from typing import TextIO
 
 from hivfit.data.labels import label_key
-from hivfit.data.tables import as_csv
+from hivfit.data.tables import as_csv, write_rows
 from hivfit.data.units import INDICATOR_UNITS
 from hivfit.errors import Place
 
@@ -15,7 +17,7 @@ SPAN = re.compile(r"(\d{4})\s*[-/\N{EN DASH}]\s*(\d{4}|\d{2})", re.ASCII)
 TIME = re.compile(r"\d{1,6}(\.\d+)?", re.ASCII)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Observation:
     country: str
     area: str
@@ -38,6 +40,10 @@ class Observation:
         # Stored results hash this text, so a row that is not censored must not mention censoring.
         names = [item.name for item in fields(self) if item.repr and (self.censoring or item.name != "censoring")]
         return f"Observation({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # Large tables are held pickled, and the usual way for a class with slots is several times slower.
+        return Observation, _all_fields(self)
 
     @property
     def limit(self) -> float | None:
@@ -69,7 +75,11 @@ class Observation:
 
     @property
     def identity(self) -> tuple[str, ...]:
-        return tuple(label_key(getattr(self, label)) for label in (*LABELS, "source_id"))
+        return tuple(map(label_key, _identifying(self)))
+
+
+_all_fields = attrgetter(*(item.name for item in fields(Observation)))
+_identifying = attrgetter(*LABELS, "source_id")
 
 
 def columns_of(rows: Sequence[Observation]) -> tuple[str, ...]:
@@ -79,7 +89,13 @@ def columns_of(rows: Sequence[Observation]) -> tuple[str, ...]:
 
 def observations_csv(observations: Sequence[Observation]) -> str:
     columns = columns_of(observations)
-    return as_csv(columns, ([getattr(row, column) for column in columns] for row in observations))
+    return as_csv(columns, map(attrgetter(*columns), observations))
+
+
+def write_observations(observations: Sequence[Observation], file: TextIO) -> None:
+    """Row by row, for the tidy form of a wide table is many times its size."""
+    columns = columns_of(observations)
+    write_rows(columns, map(attrgetter(*columns), observations), file)
 
 
 def tidy_year(text: str, place: Place) -> str:

@@ -36,6 +36,7 @@ YEAR = r"(?<![0-9])(?:19|20)[0-9]{2}(?: ?[-/\N{EN DASH}] ?(?:(?:19|20)[0-9]{2}|[
 AGE = r"(?<![0-9-])([0-9]{1,2}) ?(?:(?:-|\N{EN DASH}|to) ?([0-9]{1,2})(?![0-9])|\+)"
 
 
+@lru_cache(maxsize=4096)
 def sex_of(label: str) -> str | None:
     return next((sex for sex, words in SEXES.items() if label_key(label) in words), None)
 

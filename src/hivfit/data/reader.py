@@ -1,16 +1,18 @@
 """Any table that hivfit understands, as tidy observations in uniform units."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from hivfit.data.grid import read_grid
 from hivfit.data.numbers import Figure
 from hivfit.data.observations import Observation, check_range, tidy_year
 from hivfit.data.options import SETTINGS_FILE, Notes, TableSettings, setting, settings_for
+from hivfit.data.packed import Packed
 from hivfit.data.phrases import sex_of
 from hivfit.data.records import Record, read_records
+from hivfit.data.repeats import without_repeats
 from hivfit.data.shapes import centre_records
 from hivfit.data.sources import read_sources
 from hivfit.data.tables import column_key
@@ -23,7 +25,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 
 @dataclass(frozen=True)
 class Reading:
-    observations: list[Observation]
+    observations: Sequence[Observation]
     notes: list[str]
 
 
@@ -31,25 +33,37 @@ def read_file(path: Path, **changes: str | None) -> Reading:
     """`changes` are settings that take the place of those in `tables.yaml`."""
     given = {name: value for name, value in changes.items() if value is not None}
     settings, notes = TableSettings.model_validate(settings_for(path).model_dump() | given), Notes()
+    return Reading(_rows(path, settings, notes).settled(), notes.lines())
+
+
+def read_observations(paths: Iterable[Path]) -> Sequence[Observation]:
+    tables = [_rows(path, settings_for(path), Notes()) for path in paths]
+    if len(tables) == 1:
+        return tables[0].settled()
+    rows = (row for table in tables for row in table.drain())
+    return without_repeats(rows, sum(map(len, tables)), TableSettings(), Notes()).settled()
+
+
+def _rows(path: Path, settings: TableSettings, notes: Notes) -> Packed[Observation]:
     if path.suffix.lower() in (".geojson", ".json"):
-        records = centre_records(path, notes)
+        records = Packed(centre_records(path, notes))
     else:
-        records = read_records(path, read_grid(path, settings, notes), settings, notes)
+        records = Packed(read_records(path, read_grid(path, settings, notes), settings, notes))
+    file_name, guesses = path.stem, _guessed_units(_with_figures(records, notes), notes)
+    usable = (record for record in records.drain() if record.figure.value is not None)
+    rows = (_observation(record, guesses, file_name, notes) for record in usable)
+    if not (kept := without_repeats(rows, len(records), settings, notes)):
+        raise Place(shown(path)).error("holds no figure that can be used. " + "; ".join(notes.lines()))
+    return kept
+
+
+def _with_figures(records: Iterable[Record], notes: Notes) -> Iterator[Record]:
     for record in records:
         if record.figure.value is None:
             what = "cells with no figure" if record.figure.lower is None else "cells with bounds and no estimate"
             notes.add("skipped", what, record.place.line)
-    records = [record for record in records if record.figure.value is not None]
-    if not records:
-        raise Place(shown(path)).error("holds no figure that can be used. " + "; ".join(notes.lines()))
-    guesses = _guessed_units(records, notes)
-    rows = (_observation(record, guesses, path.stem, notes) for record in records)
-    return Reading(_without_repeats(rows, settings, notes), notes.lines())
-
-
-def read_observations(paths: Iterable[Path]) -> list[Observation]:
-    rows = (row for path in paths for row in read_file(path).observations)
-    return _without_repeats(rows, TableSettings(), Notes())
+        else:
+            yield record
 
 
 def observation_tables(folder: Path) -> list[Path]:
@@ -61,7 +75,7 @@ def observation_tables(folder: Path) -> list[Path]:
     return tables
 
 
-def ingest(folder: Path) -> list[Observation]:
+def ingest(folder: Path) -> Sequence[Observation]:
     """Every table in `folder/observations`. A row's source is in `folder/sources.csv`, or is its own file's name."""
     tables = observation_tables(folder)
     observations = read_observations(tables)
@@ -73,28 +87,33 @@ def ingest(folder: Path) -> list[Observation]:
     return observations
 
 
-def _guessed_units(records: Sequence[Record], notes: Notes) -> dict[str, str]:
+def _guessed_units(records: Iterable[Record], notes: Notes) -> dict[str, str]:
     """For each indicator with rows that give no unit. A share above 1 must be a percentage; others stay open."""
-    bare: dict[str, list[Record]] = {}
+    bare: dict[str, Place] = {}
+    signed, above_one = set(), set()
     for record in records:
-        if not (record.labels.get("unit") or record.figure.percent or record.figure.tested):
-            bare.setdefault(column_key(record.labels["indicator"]), []).append(record)
-    signed = {column_key(record.labels["indicator"]) for record in records if record.figure.percent}
+        indicator, figure = column_key(record.labels["indicator"]), record.figure
+        if figure.percent:
+            signed.add(indicator)
+        elif not (record.labels.get("unit") or figure.tested):
+            bare.setdefault(indicator, record.place)
+            if (figure.value or 0) > 1:
+                above_one.add(indicator)
     guesses = {}
-    for indicator, rows in bare.items():
+    for indicator, first in bare.items():
         guesses[indicator] = INDICATOR_UNITS.get(indicator, "number")
         if guesses[indicator] == "per_year":
-            raise rows[0].place.error(
+            raise first.error(
                 f"nothing says whether {indicator} is per 100 or per 1,000; {setting('unit', 'per_1000_per_year')}"
             )
         if guesses[indicator] == "proportion":
-            if all((row.figure.value or 0) <= 1 for row in rows):
+            if indicator not in above_one:
                 doubt = (
                     "some rows have a % sign, and this one could be"
                     if indicator in signed
                     else f"no {indicator} is above 1, so they could be"
                 )
-                raise rows[0].place.error(f"{doubt} in percent or a proportion; {setting('unit', 'percent')}")
+                raise first.error(f"{doubt} in percent or a proportion; {setting('unit', 'percent')}")
             guesses[indicator] = "percent"
             notes.add("assumed", f"{indicator} is in percent, for some of its values are above 1")
     return guesses
@@ -177,21 +196,3 @@ def _observation(record: Record, guesses: dict[str, str], file_name: str, notes:
     )
     check_range(observation)
     return observation
-
-
-def _without_repeats(rows: Iterable[Observation], settings: TableSettings, notes: Notes) -> list[Observation]:
-    seen: dict[tuple[str, ...], Observation] = {}
-    for row in rows:
-        if (first := seen.setdefault(row.identity, row)) is row:
-            continue
-        if replace(row, country=first.country, area=first.area, population_group=first.population_group) == first:
-            notes.add("skipped", "exact repeats", row.place.line)
-        elif settings.duplicates:
-            seen[row.identity] = row if settings.duplicates == "last" else first
-            notes.add("skipped", f"duplicates that disagree, keeping the {settings.duplicates}", row.place.line)
-        else:
-            raise row.place.error(
-                f"is a duplicate of the measurement at {first.place}, and disagrees with it; "
-                f"remove one, or {setting('duplicates', 'first')}"
-            )
-    return list(seen.values())

@@ -1,12 +1,13 @@
 """The figures in a table, each with the labels that its row, column, title and settings give it."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
-from hivfit.data.grid import Grid, Line
+from hivfit.data.grid import Grid, Line, packed_lines
 from hivfit.data.labels import county_name, label_key, vocabulary
 from hivfit.data.layout import Layout, Measure, header_strength, layouts, publisher
 from hivfit.data.numbers import Figure, NumberReader, decimal_mark, is_figure, is_missing, share
@@ -31,52 +32,58 @@ def _codes() -> dict[str, dict[str, str]]:
     return {row.pop("code"): {name: value for name, value in row.items() if value} for row in vocabulary("codes")}
 
 
-def read_records(path: Path, grid: Grid, settings: TableSettings, notes: Notes) -> list[Record]:
+def read_records(path: Path, grid: Grid, settings: TableSettings, notes: Notes) -> Iterator[Record]:
     given = settings.model_dump(
         include={"indicator", "unit", "year", "country", "sex", "age", "source_id"}, exclude_none=True
     )
-    if matrix := _matrix(grid, settings, given, notes):
-        return matrix
+    if matrix := _matrix(grid):
+        return _trips(*matrix, grid.separator, settings, given, notes)
     top = max(grid.lines[:MOST_TITLE_LINES], key=header_strength)
     found = layouts(top, notes) if header_strength(top) else []
     if not any(layout.measures for layout in found):
         raise top.place.error("found no header with a column of figures, such as 'value', 'Prevalence (%)' or a year")
     first = grid.lines.index(top)
+
+    def body() -> Iterator[Line]:
+        return islice(grid.lines, first + 1, None)
+
     columns = {
         column for layout in found for item in layout.measures for column in (item.column, *item.companions.values())
     }
-    cells = (line.cells[column] for line in grid.lines[first + 1 :] for column in columns if column < len(line.cells))
+    cells = (line.cells[column] for line in body() for column in columns if column < len(line.cells))
     numbers = NumberReader(settings.decimal or decimal_mark(cells, grid.separator))
     sheet = _Sheet(path, top, found, numbers, given, notes)
-    return list(sheet.records(grid.lines[:first], grid.lines[first + 1 :]))
+    return sheet.records(grid.lines[:first], body)
 
 
-def _matrix(grid: Grid, settings: TableSettings, given: dict[str, str], notes: Notes) -> list[Record]:
-    """A square of trips: all numbers, or with the same names along its top and its side."""
+def _matrix(grid: Grid) -> tuple[list[str], Sequence[Line]] | None:
+    """The names and lines of a square: all numbers, or with the same names along its top and its side."""
     lines, count = grid.lines, len(grid.lines)
-    if count > 2 and list(map(label_key, lines[0].filled[-count + 1 :])) == [
-        label_key(line.cells[0]) for line in lines[1:]
-    ]:
-        names, lines = (
-            [line.cells[0] for line in lines[1:]],
-            [replace(line, cells=line.cells[1:]) for line in lines[1:]],
-        )
-    elif count > 1 and all(len(line.filled) == count and all(map(is_figure, line.filled)) for line in lines):
-        names = [str(number + 1) for number in range(count)]
-    else:
-        return []
+    if count > 2 and len(top := lines[0].filled[-count + 1 :]) == count - 1:
+        names = [line.cells[0] for line in islice(lines, 1, None)]
+        if list(map(label_key, top)) == list(map(label_key, names)):
+            return names, packed_lines(replace(line, cells=line.cells[1:]) for line in islice(lines, 1, None))
+    if count > 1 and all(len(line.filled) == count and all(map(is_figure, line.filled)) for line in lines):
+        return [str(number + 1) for number in range(count)], lines
+    return None
+
+
+def _trips(
+    names: list[str],
+    lines: Sequence[Line],
+    separator: str,
+    settings: TableSettings,
+    given: dict[str, str],
+    notes: Notes,
+) -> Iterator[Record]:
     notes.add("recognised", f"a {len(names)} by {len(names)} matrix")
     notes.add("assumed", "it counts trips, with a row for each origin and a column for each destination")
-    numbers = NumberReader(
-        settings.decimal or decimal_mark((cell for line in lines for cell in line.cells), grid.separator)
-    )
-    records = []
+    numbers = NumberReader(settings.decimal or decimal_mark((cell for line in lines for cell in line.cells), separator))
     for origin, line in zip(names, lines, strict=True):
         check_width(line, names)
         for destination, cell in zip(names, line.cells, strict=False):
             labels = {"indicator": "trips", "unit": "number", **given, "area": origin, "destination": destination}
-            records.append(Record(labels, numbers.figure(cell, destination, line.place), None, line.place))
-    return records
+            yield Record(labels, numbers.figure(cell, destination, line.place), None, line.place)
 
 
 def _is_phrase(indicator: str) -> bool:
@@ -94,7 +101,7 @@ class _Sheet:
     notes: Notes
     source: str = ""  # the publisher, for a download
 
-    def records(self, titles: Sequence[Line], body: Sequence[Line]) -> Iterator[Record]:
+    def records(self, titles: Sequence[Line], body: Callable[[], Iterable[Line]]) -> Iterator[Record]:
         header = self.top.cells
         measures = [measure for layout in self.layouts for measure in layout.measures]
         wide = len({measure.said.get("year") for measure in measures}) > 1
@@ -103,8 +110,8 @@ class _Sheet:
         self.source = publisher(header) or ("UNAIDS AIDSinfo" if aidsinfo and wide else "")
         kind = f"a download from {self.source}" if self.source else "a table"
         self.notes.add("recognised", kind + (", with a column for each year" if wide else ""))
-        context = self._context(titles, several=any(line.cells[:2] == header[:2] for line in body))
-        for previous, line in zip([self.top, *body], body, strict=False):
+        context = self._context(titles, several=any(line.cells[:2] == header[:2] for line in body()))
+        for previous, line in pairwise(chain([self.top], body())):
             if line.cells[:2] == header[:2]:
                 context = self._context([previous], several=True) if len(previous.filled) == 1 else context
             elif (

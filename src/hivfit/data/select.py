@@ -29,16 +29,24 @@ class Selection(Section):
 def select(rows: Sequence[Observation], selection: Selection, place: Place) -> list[Observation]:
     """The chosen rows. A label that finds nothing is a mistake, even when its neighbours find some."""
     wanted = selection.model_dump(exclude={"years"}, exclude_none=True)
-    chosen, so_far = list(rows), ""
+    keys = {column: by_key(labels) for column, labels in wanted.items()}
+    # Each column's labels, among the rows that the columns before it let through.
+    seen: dict[str, dict[str, None]] = {column: {} for column in wanted}
+    chosen, so_far = [], ""
+    for row in rows:
+        for column in wanted:
+            seen[column][label := getattr(row, column)] = None
+            if label_key(label) not in keys[column]:
+                break
+        else:
+            chosen.append(row)
     for column, labels in wanted.items():
-        present = by_key(getattr(row, column) for row in chosen)
+        present = by_key(seen[column])
         for label in labels:
             if label_key(label) not in present:
                 raise place.error(
                     f"no row{so_far} has {column} '{label}'" + suggest(label, filter(None, present.values()))
                 )
-        keys = by_key(labels)
-        chosen = [row for row in chosen if label_key(getattr(row, column)) in keys]
         so_far += f"{' and' if so_far else ' with'} {column} {' or '.join(labels)}"
     if selection.years:
         first, last = selection.years

@@ -6,11 +6,15 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, islice
 from pathlib import Path
+from typing import TextIO
 
-from hivfit.data.grid import Line, read_grid
+from hivfit.data.grid import Line, packed_lines, read_grid
 from hivfit.data.numbers import NumberReader, decimal_mark, is_figure
 from hivfit.data.options import Notes, settings_for
+from hivfit.data.packed import Packed
 from hivfit.data.phrases import YEAR
 from hivfit.errors import Place, suggest
 
@@ -35,6 +39,7 @@ class Row:
         return number
 
 
+@lru_cache(maxsize=4096)
 def column_key(header: str) -> str:
     return re.sub(r"[\s_-]+", "_", header.strip().lower())
 
@@ -52,7 +57,7 @@ def check_width(line: Line, header: Sequence[str]) -> None:
         raise line.place.error(f"has {len(line.cells)} cells where the header has {width}")
 
 
-def read_table(path: Path, required: Sequence[str]) -> list[Row]:
+def read_table(path: Path, required: Sequence[str]) -> Sequence[Row]:
     """The rows below the header, which is the first line that names every required column."""
     settings = settings_for(path)
     grid = read_grid(path, settings, Notes())
@@ -64,14 +69,16 @@ def read_table(path: Path, required: Sequence[str]) -> list[Row]:
         raise top.place.error(f"the header needs a column '{missing[0]}'{hint}")
     if twice := [name for name in wanted if header.count(name) > 1]:
         raise top.place.error(f"the header has '{twice[0]}' twice")
-    lines = [line for line in grid.lines[grid.lines.index(top) + 1 :] if len(line.filled) > 2 or not is_footnote(line)]
+    body = islice(grid.lines, grid.lines.index(top) + 1, None)
+    lines = packed_lines(line for line in body if len(line.filled) > 2 or not is_footnote(line))
     if not lines:
         raise top.place.error("has a header and no rows")
     figures = (cell for line in lines for cell in line.cells if is_figure(cell))
     numbers = NumberReader(settings.decimal or decimal_mark(figures, grid.separator))
     for line in lines:
         check_width(line, header)
-    return [Row(dict(zip(header, line.cells, strict=False)), line.place, numbers) for line in lines]
+    rows = (Row(dict(zip(header, line.cells, strict=False)), line.place, numbers) for line in lines.drain())
+    return Packed(rows, weigh=lambda row: 2 + len(row.cells) // 4).settled()
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -81,9 +88,15 @@ def spreadsheet_safe(text: str) -> str:
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """CSV in which an unknown number is blank."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in (header, *rows))
-    return text.getvalue()
+    # A StringIO would take four bytes a character.
+    text = io.TextIOWrapper(raw := io.BytesIO(), encoding="utf-8", errors="surrogatepass", newline="")
+    write_rows(header, rows, text)
+    text.flush()
+    return raw.getvalue().decode(errors="surrogatepass")
+
+
+def write_rows(header: Sequence[str], rows: Iterable[Sequence[object]], file: TextIO) -> None:
+    csv.writer(file, lineterminator="\n").writerows([_cell(value) for value in row] for row in chain([header], rows))
 
 
 def _cell(value: object) -> object:
