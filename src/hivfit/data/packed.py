@@ -13,7 +13,7 @@ from typing import Any
 # Each is a total weight. Most tables are within the first, and so are never packed.
 LOOSE = 50_000
 BLOCK = 128  # small, for a whole block is unpacked to reach one item
-MOST_UNPACKED = 1_500_000
+MOST_UNPACKED = 1_000_000
 
 
 class Packed[T](Sequence[T]):
