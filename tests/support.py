@@ -12,6 +12,7 @@ from hivfit.errors import Place
 
 ROOT = Path(__file__).parents[1]
 MODELS = Path(__file__).parent / "models"
+CASES = Path(__file__).parent / "cases"
 
 SIR = """\
 compartments: {S: 990, I: 10, R: 0}

@@ -98,7 +98,7 @@ def test_a_closed_epidemic_keeps_its_people_and_its_first_integral(school, beta,
     assert min(s.min(), i.min()) > -1e-7
 
 
-def test_a_stiff_system_goes_to_scipy(write):
+def test_a_stiff_system_goes_to_the_implicit_method(write):
     stiff = "compartments: {a: 1, b: 0}\nflows:\n  - {from: a, to: b, per_head: 1e7}\n  - {from: b, per_head: 1}\n"
     system = System(load_model(write(stiff)))
     assert np.isnan(system.solve([2], stiff=False).states).all()

@@ -234,7 +234,7 @@ def test_a_second_run_does_nothing(space):
         ("models/north.yaml", "costs", "takes", {"north/figures", *ENDING}),
         ("models/sir.yaml", "flows:", "# A comment\nflows:", set()),
         ("config/config.yaml", "draws: 1000", "draws: 1001", jobs("north", "sample") | ENDING),
-        ("src/hivfit/solve/stiff.py", "200_000", "200_001", jobs("north") | jobs("south") | EXPLORING | ENDING),
+        ("src/hivfit/solve/stiff.py", "= 0.01", "= 0.02", jobs("north") | jobs("south") | EXPLORING | ENDING),
         (
             "src/hivfit/analyse/goodness.py",
             "0.15",

@@ -1,21 +1,25 @@
 """The functions that a notebook calls. docs/python.md shows them in use."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from hivfit.analyse.next_generation import basic_reproduction_number
+from hivfit.analyse.r0_notes import r0_remarks
 from hivfit.analyse.scenarios import Projector, impact_table
 from hivfit.analyse.stored import StoredFit
 from hivfit.cli.fitting import run_all
 from hivfit.cli.job import Job
 from hivfit.config import Settings, read_config
-from hivfit.data.observations import COLUMNS
+from hivfit.data.observations import columns_of
 from hivfit.data.reader import read_file
-from hivfit.errors import Place
+from hivfit.errors import ModelWarning, Place
+from hivfit.fit.likelihood import own_log_likelihood
 from hivfit.model.load import load_model, load_policy
 from hivfit.model.policy import read_scenarios
 from hivfit.model.schema import ScenarioFile
@@ -30,7 +34,8 @@ from hivfit.yamlfile import as_tree, merge, read_yaml, validate
 def read_table(path: str | Path, **settings: str) -> pd.DataFrame:
     """A file as tidy observations. `attrs["notes"]` says what was recognised, assumed and skipped."""
     reading = read_file(Path(path), **settings)
-    table = pd.DataFrame([[getattr(row, name) for name in COLUMNS] for row in reading.observations], columns=COLUMNS)
+    columns = columns_of(reading.observations)
+    table = pd.DataFrame([[getattr(row, name) for name in columns] for row in reading.observations], columns=columns)
     table.attrs["notes"] = reading.notes
     return table
 
@@ -42,7 +47,20 @@ def simulate(model: str | Path, years: float, values: Mapping[str, float] | None
 
 
 def r0(model: str | Path, values: Mapping[str, float] | None = None) -> float:
-    return basic_reproduction_number(System(with_values(load_model(model), values or {}), varied=[]))
+    system = System(with_values(load_model(model), values or {}), varied=[])
+    number = basic_reproduction_number(system)
+    _warn(r0_remarks(system).warnings)
+    return number
+
+
+def log_likelihood(model: str | Path, values: Mapping[str, float] | None = None) -> float:
+    """At the model's own values or at `values`, with all constants and no priors."""
+    return own_log_likelihood(with_values(load_model(model, fitted=True, needs_priors=False), values or {}))
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        warnings.warn(text, ModelWarning, stacklevel=3)
 
 
 def fit_model(model: str | Path, results: str | Path = "results", **settings: Any) -> FitResults:
@@ -52,8 +70,12 @@ def fit_model(model: str | Path, results: str | Path = "results", **settings: An
     usual = as_tree(read_config({})[0].settings_for(loaded.name).model_dump(), Place("settings"))
     chosen = validate(Settings, merge(usual, as_tree(settings, Place("settings"))))
     job = Job(loaded, chosen, Path(results, loaded.name))
-    run_all(job, chosen.threads)
-    return FitResults(loaded, job.folder)
+    # The cores belong to the chains.
+    with threadpool_limits(1):
+        run_all(job, chosen.threads)
+    fit = FitResults(loaded, job.folder)
+    _warn(fit.warnings)
+    return fit
 
 
 @dataclass(frozen=True)
@@ -79,5 +101,6 @@ def run_scenarios(
     fit = StoredFit.read(loaded, Path(results, loaded.name))
     projector = Projector(loaded, policy, fit.draws, read_config({})[0].settings_for(loaded.name))
     runs = [projector.baseline, *map(projector.run, policy.scenarios)]
+    _warn(f"In scenario {run.name}: {text}" for run in runs for text in run.warnings)
     projections = pd.concat([run.projections() for run in runs], ignore_index=True)
     return ScenarioResults(marked(projections, fit.converged), marked(impact_table(runs), fit.converged))

@@ -1,4 +1,4 @@
-"""The one kind of error that a user's mistake raises, and the place that it points to."""
+"""The one kind of error that a user's mistake raises, the place that it points to, and the one kind of warning."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,6 +9,10 @@ SHOWN_CHARACTERS = 200
 
 class InputError(Exception):
     """A mistake in a model file, table, config or argument. Its text is the whole message."""
+
+
+class ModelWarning(UserWarning):
+    """A number that hivfit gives, and cannot vouch for."""
 
 
 @dataclass(frozen=True)

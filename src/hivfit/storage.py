@@ -35,6 +35,9 @@ TEXT_COLUMNS = (
     "option",
     "other",
     "profile",
+    "censoring",
+    "caution",
+    "warnings",
 )
 
 

@@ -1,16 +1,22 @@
 """Stochastic runs beside the ODE: their spread, and the chance that infection has died out."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hivfit.analyse.intervals import QUANTILES, summarise
-from hivfit.analyse.network import Network, reachable
+from hivfit.analyse.network import Network
+from hivfit.analyse.roles import roles_of
+from hivfit.errors import ModelWarning
 from hivfit.model.schema import Stochastic
-from hivfit.model.structure import Model
+from hivfit.model.structure import TIME, Flow, Model
+from hivfit.solve.audit import careful_step, warnings_of
+from hivfit.solve.batch import mesh_of
+from hivfit.solve.native import frozen
 from hivfit.solve.simulate import check_start
-from hivfit.solve.stochastic import simulate_runs
+from hivfit.solve.stochastic import LONGEST_HOLD, simulate_runs
 from hivfit.solve.system import System
 
 MOST_PEOPLE_FOR_EXACT = 5_000
@@ -27,16 +33,22 @@ def stochastic_table(model: Model, years: int, asked: Stochastic | None) -> pd.D
     network, times = Network(system), model.start + np.arange(years + 1.0)
     if asked.runs * len(times) * network.size > MOST_VALUES:
         raise model.place.error(f"runs times years times compartments may be at most {MOST_VALUES:,}")
-    ode = system.solve(times).states[0] * asked.scale
+    solution = system.solve(times, longest_step=careful_step(system, years))
+    for text in warnings_of(system, solution):
+        warnings.warn(f"In the ODE: {text}", ModelWarning, stacklevel=2)
+    ode = solution.states[0] * asked.scale
     method = asked.method or ("exact" if ode.sum(axis=1).max() <= MOST_PEOPLE_FOR_EXACT else "leap")
     runs = np.empty((asked.runs, len(times), network.size))
     ends, generator = np.column_stack([network.origins, network.destinations]), np.random.default_rng(asked.seed)
-    simulate_runs(system.kernel, system.address("flows"), ends, times, asked.scale, method == "exact", generator, runs)
+    program, holds = system.address("flows"), _holds(system, times)
+    if not simulate_runs(system.kernel, program, ends, times, holds, asked.scale, method == "exact", generator, runs):
+        raise model.place.error("a rate is too fast for leaps over so long a time; shorten the run, or slow that rate")
 
     names, extinct = system.compartment_names, np.full(len(times), np.nan)
     if network.is_infection.any():
-        extinct = (runs[..., _able_to_infect(system, network)].sum(axis=-1) == 0).mean(axis=0)
-        runs, ode = (np.concatenate([x, x[..., network.infected].sum(-1, keepdims=True)], -1) for x in (runs, ode))
+        roles = roles_of(system)
+        extinct = (runs[..., roles.infected].sum(axis=-1) == 0).mean(axis=0)
+        runs, ode = (np.concatenate([x, x[..., roles.carriers].sum(-1, keepdims=True)], -1) for x in (runs, ode))
         names = [*names, "infected"]
     values = {"ode": ode, "mean": runs.mean(axis=0), **summarise(runs)}
     return pd.DataFrame(
@@ -50,12 +62,12 @@ def stochastic_table(model: Model, years: int, asked: Stochastic | None) -> pd.D
     )
 
 
-def _able_to_infect(system: System, network: Network) -> np.ndarray:
-    """The infected compartments that transmit, or lead to one that does. The recovered do neither."""
-    healthy = system.initial_states()[0]
-    healthy[network.susceptible] += healthy.sum() / len(healthy)
-    healthy[network.infected] = 0
-    probes = healthy + 1e-6 * healthy.sum() * np.eye(len(healthy))[network.infected]
-    flows = system.evaluate("flows", None, np.full(len(probes), system.model.start), probes)[0]
-    transmitting = network.infected[(flows[:, network.is_infection] > 0).any(axis=1)]
-    return np.intersect1d(reachable(network.progression.T, transmitting), network.infected)
+def _holds(system: System, times: np.ndarray) -> np.ndarray:
+    """Quarters of the ODE's own steps, which are short wherever a rate changes quickly."""
+    model, mesh = system.model, np.empty(0)
+    if any(TIME in model.depends_on(flow.value) for flow in model.all(Flow)):
+        schedule = system.schedule(times)._replace(reported=frozen([], np.int64))
+        schedule = schedule._replace(longest_step=min(schedule.longest_step, LONGEST_HOLD * 4))
+        mesh = np.append(mesh_of(system.kernel, schedule, np.empty(0)), times[-1])
+        mesh = (mesh[:-1, None] + np.diff(mesh)[:, None] * np.arange(4) / 4).ravel()
+    return np.append(mesh, np.inf)

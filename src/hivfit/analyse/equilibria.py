@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from hivfit.analyse.disease_free import disease_free
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.reproduction import has_r0
 from hivfit.model.structure import Model
@@ -40,13 +41,12 @@ class Equilibria:
     def __init__(self, model: Model, time: float, varied: list[str]) -> None:
         self.system = System(replace(frozen_at(model, time), outputs=(), formulas=()), varied)
         self.matrix = NextGeneration(self.system)
-        self.infected, self.size = self.matrix.network.infected, self.matrix.network.size
+        self.size = self.matrix.network.size
 
     def find(self, values: list[float]) -> list[Equilibrium]:
         draws, start = self.system.draws(values), np.array([self.system.model.start])
         initial = self.system.initial_states(draws)
-        everyone = self.matrix.disease_free(draws, start, initial[:, None])
-        free = self.matrix.settled(draws, start, everyone)[0, 0]
+        free = disease_free(self.system, self.matrix.roles, "equilibrium", draws, start, initial[:, None])[0, 0]
         found = []
         if np.isfinite(free).all() and self._at_rest(draws, free):
             found.append(self._described("disease_free", draws, free))
@@ -81,7 +81,7 @@ class Equilibria:
 
     def _described(self, kind: str, draws: np.ndarray, state: np.ndarray) -> Equilibrium:
         eigenvalues = np.linalg.eigvals(self._jacobian(draws, state))
-        return Equilibrium(kind, state, eigenvalues, float(state[self.infected].sum() / state.sum()))
+        return Equilibrium(kind, state, eigenvalues, float(self.matrix.roles.prevalence(state)))
 
 
 def held_time(model: Model) -> float:

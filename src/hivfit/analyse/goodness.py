@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hivfit.analyse.intervals import summarise
+from hivfit.analyse.posterior import stored_label
 from hivfit.analyse.scores import crps, leave_one_out
 from hivfit.fit.scatter import standard_error_of_value
 from hivfit.model.structure import Model
@@ -20,7 +21,7 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
     """Each observation beside the posterior median of what the model expects, and its predictive interval."""
 
     def pooled(group: str, entry: str) -> np.ndarray:
-        return np.concatenate(np.asarray(posterior[group][entry]))
+        return np.concatenate(np.asarray(posterior[group][stored_label(entry)]))
 
     tables = []
     for block in model.observed:

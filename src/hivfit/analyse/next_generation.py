@@ -1,128 +1,181 @@
 """Reproduction numbers from the next-generation matrix F V^-1 (van den Driessche and Watmough 2002)."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import eigs
 
-from hivfit.analyse.network import OUTSIDE, Network, reachable
+from hivfit.analyse.disease_free import disease_free
+from hivfit.analyse.network import reachable
+from hivfit.analyse.roles import Roles, roles_of
+from hivfit.model.structure import Flow
 from hivfit.solve.batch import Sums, flow_slopes
 from hivfit.solve.native import frozen
 from hivfit.solve.parallel import in_parts
 from hivfit.solve.simulate import check_start
 from hivfit.solve.system import System
 
-# Flows that involve the infected vanish without them, so a tiny probe loses no digits to cancellation.
-PROBE = 1e-11
+# As shares of the population. Exact slopes are taken with a trace of infection, since a share of nobody is 0/0.
+TRACE, OTHER_TRACE, SECOND_ORDER = 1e-100, 1e-80, 1e-60
+NEXT_TO_NOBODY = 1e-30
+NEAR_THRESHOLD = 1e-4
 NUMBERS_AT_ONCE = 500_000
 LARGEST_DENSE = 300
 SQUARINGS = 12
 
+SOUND, NO_STATE, NO_SLOPE, NO_END, NEGATIVE, ROUTES_DISAGREE = range(6)
+WHY_UNDEFINED = {
+    NO_STATE: "the model has no disease-free state of the kind that 'reproduction' asks for",
+    NO_SLOPE: "a rate has no finite slope where nobody is infected, as I^0.9 has none, so there is no threshold",
+    NO_END: "the infectious never stop being so, or they multiply by a flow that lacks 'infection: true'",
+    NEGATIVE: "a flow that is marked as an infection is negative",
+    ROUTES_DISAGREE: "the next-generation matrix and the linearised equations disagree on whether an outbreak grows; "
+    "check which flows have 'infection: true'",
+}
+
 
 @dataclass(frozen=True)
 class ReproductionNumbers:
-    """Over (draw, time), and the last two also over the groups that people are newly infected into."""
+    """Over (draw, time), and `caused` and `within` also over the groups that people are newly infected into."""
 
     control: np.ndarray  # with nobody infected
     effective: np.ndarray  # with only those who are still susceptible open to infection
     caused: np.ndarray  # control: infections in all groups from one case in this one
     within: np.ndarray  # control: those of them in the case's own group
+    fault: np.ndarray  # SOUND, or why the numbers are NaN
 
 
 class NextGeneration:
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.network = network = Network(system)
-        if not network.is_infection.any():
+    """`kind` and `roles` take the place of the model's own disease-free state."""
+
+    def __init__(self, system: System, kind: str | None = None, roles: Roles | None = None) -> None:
+        if not any(flow.infection for flow in system.model.all(Flow)):
             raise system.model.place.error("no flow has 'infection: true', so the model has no R0")
-        others = ~network.is_infection
-        infections = network.incidence(network.destinations, network.is_infection)[network.newly_infected]
-        leaving = network.incidence(network.origins, others) - network.incidence(network.destinations, others)
+        self.system, self.roles = system, roles or roles_of(system)
+        self.kind = kind or system.model.written.reproduction.disease_free
+        self.network = network = self.roles.network
+        self.infected = np.flatnonzero(self.roles.infected)
+        infections = network.incidence(network.destinations, network.is_infection)
+        leaving = infections - network.net(np.ones_like(network.is_infection))
         # New infections; those among the people still susceptible; and every other move out of a compartment.
-        rows = sparse.vstack([infections, infections, leaving[network.infected]], format="coo")
-        self._flow_slopes = partial(flow_slopes, system.kernel, system.address("flows"), float(system.model.start))
+        new = infections[network.newly_infected]
+        rows = sparse.vstack([new, new, leaving[self.infected]], format="csr")
         self._sums = Sums(
-            probed=frozen(network.infected, np.uint64),
-            n_rows=rows.shape[0],
-            rows=frozen(rows.row, np.uint64),
-            flows=frozen(rows.col, np.uint64),
+            probed=frozen(self.infected, np.uint64),
+            row_ends=frozen(rows.indptr, np.uint64),
+            flows=frozen(rows.indices, np.uint64),
             weights=frozen(rows.data),
-            scaled=frozen(rows.row // infections.shape[0] == 1, bool),
+            first_scaled=new.shape[0],
+            last_scaled=2 * new.shape[0],
         )
+        self._backward = system.backward_address("flows", parameters=False)
 
-    def at_start(self, values: ArrayLike | None = None) -> ReproductionNumbers:
+    def at_start(self, values: ArrayLike | None = None, checked: bool = True) -> ReproductionNumbers:
         """Its control number is R0."""
-        return self.numbers(values, [self.system.model.start], self.system.initial_states(values)[:, None])
+        return self.numbers(values, [self.system.model.start], self.system.initial_states(values)[:, None], checked)
 
-    def numbers(self, values: ArrayLike | None, times: ArrayLike, states: np.ndarray) -> ReproductionNumbers:
-        """At `states` over (draw, time, state)."""
-        draws, times = self.system.draws(values), np.asarray(times, dtype=float)
-        per_draw = len(times) * max(len(self.network.infected) * self._sums.n_rows, len(self.network.origins))
-        chunk = max(1, NUMBERS_AT_ONCE // per_draw)
-        parts = in_parts(lambda part: self._numbers(draws[part], times, states[part]), len(draws), chunk)
-        return ReproductionNumbers(*map(np.concatenate, zip(*parts, strict=True)))
+    def numbers(
+        self, values: ArrayLike | None, times: ArrayLike, states: np.ndarray, checked: bool = False
+    ) -> ReproductionNumbers:
+        """At `states` over (draw, time, state). With `checked`, each must agree with the linearised equations."""
+        draws, times = self.system.draws(values), np.array(times, dtype=float)
+        size = max(len(self.infected) * max(len(self._sums.row_ends), states.shape[-1]), len(self.network.origins))
+        chunk = max(1, NUMBERS_AT_ONCE // (len(times) * size))
+        parts = in_parts(lambda part: self._numbers(draws[part], times, states[part], checked), len(draws), chunk)
+        found = ReproductionNumbers(*map(np.concatenate, zip(*parts, strict=True)))
+        # A rate's form decides whether it has a slope, so one draw answers for all.
+        other = self._numbers(draws[:1], times, states[:1], False, OTHER_TRACE)[0][0]
+        found.fault[:, np.abs(other - found.control[0]) > 1e-6 * np.maximum(found.control[0], 1)] = NO_SLOPE
+        for array in (found.control, found.effective, found.caused, found.within):
+            array[found.fault != SOUND] = np.nan
+        return found
 
     def disease_free(self, draws: np.ndarray, times: np.ndarray, states: np.ndarray) -> np.ndarray:
-        network, kind = self.network, self.system.model.written.reproduction.disease_free
-        free = states.copy()
-        free[..., network.infected] = 0
-        if kind == "susceptible":
-            return free
-        # The infected go back where they came from, in proportion to size if that is several places.
-        sizes = free[..., : network.size].reshape(-1, network.size).T + 1e-300
-        infected = states[..., network.infected].reshape(-1, len(network.infected)).T
-        shares = infected / np.maximum(network.homes @ sizes, 1e-300)
-        free[..., : network.size] += (sizes * (network.homes.T @ shares)).T.reshape(*states.shape[:2], -1)
-        return self.settled(draws, times, free) if kind == "equilibrium" else free
+        return disease_free(self.system, self.roles, self.kind, draws, times, states)
 
-    def settled(self, draws: np.ndarray, times: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """Newton's method on the uninfected compartments. NaN where they have no equilibrium."""
-        moving = np.setdiff1d(np.arange(self.network.size), self.network.infected)
-        shifts = np.eye(states.shape[-1])[moving]
-        for _ in range(30):
-            scale = np.abs(states[..., moving]).sum(axis=-1, keepdims=True) + 1e-30
-            rates = self.system.evaluate("rates", draws, times, states)[..., moving]
-            nudged = self._at_many("rates", draws, times, states[:, :, None] + 1e-6 * scale[..., None] * shifts)
-            slopes = (nudged[..., moving] - rates[:, :, None]) / (1e-6 * scale[..., None])
-            if (settled := (np.abs(rates) <= 1e-12 * scale).all(axis=-1)).all():
-                break
-            inverse = np.linalg.pinv(np.nan_to_num(slopes), rcond=1e-9)
-            states[..., moving] -= np.einsum("dtr,dtrc->dtc", rates, inverse)
-        states[~settled | (states[..., moving] < -1e-9 * scale).any(axis=-1)] = np.nan
-        return states
+    def _open_shares(self, draws: np.ndarray, times: np.ndarray, states: np.ndarray, seeded: np.ndarray) -> np.ndarray:
+        """Over (draw, time, flow): how much of each infection's source is still there to infect."""
+        size, susceptible = self.network.size, self.roles.susceptible
+        sources = sparse.csr_array(self.roles.dependence.sources @ sparse.diags_array(1.0 * susceptible))
+        sources.eliminate_zeros()
+        counts, shares = np.diff(sources.indptr), np.ones((*states.shape[:2], sources.shape[0]))
+        remaining = states[..., :size] / np.maximum(seeded[..., :size], 1e-300)
+        shares[..., counts == 1] = remaining[..., sources.indices[sources.indptr[:-1][counts == 1]]]
+        for flow in np.flatnonzero(counts > 1):
+            # Its sources may differ in risk, which shows when they are all put in one.
+            own, risks = sources[[flow]].indices, []
+            for source in own:
+                together = seeded.copy()
+                together[..., own], together[..., source] = 0, seeded[..., own].sum(axis=-1)
+                risks.append(self.system.evaluate("flows", draws, times, together)[..., flow])
+            now, free = ((np.stack(risks, axis=-1) * x[..., own]).sum(axis=-1) for x in (states, seeded))
+            shares[..., flow] = np.divide(now, free, out=np.ones_like(now), where=free > 0)
+        return shares
 
-    def _at_many(self, program: str, draws: np.ndarray, times: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """For `states` over (draw, time, probe, state)."""
-        flat = states.reshape(len(draws), -1, states.shape[-1])
-        results = self.system.evaluate(program, draws, np.repeat(times, states.shape[2]), flat)
-        return results.reshape(*states.shape[:3], -1)
-
-    def _numbers(self, draws: np.ndarray, times: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
-        network = self.network
+    def _numbers(
+        self, draws: np.ndarray, times: np.ndarray, states: np.ndarray, checked: bool, trace: float = TRACE
+    ) -> tuple[np.ndarray, ...]:
+        network, infected, system = self.network, self.infected, self.system
         free = self.disease_free(draws, times, states)
-        remaining = np.divide(states, free, out=np.ones_like(free), where=free > 0)
-        open_share = np.where(network.origins == OUTSIDE, 1.0, remaining[..., network.origins])
-        probe = PROBE * np.maximum(free[..., : network.size].sum(axis=-1), 1e-30)
-        slopes = np.zeros((*probe.shape, len(network.infected), self._sums.n_rows))
-        points = np.ascontiguousarray(free), probe, np.ascontiguousarray(open_share)
-        self._flow_slopes(draws, np.array(times), *points, self._sums, slopes)
+        total = np.maximum(free[..., : network.size].sum(axis=-1, keepdims=True), 1e-30)
+        seeded, susceptible = free.copy(), np.flatnonzero(self.roles.susceptible)
+        # So that the effective number can scale up the infection of a group that is empty here.
+        seeded[..., susceptible] = np.maximum(free[..., susceptible], NEXT_TO_NOBODY * total)
+        seeded[..., infected] = total * trace * (1 if trace == TRACE else np.arange(1, len(infected) + 1))
+        slopes = np.empty((*free.shape[:2], len(self._sums.row_ends) - 1, len(infected)))
+        shares, start = self._open_shares(draws, times, states, seeded), float(system.model.start)
+        flow_slopes(system.kernel, self._backward, start, draws, times, seeded, shares, self._sums, slopes)
+        slopes[np.abs(slopes) < SECOND_ORDER] = 0
         groups = len(network.newly_infected)
-        new, new_now, transitions = np.split(np.swapaxes(slopes, -1, -2), [groups, 2 * groups], axis=-2)
+        new, new_now, transitions = np.split(slopes, [groups, 2 * groups], axis=-2)
 
-        # Stages that never lead to transmission, such as AIDS, may have no exit, and do not count.
-        transmitting = network.infected[(np.abs(new) > 0).any(axis=(0, 1, 2))]
-        counted = np.isin(
-            network.infected,
-            np.union1d(reachable(network.progression.T, transmitting), network.newly_infected),
-        )
-        entering = 1.0 * (network.infected[counted, None] == network.newly_infected)
-        years = _solved(transitions[..., counted, :][..., counted], entering)
-        control, effective = new[..., counted] @ years, new_now[..., counted] @ years
+        # A stage that never leads to transmission at these values may have no exit, and does not count.
+        feeds = sparse.csr_array((transitions < 0).any(axis=(0, 1)))
+        counted = reachable(feeds, (new != 0).any(axis=(0, 1, 2)))
+        entering = 1.0 * (infected[counted, None] == network.newly_infected)
+        transitions = transitions[..., counted, :][..., counted]
+        years = _solved(transitions, np.column_stack([entering, np.ones(counted.sum())]))
+        with np.errstate(invalid="ignore", over="ignore"):
+            control, effective = new[..., counted] @ years[..., :-1], new_now[..., counted] @ years[..., :-1]
+        control_number = spectral_radius(control)
+
+        fault = np.full(control_number.shape, SOUND)
+        if checked:
+            disputed = np.abs(control_number - 1) > NEAR_THRESHOLD
+            # One case can saturate a rate, and a millionth of one can be lost in rounding.
+            for probe in (np.minimum(1e-11 * total, 1e-6), 1e-8 * total):
+                if disputed.any():
+                    disputed &= self._grows(draws, times, free, infected[counted], probe) != (control_number > 1)
+            fault[disputed] = ROUTES_DISAGREE
+        fault[(control < -1e-9 * np.abs(control).max(axis=(-2, -1), keepdims=True)).any(axis=(-2, -1))] = NEGATIVE
+        # An exit that is only rounding error is none.
+        stay = np.abs(years[..., -1] * np.diagonal(transitions, axis1=-2, axis2=-1))
+        fault[~((years[..., -1] > 0) & (stay < 1e13)).all(axis=-1)] = NO_END
+        fault[~(np.abs(slopes) < 1e50).all(axis=(-2, -1))] = NO_SLOPE
+        fault[~np.isfinite(free[..., : network.size]).all(axis=-1)] = NO_STATE
         within = np.diagonal(control, axis1=-2, axis2=-1).copy()
-        return spectral_radius(control), spectral_radius(effective), control.sum(axis=-2), within
+        return control_number, spectral_radius(effective), control.sum(axis=-2), within, fault
+
+    def _grows(
+        self, draws: np.ndarray, times: np.ndarray, free: np.ndarray, chosen: np.ndarray, probe: np.ndarray
+    ) -> np.ndarray:
+        """The second route: differences of the whole equations, which know nothing of what is marked as infection."""
+        if not len(chosen):
+            return np.zeros(free.shape[:2], dtype=bool)
+        shifts = np.vstack([np.zeros(free.shape[-1]), np.eye(free.shape[-1])[chosen]])
+        probe = probe[..., None]
+        points = free[:, :, None] + probe * shifts
+        flat = points.reshape(len(draws), -1, free.shape[-1])
+        rates = self.system.evaluate("rates", draws, np.repeat(times, len(shifts)), flat).reshape(points.shape)
+        rates = np.nan_to_num(rates[..., chosen], posinf=0, neginf=0)
+        slopes = np.swapaxes(rates[:, :, 1:] - rates[:, :, :1], -1, -2) / probe
+        # Where no stage drains another, an outbreak fades exactly if a steady inflow leaves a positive number in each.
+        grows = ~(_solved(-slopes, np.ones((len(chosen), 1))) > 0).all(axis=(-2, -1))
+        drains = (slopes * (1 - np.eye(len(chosen))) < -1e-6 * np.abs(slopes).max(initial=0)).any(axis=(-2, -1))
+        grows[drains] = np.linalg.eigvals(slopes[drains]).real.max(axis=-1) > 0
+        return np.asarray(grows)
 
 
 def _solved(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -169,10 +222,7 @@ def _perron_roots(matrices: np.ndarray) -> np.ndarray:
 def basic_reproduction_number(system: System) -> float:
     """R0 at the model's own values."""
     check_start(system)
-    r0 = float(NextGeneration(system).at_start().control[0, 0])
-    if not np.isfinite(r0):
-        raise system.model.place.error(
-            "R0 is undefined at these values: either the infectious never stop being so, "
-            "or the model has no disease-free state of the kind that 'reproduction' asks for"
-        )
-    return r0
+    numbers = NextGeneration(system).at_start()
+    if fault := int(numbers.fault[0, 0]):
+        raise system.model.place.error(f"R0 is undefined at these values: {WHY_UNDEFINED[fault]}")
+    return float(numbers.control[0, 0])

@@ -54,6 +54,11 @@ def stored_name(model: Model, parameter: Quantity) -> str:
     return f"{parameter.name}_parameter" if parameter.name in taken else parameter.name
 
 
+def stored_label(label: str) -> str:
+    """The name of an `observe` entry or of a dimension, as netCDF allows it: a slash would open a group."""
+    return f"{label}_" if label in SAMPLE else label.replace("/", "\N{DIVISION SLASH}")
+
+
 def parameter_draws(model: Model, tree: xr.DataTree, group: str = "posterior") -> np.ndarray:
     """The free parameters of a stored posterior or prior, over (chain, draw, parameter)."""
     arrays = [np.asarray(tree[group][stored_name(model, parameter)]) for parameter in model.free_parameters]
@@ -72,7 +77,8 @@ def _labelled(model: Model, quantity: Quantity, values: np.ndarray) -> xr.DataAr
     axes = [model.dimensions[index] for index in quantity.indices]
     # A matrix over one dimension needs two names for its axes.
     repeated = len({axis.name for axis in axes}) < len(axes)
-    names = quantity.indices if repeated else [axis.name for axis in axes]
+    names = list(quantity.indices) if repeated else [axis.name for axis in axes]
+    names = list(map(stored_label, names))
     return xr.DataArray(
         values.reshape(*values.shape[:2], *model.shape(quantity.indices)),
         dims=(*SAMPLE, *names),
@@ -88,9 +94,10 @@ def _by_row(model: Model, arrays: Mapping[str, np.ndarray], shape: tuple[int, ..
     dataset = xr.Dataset(coords=_counted(shape))
     for block in model.observed:
         if block.name in arrays:
-            axis = f"{block.name}_row"
+            axis = f"{(name := stored_label(block.name))}_row"
             dataset.coords[axis] = np.arange(len(block.rows))
-            dataset.coords[f"{block.name}_time"] = (axis, [row.time for row in block.rows])
-            dataset.coords[f"{block.name}_stratum"] = (axis, list(block.strata))
-            dataset[block.name] = ((*SAMPLE[: len(shape)], axis), arrays[block.name].reshape(*shape, -1))
+            stem = name.replace(" ", "_")  # netCDF lists coordinates with spaces between them
+            dataset.coords[f"{stem}_time"] = (axis, [row.time for row in block.rows])
+            dataset.coords[f"{stem}_stratum"] = (axis, list(block.strata))
+            dataset[name] = ((*SAMPLE[: len(shape)], axis), arrays[block.name].reshape(*shape, -1))
     return dataset

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hivfit.fit.density import LEAST_DISPERSION
+from hivfit.fit.families import FAMILIES, LEAST_DISPERSION, count_tails
 from hivfit.fit.problem import Problem, log_choices, log_jacobian, observation_times
 from hivfit.fit.scatter import ErrorModel, link, unlink
 from hivfit.model.observed import GAUSSIAN
@@ -48,6 +48,21 @@ class Prediction:
 
     def log_likelihood(self) -> np.ndarray:
         """Each row's density given the others, which is what leave-one-out needs when errors are correlated."""
+        densities, side = self._log_densities(), self.errors.side
+        return np.where(side, self._log_tails(), densities) if side.any() else densities
+
+    def _log_tails(self) -> np.ndarray:
+        errors, most = self.errors, self.errors.observed
+        if self.block.likelihood in GAUSSIAN:
+            z = (self.linked - most) * np.abs(np.diag(errors.rotation)) / np.sqrt(self.variances)
+            return np.asarray(special.log_ndtr(errors.side * z))
+        family, tails = FAMILIES.index(self.block.likelihood), np.zeros(self.linked.shape)
+        for row in np.flatnonzero(errors.side):
+            linked, noise = (np.array(column, order="C") for column in (self.linked[:, row], self.noise[:, 0]))
+            tails[:, row] = count_tails(family, most[row], errors.side[row], errors.trials[row], linked, noise)
+        return tails
+
+    def _log_densities(self) -> np.ndarray:
         errors, observed = self.errors, self.errors.observed
         if self.block.likelihood in GAUSSIAN:
             pull = ((observed - self.linked) @ errors.rotation.T / self.variances) @ errors.rotation
@@ -72,7 +87,7 @@ def predict(problem: Problem, draws: np.ndarray) -> list[Prediction]:
     sources = [problem.sources(block, times, len(system.output_keys)) for block in blocks]
     means: list[list[np.ndarray]] = [[] for _ in blocks]
     for chunk in np.array_split(draws, 1 + len(draws) // 500):
-        outputs = system.solve(times, chunk, problem.tolerance, stiff=False).outputs.reshape(len(chunk), -1)
+        outputs = system.solve(times, chunk, problem.tolerance).outputs.reshape(len(chunk), -1)
         for found, rows in zip(means, sources, strict=True):
             found.append(np.column_stack([outputs[:, row].mean(axis=1) for row in rows]))
     slots = np.array([problem.slots(block) for block in blocks])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hivfit.analyse.network import Network
 from hivfit.analyse.reproduction import has_r0
+from hivfit.analyse.roles import roles_of
 from hivfit.model.structure import EVERYONE, Model, last_time
 from hivfit.solve.system import Solution, System
 
@@ -13,9 +13,8 @@ def projection_times(model: Model, last_year: int) -> np.ndarray:
 
 
 def with_prevalence(system: System, curves: Solution) -> tuple[list[tuple[str, str]], np.ndarray]:
-    """The outputs and their keys. Where the file has no prevalence, it is the infected compartments' share."""
+    """The outputs and their keys. Where the file has no prevalence, it is the share of the living who are infected."""
     if ("prevalence", EVERYONE) in system.output_keys or not has_r0(system.model):
         return system.output_keys, curves.outputs
-    network = Network(system)
-    share = curves.states[..., network.infected].sum(axis=-1) / curves.states[..., : network.size].sum(axis=-1)
+    share = roles_of(system).prevalence(curves.states)
     return [("prevalence", EVERYONE), *system.output_keys], np.concatenate([share[..., None], curves.outputs], axis=-1)

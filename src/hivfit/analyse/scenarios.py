@@ -1,7 +1,7 @@
 """Scenarios on the baseline's own draws, so that every difference is paired."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from hivfit.config import Settings
 from hivfit.model.changes import switch, with_changes
 from hivfit.model.policy import BASELINE, NEW_INFECTIONS, Policy, Scenario
 from hivfit.model.structure import EVERYONE, Flow, Model
+from hivfit.solve.audit import warnings_of
 from hivfit.solve.system import Solution, System
 
 AVERTED = {NEW_INFECTIONS: "infections_averted", "aids_deaths": "deaths_averted"}
@@ -31,6 +32,7 @@ class Run:
     keys: list[tuple[str, str]]
     outputs: np.ndarray
     totals: dict[str, np.ndarray]
+    warnings: tuple[str, ...] = ()
 
     def output(self, name: str, stratum: str = EVERYONE) -> np.ndarray:
         return self.outputs[:, :, self.keys.index((name, stratum))]
@@ -39,17 +41,24 @@ class Run:
         keys = [(self.name, *key) for key in self.keys]
         table = tabulate(self.outputs, self.times, keys, ("scenario", "output", "stratum"))
         # A yearly total has no value until a year has passed, and a ratio none while it is 0/0.
-        return table[~np.isnan(self.outputs).all(axis=0).T.ravel()]
+        return self._marked(table[~np.isnan(self.outputs).all(axis=0).T.ravel()])
+
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(caution=" ".join(self.warnings)) if self.warnings else table
 
     def impact(self) -> pd.DataFrame:
         """`probability` is that of a benefit, or of meeting the target."""
         good = {"r_effective_2030": lambda r: r < 1, "infections_fall_2010_2030": lambda fall: fall >= TARGET_FALL}
         good |= dict.fromkeys(AVERTED.values(), lambda averted: averted > 0)
         rows = [
-            (self.name, name, *summarise(draws).values(), good[name](draws).mean() if name in good else np.nan)
+            (self.name, name, *summarise(draws).values(), _chance(good.get(name), draws))
             for name, draws in self.totals.items()
         ]
-        return pd.DataFrame(rows, columns=IMPACT_COLUMNS).astype(dict.fromkeys(IMPACT_COLUMNS[2:], float))
+        return self._marked(pd.DataFrame(rows, columns=IMPACT_COLUMNS).astype(dict.fromkeys(IMPACT_COLUMNS[2:], float)))
+
+
+def _chance(is_good: Callable[[np.ndarray], np.ndarray] | None, draws: np.ndarray) -> float:
+    return float(is_good(draws).mean()) if is_good and not np.isnan(draws).any() else np.nan
 
 
 class Projector:
@@ -76,14 +85,14 @@ class Projector:
         values = self.values(scenario)
         solution = self.system.solve(self.times, values, self.settings.tolerance)
         keys, outputs = with_prevalence(self.system, solution)
-        run = Run(scenario.name, self.times, keys, outputs, {})
+        run = Run(scenario.name, self.times, keys, outputs, {}, tuple(warnings_of(self.system, solution)))
         if baseline:
             self._check_flows(scenario, values, solution)
             columns = [column for column, (name, _) in enumerate(keys) if name in AVERTED]
             yearly = baseline.outputs[..., columns] - outputs[..., columns]
             yearly[:, self.times < self.model.start + 1] = 0
             more = [(AVERTED[keys[column][0]], keys[column][1]) for column in columns]
-            run = Run(scenario.name, self.times, keys + more, np.dstack([outputs, yearly.cumsum(axis=1)]), {})
+            run = replace(run, keys=keys + more, outputs=np.dstack([outputs, yearly.cumsum(axis=1)]))
             # Copies, since a view would keep all the run's curves in memory.
             run.totals.update({name: run.output(name)[:, -1].copy() for name, stratum in more if stratum == EVERYONE})
             if scenario.costed:
@@ -114,7 +123,8 @@ class Projector:
             totals["r_effective_2030"] = numbers.effective[:, 0]
             if (NEW_INFECTIONS, EVERYONE) in run.keys and self.model.start < REFERENCE_YEAR:
                 infections, then = run.output(NEW_INFECTIONS), np.searchsorted(self.times, REFERENCE_YEAR)
-                totals["infections_fall_2010_2030"] = 1 - infections[:, now] / infections[:, then]
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    totals["infections_fall_2010_2030"] = 1 - infections[:, now] / infections[:, then]
         return totals
 
     def _costs(self, scenario: Scenario, run: Run, baseline: Run) -> dict[str, np.ndarray]:

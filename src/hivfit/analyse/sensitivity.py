@@ -29,7 +29,7 @@ def sensitivity_table(model: Model, draws: np.ndarray) -> pd.DataFrame:
         used = {name for rule in rules for name in model.depends_on(rule)}
         for parameter in (item for item in system.parameters if item.name in used and not item.is_date):
             shift = STEP * (owners == parameter.name)
-            higher, lower = (matrix.at_start(values * np.exp(sign * shift)).control[:, 0] for sign in (1, -1))
+            higher, lower = (matrix.at_start(values * np.exp(sign * shift), False).control[:, 0] for sign in (1, -1))
             index = np.log(higher / lower) / (2 * STEP)
             if np.abs(index).max() > NEGLIGIBLE:
                 rows.append({"parameter": parameter.name, **summarise(index)})

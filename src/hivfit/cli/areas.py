@@ -106,6 +106,7 @@ def gather(target: Path, parts: Annotated[list[Path], typer.Argument()]) -> None
         "r0_informed_by",
         "observations",
         "error",
+        "warnings",
     ]
     write_csv(target, table := table.reindex(columns=columns))
     print(f"{target}: {table['error'].isna().sum()} areas fitted, {table['error'].notna().sum()} failed")

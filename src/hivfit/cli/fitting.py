@@ -2,13 +2,16 @@
 
 import itertools
 import json
+import math
 from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from threadpoolctl import threadpool_info
 
 from hivfit.analyse.allocation import allocation_table
+from hivfit.analyse.audit import audit
 from hivfit.analyse.drivers import drivers_table
 from hivfit.analyse.goodness import comparison_table, goodness_table
 from hivfit.analyse.identifiability import identifiability_table
@@ -25,12 +28,14 @@ from hivfit.files import write_text
 from hivfit.fit.convergence import convergence
 from hivfit.fit.least_squares import least_squares as fit
 from hivfit.fit.mode import Mode, find_mode
+from hivfit.fit.problem import Problem
 from hivfit.model.load import load_policy
 from hivfit.model.policy import BASELINE
 from hivfit.model.structure import EVERYONE, Table
 from hivfit.provenance import digest, library_digest, package_versions
 from hivfit.solve.parallel import using_cores
 from hivfit.solve.system import System
+from hivfit.solve.trouble import counted
 from hivfit.storage import read_csv, read_json, read_tree, write_csv, write_json, write_tree
 
 
@@ -47,13 +52,14 @@ def least_squares(job: Job) -> None:
     problem, chosen = job.problem(), job.settings.least_squares
     job.say(f"least squares: {len(problem.names)} parameters, {problem.n_rows} observations")
     mode = find_mode(problem, chosen.starts, job.settings.seed)
-    result = fit(problem, problem.values(mode.scores), chosen.profile)
+    result = fit(problem, problem.values(mode.scores), chosen.profile, [problem.values(m.scores) for m in mode.others])
+    job.say(f"{mode.reached} of {len(mode.log_posteriors)} searches reached the best value")
     for note in sorted({estimate.note for estimate in result.estimates} - {""}):
         named = dict.fromkeys(item.parameter.split("[")[0] for item in result.estimates if item.note == note)
         job.say(f"{', '.join(named)}: {note}")
     write_csv(job.folder / "least_squares.csv", pd.DataFrame(map(asdict, result.estimates)))
-    arrays = {name: array.tolist() for name, array in asdict(mode).items()}
-    write_json(job.folder / "mode.json", {"squared_error": result.squared_error, **arrays})
+    found = {"squared_error": result.squared_error, "log_likelihood": result.log_likelihood}
+    write_json(job.folder / "mode.json", {**found, "failures": counted(problem.tally), **mode.plain()})
 
 
 def sample(job: Job, threads: int) -> None:
@@ -61,13 +67,15 @@ def sample(job: Job, threads: int) -> None:
     from hivfit.fit.sample import sample as run
 
     stored = read_json(job.folder / "mode.json")
-    mode = Mode(*(np.array(stored[name]) for name in ("scores", "covariance", "log_posteriors")))
+    mode = Mode.from_plain(stored)
     blas = max((pool["num_threads"] for pool in threadpool_info()), default=1)
     job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s), with {blas} BLAS thread each")
     trace = run(job.problem(), mode, job.settings.sampling, job.settings.seed, threads, job.say)
     data = job.model.rows, job.model.all(Table)
     hashes = {"model": digest(job.model.for_fitting()), "data": digest(data), "library": library_digest("fit")}
+    search = {"searches": len(mode.log_posteriors), "searches_at_best": mode.reached}
     trace.attrs.update(
+        search=json.dumps(search | {name: stored.get(name) for name in ("log_likelihood", "failures")}),
         model=job.model.name,
         seed=job.settings.seed,
         tolerance=job.settings.tolerance,
@@ -84,13 +92,17 @@ def analyse(job: Job) -> None:
     draws = by_chain.reshape(-1, len(problem.names))
     if "R0" in tree["posterior"] and tree["posterior"]["R0"].std() > 1e-9:
         by_chain = np.dstack([by_chain, np.asarray(tree["posterior/R0"])])
-    checks = convergence(by_chain, tree.attrs)
-    job.say("converged" if checks.converged else "NOT CONVERGED: " + "; ".join(checks.faults))
-    tree.attrs["converged"] = int(checks.converged)
-
     system = System(replace(problem.system.model, formulas=job.model.formulas))
     some = evenly_spaced(draws, chosen.reproduction_draws)
     curves = system.solve(projection_times(job.model, chosen.last_year), some, problem.tolerance)
+    found = audit(problem, system, tree, some, curves)
+    checks = convergence(by_chain, tree.attrs)
+    checks = replace(checks, other_faults=(*checks.other_faults, *found.faults))
+    job.say("converged" if checks.converged else "NOT CONVERGED: " + "; ".join(checks.faults))
+    for warning in found.warnings:
+        job.say(f"WARNING: {warning}")
+    tree.attrs.update(converged=int(checks.converged), warnings=json.dumps(found.warnings))
+
     scores = np.concatenate(np.asarray(tree["unconstrained_posterior/scores"]))
     r0, prior_r0 = (np.ravel(tree[group]["R0"]) if "R0" in tree[group] else None for group in ("posterior", "prior"))
     comparison = comparison_table(job.model, tree)
@@ -108,7 +120,26 @@ def analyse(job: Job) -> None:
     record = {name: tree.attrs[name] for name in ("sampler", "retried_because")}
     record |= {name: json.loads(tree.attrs[name]) for name in ("sampling", "versions", "input_hashes")}
     verdict = {"converged": checks.converged, "faults": checks.faults, "seed": job.settings.seed}
-    write_json(job.folder / "diagnostics.json", {**asdict(checks), **verdict, **record})
+    numbers = {name: value for name, value in asdict(checks).items() if name != "other_faults"}
+    remarks = {"warnings": found.warnings, "notes": found.notes}
+    write_json(job.folder / "diagnostics.json", {**numbers, **verdict, **remarks, **_search(problem, tree), **record})
+
+
+def _search(problem: Problem, tree: xr.DataTree) -> dict[str, object]:
+    search = json.loads(tree.attrs.get("search", "{}"))
+    greatest, count = search.get("log_likelihood", math.nan), len(problem.names)
+    greatest = math.nan if greatest is None else greatest
+    return {
+        "max_log_likelihood": greatest,
+        "aic": 2 * count - 2 * greatest,
+        "bic": count * math.log(problem.n_rows) - 2 * greatest,
+        **{name: search.get(name) for name in ("searches", "searches_at_best")},
+        "peak_shares": json.loads(tree.attrs.get("peaks", "[1]")),
+        "failed_solves": {
+            "least_squares": search.get("failures"),
+            "sampling": json.loads(tree.attrs.get("failures", "{}")),
+        },
+    }
 
 
 def project(job: Job) -> None:
@@ -118,6 +149,8 @@ def project(job: Job) -> None:
     projections, impact = [], []
     # One at a time, for the counties' curves are large.
     for run in itertools.chain([projector.baseline], map(projector.run, policy.scenarios)):
+        for warning in run.warnings:
+            job.say(f"WARNING: in scenario {run.name}: {warning}")
         projections.append(run.projections())
         impact.append(run.impact())
         results |= {(run.name, quantity): values for quantity, values in run.totals.items()}

@@ -3,6 +3,7 @@
 import io
 import math
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -45,12 +46,25 @@ def simulate(
 
 @app.command()
 def r0(model: ModelArgument, settings: SetOption = None) -> None:
-    """Print R0 at a model's own values, from its next-generation matrix."""
+    """Print R0 at a model's own values, from its next-generation matrix. What it assumes goes to standard error."""
     loaded = _load(model, settings)
     from hivfit.analyse.next_generation import basic_reproduction_number
+    from hivfit.analyse.r0_notes import r0_remarks
     from hivfit.solve.system import System
 
-    print(f"{basic_reproduction_number(System(loaded, varied=[])):#.9g}")
+    print(f"{basic_reproduction_number(system := System(loaded, varied=[])):#.9g}", flush=True)
+    remarks = r0_remarks(system)
+    for kind, texts in (("note", remarks.notes), ("warning", remarks.warnings)):
+        sys.stderr.writelines(f"{kind}: {text}\n" for text in texts)
+
+
+@app.command()
+def likelihood(model: ModelArgument, settings: SetOption = None) -> None:
+    """Print the log-likelihood at a model's own values, with all constants and no priors."""
+    loaded = _load(model, settings, fitted=True)
+    from hivfit.fit.likelihood import own_log_likelihood
+
+    print(f"{own_log_likelihood(loaded):#.10g}")
 
 
 @app.command()
@@ -141,11 +155,11 @@ def check(
     print("\n".join(check_folder(models or [], rows)))
 
 
-def _load(model: str, settings: list[str] | None) -> "Model":
+def _load(model: str, settings: list[str] | None, fitted: bool = False) -> "Model":
     from hivfit.model.load import load_model
     from hivfit.model.settings import with_values
 
-    return with_values(load_model(model), dict(map(_setting, settings or [])))
+    return with_values(load_model(model, fitted=fitted, needs_priors=False), dict(map(_setting, settings or [])))
 
 
 def _setting(text: str) -> tuple[str, float]:
@@ -161,6 +175,7 @@ def _setting(text: str) -> tuple[str, float]:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app()
     except InputError as error:

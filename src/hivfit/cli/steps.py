@@ -74,6 +74,9 @@ def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
     write_csv(RESULTS / "comparison.csv", comparison_table(fits))
     write_csv(RESULTS / "summary.csv", table := summary_table(fits))
     print(table[["model", "r0_median", "r0_lower", "r0_upper", "converged", "fit"]].to_string(index=False))
+    for fit in fits:
+        for warning in fit.warnings:
+            print(f"{fit.model.name}: WARNING: {warning}")
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """Whether the chains agree."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ class Convergence:
     min_ess_tail: float
     divergences: int
     draws: int
+    other_faults: tuple[str, ...] = ()  # of the solver, or in weighing several peaks
 
     @property
     def faults(self) -> list[str]:
@@ -36,7 +38,7 @@ class Convergence:
                 f"{self.divergences} of {self.draws} draws diverged, above {MOST_DIVERGENT:.1%}: raise "
                 "'target_accept', or fix a parameter that the data inform only together with another"
             )
-        return faults
+        return [*faults, *self.other_faults]
 
     @property
     def converged(self) -> bool:
@@ -52,6 +54,10 @@ def convergence(draws: np.ndarray, record: Mapping[Any, Any]) -> Convergence:
         rhat = array_stats.rhat(by_quantity)
         bulk = array_stats.ess(by_quantity, method="bulk")
         tail = array_stats.ess(by_quantity, method="tail", prob=(0.05, 0.95))
+    counts, others = (
+        (int(record[name]) for name in ("divergences", "draws_made")),
+        json.loads(record.get("faults", "[]")),
+    )
     return Convergence(
-        float(rhat.max()), float(bulk.min()), float(tail.min()), int(record["divergences"]), int(record["draws_made"])
+        float(rhat.max()), float(bulk.min()), float(tail.min()), next(counts), next(counts), tuple(others)
     )

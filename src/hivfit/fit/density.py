@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivfit.fit.scatter import SMALLEST
+from hivfit.fit.families import BINOMIAL, count_density, count_tail, linked_mean, normal_tail
 from hivfit.solve.differentiate import run_backward, run_forward
+from hivfit.solve.kernel import Kernel, Schedule, zeros
+from hivfit.solve.lanes import count as add_to_tally
 from hivfit.solve.native import ARRAY, Sealed, compiled, inner, invoke
-from hivfit.solve.runge_kutta import Kernel, Schedule, zeros
-
-FAMILIES = ("normal", "log_normal", "logit_normal", "binomial", "poisson", "negative_binomial")
-NORMAL, LOG_NORMAL, LOGIT_NORMAL, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(6)
-LEAST_DISPERSION = 1e-8  # below it the log-gamma terms cancel, and the Poisson is as good
+from hivfit.solve.trouble import UNDEFINED_DENSITY
 
 
 class Rows(NamedTuple):
@@ -26,6 +24,7 @@ class Rows(NamedTuple):
     source_ends: np.ndarray
     sources: np.ndarray
     observed: np.ndarray
+    side: np.ndarray  # -1 if the value is known only to lie below `observed`, 1 if above, and otherwise 0
     trials: np.ndarray
     own_variance: np.ndarray
     scaled_variance: np.ndarray
@@ -44,44 +43,15 @@ class Plan(NamedTuple):
 
 
 @inner
-def _digamma(x: float) -> float:
-    total = 0.0
-    while x < 10:
-        total -= 1 / x
-        x += 1
-    r = 1 / (x * x)
-    return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
-
-
-@inner
-def _link(family: int, mean: float) -> tuple[float, float]:
-    """The mean on its link scale, and the link's slope."""
-    if family == NORMAL or math.isnan(mean):
-        return mean, 1.0
-    if family == LOGIT_NORMAL or family == BINOMIAL:  # noqa: SIM109
-        kept = min(max(mean, SMALLEST), 1 - SMALLEST)
-        return math.log(kept / (1 - kept)), (kept == mean) / (kept * (1 - kept))
-    kept = max(mean, SMALLEST)
-    return math.log(kept), (kept == mean) / kept
-
-
-@inner
-def _count(family: int, y: float, trials: float, linked: float, dispersion: float) -> tuple[float, float, float, float]:
-    """The log-density's varying part, the deviance, and the slopes in `linked` and in `dispersion`."""
-    y_log_y = y * math.log(y) if y > 0 else 0.0
-    if family == BINOMIAL:
-        density = trials * (y * linked - math.log1p(math.exp(linked)))
-        best = trials * (y_log_y + ((1 - y) * math.log1p(-y) if y < 1 else 0.0))
-        return density, 2 * (best - density), trials * (y - 1 / (1 + math.exp(-linked))), 0.0
-    mean = math.exp(linked)
-    if family == POISSON or 0 <= dispersion < LEAST_DISPERSION:
-        return y * linked - mean, 2 * (y_log_y - y - y * linked + mean), y - mean, 0.0
-    size, spread = 1 / dispersion, math.log1p(dispersion * mean)
-    varying = y * linked - (y + size) * spread
-    density = varying + math.lgamma(y + size) - math.lgamma(size) + y * math.log(dispersion)
-    best = y_log_y - (y + size) * math.log1p(dispersion * y)
-    in_size = _digamma(y + size) - _digamma(size) - spread + (mean - y) / (size + mean) if size > 0 else math.nan
-    return density, 2 * (best - varying), (y - mean) / (1 + dispersion * mean), -in_size * size * size
+def _censored(rows: Rows, row: int, family: int, linked: float, noise: float) -> tuple[float, float, float]:
+    """The log of the chance of lying beyond the limit, and its slopes in `linked` and in `noise`."""
+    if family >= BINOMIAL:
+        return count_tail(family, rows.observed[row], rows.side[row], rows.trials[row], linked, noise)
+    variance = rows.own_variance[row] + noise * noise * rows.scaled_variance[row]
+    scale = rows.side[row] * abs(rows.rotation[rows.rotation_ends[row]]) / math.sqrt(variance)
+    z = (linked - rows.observed[row]) * scale
+    density, slope = normal_tail(z)
+    return density, slope * scale, -slope * z * noise * rows.scaled_variance[row] / variance
 
 
 @inner
@@ -104,11 +74,15 @@ def _compare(
             mean, share = 0.0, 1 / (rows.source_ends[row + 1] - rows.source_ends[row])
             for source in range(rows.source_ends[row], rows.source_ends[row + 1]):
                 mean += share * outputs[rows.sources[source]]
-            value, slope = _link(family, mean)
+            value, slope = linked_mean(family, mean)
             linked[row], link_slope[row] = value + memory[rows.bias_slot[entry]], slope * share
         for row in range(first, last):
-            if family >= BINOMIAL:
-                density, deviance, slope, in_noise = _count(
+            side = rows.side[row]
+            if side:
+                density, d_linked[row], in_noise = _censored(rows, row, family, linked[row], noise)
+                residuals[row] = side * math.sqrt(2 * abs(density))
+            elif family >= BINOMIAL:
+                density, deviance, slope, in_noise = count_density(
                     family, rows.observed[row], rows.trials[row], linked[row], noise
                 )
                 residuals[row] = math.copysign(math.sqrt(abs(deviance)), slope)
@@ -138,7 +112,7 @@ def _compare(
 
 @inner
 def _log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray) -> float:
-    run = run_forward(plan.kernel, plan.schedule, values)
+    run = run_forward(plan.kernel, plan.schedule, values, len(gradient) > 0)
     total = -math.inf
     if run.steps >= 0:
         d_outputs, d_memory = np.zeros(run.outputs.size), zeros(len(run.memory))
@@ -149,6 +123,7 @@ def _log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradi
     for slope in gradient:
         sound = sound and math.isfinite(slope)
     if not sound:
+        add_to_tally(plan.schedule.tally, UNDEFINED_DENSITY, run.steps >= 0)
         for position in range(len(gradient)):
             gradient[position] = 0.0
     return total if sound else -math.inf

@@ -1,6 +1,8 @@
-"""Least squares on the data alone, with intervals by profile. The priors give only the bounds."""
+"""Least squares on the data alone, with intervals by profile."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +10,11 @@ from scipy import optimize
 
 from hivfit.fit.minimise import jacobian, minimise
 from hivfit.fit.problem import Problem
+from hivfit.fit.profile import CRITICAL, LOWER, End, profile_end
+from hivfit.fit.search_space import AT_BOUND, SearchSpace
 
-BOUND_SCORE = 5.0  # a prior without an end is cut where a standard normal is this far out
-CRITICAL = 1.959964  # the root of the rise in squared error at the end of a 95% interval
-AT_BOUND = 1e-3
 LEAST_SINGULAR_VALUE = 1e-3  # below it, a direction's slope is within the noise of the differences
-PROFILE_TRIES = 8
-WELL_INSIDE = 0.5  # on the scale of CRITICAL
+NOISE_ROUNDS, RESTARTS = 10, 2
 
 
 @dataclass(frozen=True)
@@ -33,87 +33,90 @@ class Estimate:
 class LeastSquares:
     estimates: tuple[Estimate, ...]
     squared_error: float
+    log_likelihood: float  # the greatest within the bounds
 
     @property
     def values(self) -> np.ndarray:
         return np.array([estimate.estimate for estimate in self.estimates])
 
 
-class _Coordinates:
-    """Each parameter, or its logarithm, in units of its prior's spread."""
+def least_squares(
+    problem: Problem, start: np.ndarray, profile: bool = True, other_starts: Sequence[np.ndarray] = ()
+) -> LeastSquares:
+    """The best fit from the values `start` and any others. Errors and intervals hold the noise at its estimate."""
+    space, mean = SearchSpace(problem), ~problem.is_noise
+    minima = [_descend(space, space.point(values)) for values in (start, *other_starts)]
+    # Between fits that are as good, the first stays.
+    point = max(minima, key=lambda found: space.likelihood(found)[0] + LOWER * (found is minima[0]))
+    lower, upper = space.bounds
+    for restarts_left in reversed(range(RESTARTS + 1)):
+        inside = (point - lower > AT_BOUND) & (upper - point > AT_BOUND)
+        errors = _standard_errors(space, point, inside)
+        errors[~(errors < upper - lower)] = math.nan
+        ends, better = [[End(), End()] for _ in point], None
+        for position, direction in itertools.product(np.flatnonzero(mean & profile).tolist(), (-1, 1)):
+            end = ends[position][direction > 0] = profile_end(space, point, position, direction, errors[position])
+            if restarts_left and (better := end.better) is not None:
+                break
+        if better is None:
+            break
+        point = _descend(space, better)
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.logged = np.array([prior.multiplicative for prior in problem.priors])
-        marks = np.array([-BOUND_SCORE, -1.0, 1.0, BOUND_SCORE])
-        quantiles = self._logs(np.array([prior.quantile(marks) for prior in problem.priors]).T)
-        self.scale = (quantiles[2] - quantiles[1]) / 2
-        self.bounds = quantiles[0] / self.scale, quantiles[3] / self.scale
-
-    def _logs(self, values: np.ndarray) -> np.ndarray:
-        return np.log(values, out=values.copy(), where=self.logged)
-
-    def point(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(np.clip(self._logs(values) / self.scale, *self.bounds))
-
-    def values(self, point: np.ndarray) -> np.ndarray:
-        return np.exp(point * self.scale, out=point * self.scale, where=self.logged)
-
-    def slopes(self, point: np.ndarray) -> np.ndarray:
-        return self.scale * np.where(self.logged, self.values(point), 1)
-
-    def residuals(self, point: np.ndarray) -> np.ndarray:
-        return self.problem.residuals(self.values(point))
-
-    def squared_error(self, point: np.ndarray) -> float:
-        return float(np.sum(self.residuals(point) ** 2))
-
-    def gradient(self, point: np.ndarray) -> np.ndarray:
-        """Of half the squared error, in all but the noise."""
-        return -self.likelihood(point)[1]
-
-    def likelihood(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        density, gradient = self.problem.gradient(self.values(point))
-        return max(density, -1e300), gradient * self.slopes(point)
+    matters = jacobian(space.residuals, point, np.ones_like(mean)).any(axis=0)
+    rivals = [other for other in minima if 2 * (space.likelihood(point)[0] - space.likelihood(other)[0]) < CRITICAL**2]
+    estimates = []
+    for position, name in enumerate(problem.names):
+        error, (first, last) = errors[position], ends[position]
+        if not matters[position]:
+            notes = ["the data do not inform it"]
+        elif not inside[position]:
+            notes = [f"at its {'lower' if point[position] - lower[position] <= AT_BOUND else 'upper'} bound"]
+        else:
+            notes = [] if math.isfinite(error) else [_why_unknown(space, point, position)]
+        notes += [first.note, last.note]
+        if first.better is not None or last.better is not None:
+            notes.append("its profile found a better fit, so the interval is too wide")
+        for other in rivals:
+            elsewhere = space.values(other)[position]
+            apart = abs(other[position] - point[position]) > CRITICAL * error
+            if (elsewhere < first.value or elsewhere > last.value) if profile else apart:
+                notes.append(f"another minimum, at {elsewhere:.4g}, fits as well")
+                break
+        value, slope = space.values(point)[position], space.slopes(point)[position]
+        estimates.append(Estimate(name, value, error * slope, first.value, last.value, "; ".join(filter(None, notes))))
+    return LeastSquares(tuple(estimates), space.squared_error(point), _greatest_likelihood(space, point))
 
 
-def least_squares(problem: Problem, start: np.ndarray, profile: bool = True) -> LeastSquares:
-    """From the values `start`. Errors and intervals hold the noise at its estimate."""
-    space, mean = _Coordinates(problem), ~problem.is_noise
-    point = space.point(start)
-    for _ in range(3 if problem.is_noise.any() else 0):
+def _descend(space: SearchSpace, point: np.ndarray) -> np.ndarray:
+    mean = ~space.problem.is_noise
+    for _ in range(0 if mean.all() else NOISE_ROUNDS):
+        before = space.likelihood(point)[0]
         point = _fit_noise(
             space, minimise(space.residuals, point, mean, space.bounds, tolerance=1e-6, gradient=space.gradient)
         )
-    point = minimise(space.residuals, point, mean, space.bounds, iterations=1000)
-
-    lower, upper = space.bounds
-    inside = (point - lower > AT_BOUND) & (upper - point > AT_BOUND)
-    errors = _standard_errors(space, point, inside)
-    matters = jacobian(space.residuals, point, np.ones_like(mean)).any(axis=0)
-    estimates = []
-    for position, name in enumerate(problem.names):
-        error = errors[position] if errors[position] < upper[position] - lower[position] else math.nan
-        if not matters[position]:
-            note = "the data do not inform it"
-        elif not inside[position]:
-            note = f"at its {'lower' if point[position] - lower[position] <= AT_BOUND else 'upper'} bound"
-        else:
-            note = "" if math.isfinite(error) else _why_unknown(space, point, position)
-        ends = [math.nan, math.nan]
-        if profile and mean[position]:
-            ends = [_profile_end(space, point, position, direction, error) for direction in (-1, 1)]
-        value, slope = space.values(point)[position], space.slopes(point)[position]
-        estimates.append(Estimate(name, value, error * slope, ends[0], ends[1], note))
-    return LeastSquares(tuple(estimates), space.squared_error(point))
+        if space.likelihood(point)[0] < before + 1e-3:
+            break
+    return minimise(space.residuals, point, mean, space.bounds, iterations=1000)
 
 
-def _why_unknown(space: _Coordinates, point: np.ndarray, position: int) -> str:
+def _greatest_likelihood(space: SearchSpace, point: np.ndarray) -> float:
+    """A sum of squares is not the whole likelihood where a parameter sets both a mean and its noise."""
+
+    def objective(moved: np.ndarray) -> tuple[float, np.ndarray]:
+        density, gradient = space.likelihood(moved)
+        return -density, -gradient
+
+    bounds = np.column_stack(space.bounds)
+    found = optimize.minimize(objective, point, jac=True, bounds=bounds, method="L-BFGS-B", options={"maxfun": 500})
+    return max(space.likelihood(point)[0], space.likelihood(found.x)[0])
+
+
+def _why_unknown(space: SearchSpace, point: np.ndarray, position: int) -> str:
     alone = np.linalg.norm(jacobian(space.residuals, point, np.arange(len(point)) == position))
     return "the data inform it only together with others" if alone > 1 else "the data hardly inform it"
 
 
-def _fit_noise(space: _Coordinates, point: np.ndarray) -> np.ndarray:
+def _fit_noise(space: SearchSpace, point: np.ndarray) -> np.ndarray:
     noise, moved = space.problem.is_noise, point.copy()
 
     def objective(part: np.ndarray) -> tuple[float, np.ndarray]:
@@ -126,7 +129,7 @@ def _fit_noise(space: _Coordinates, point: np.ndarray) -> np.ndarray:
     return moved
 
 
-def _standard_errors(space: _Coordinates, point: np.ndarray, inside: np.ndarray) -> np.ndarray:
+def _standard_errors(space: SearchSpace, point: np.ndarray, inside: np.ndarray) -> np.ndarray:
     errors = np.full(len(point), math.nan)
     mean, noise = inside & ~space.problem.is_noise, inside & space.problem.is_noise
     if mean.any():
@@ -137,42 +140,3 @@ def _standard_errors(space: _Coordinates, point: np.ndarray, inside: np.ndarray)
     curvature = -np.diag(jacobian(lambda moved: space.likelihood(moved)[1][noise], point, noise, central=True))
     errors[noise] = np.where(curvature > 0, curvature, math.nan) ** -0.5
     return errors
-
-
-def _profile_end(space: _Coordinates, best: np.ndarray, position: int, direction: int, error: float) -> float:
-    """Where the squared error, with the others refitted, has risen by 3.84. NaN if that is not found in bounds."""
-    others = ~space.problem.is_noise
-    others[position] = False
-    floor = space.squared_error(best)
-    room = abs(space.bounds[direction > 0][position] - best[position])
-    near, near_rise, near_point = 0.0, 0.0, best
-    far, far_rise, heading = math.inf, math.inf, np.zeros(len(best))
-    distance = min(CRITICAL * error if math.isfinite(error) else 1.0, room)
-    for _ in range(PROFILE_TRIES if room > AT_BOUND else 0):
-        # The path so far, carried on, is often a better start than the last point on it.
-        starts = [near_point.copy(), near_point + (distance - near) * heading]
-        for start in starts:
-            start[position] = best[position] + direction * distance
-        point = min((np.clip(start, *space.bounds) for start in starts), key=space.squared_error)
-        # Well inside the interval, or inside it at the bound, the exact rise does not matter.
-        enough = floor + (CRITICAL - 0.03 if distance >= room else WELL_INSIDE) ** 2
-        point = minimise(space.residuals, point, others, space.bounds, 100, 1e-5, space.gradient, enough)
-        rise = math.sqrt(max(space.squared_error(point) - floor, 0))
-        if abs(rise - CRITICAL) < 0.02:
-            return float(space.values(point)[position])
-        if rise > CRITICAL:
-            far, far_rise = distance, rise
-        elif distance >= room:
-            break
-        else:
-            heading = (point - near_point) / (distance - near)
-            near, near_rise, near_point = distance, rise, point
-        if math.isinf(far):
-            distance = min(near * CRITICAL / max(rise, CRITICAL / 4) * 1.005, room)
-        else:
-            distance = near + (far - near) * np.clip((CRITICAL - near_rise) / (far_rise - near_rise), 0.1, 0.95)
-    if math.isinf(far):
-        return math.nan
-    point = best.copy()
-    point[position] += direction * distance
-    return float(space.values(point)[position])

@@ -62,15 +62,18 @@ def minimise(
     for position in np.flatnonzero(free):
         parameters.add(f"x{position}", point[position], min=bounds[0][position], max=bounds[1][position])
     last, here = point, residuals(point)
+    best, least = point, here @ here
     secants = _Secants(residuals, gradient, free) if gradient else None
 
     def misfit(current: lmfit.Parameters) -> np.ndarray:
-        nonlocal last, here
+        nonlocal last, here, best, least
         moved = point.copy()
         moved[free] = [parameter.value for parameter in current.values()]
         if not np.array_equal(moved, last):
             last, here = moved, residuals(moved)
-        if here @ here <= enough:
+        if here @ here < least:
+            best, least = last, here @ here
+        if least <= enough:
             raise StopIteration
         return here
 
@@ -79,8 +82,9 @@ def minimise(
         return secants.at(last, here) if secants else jacobian(residuals, last, free)
 
     with suppress(StopIteration), np.errstate(divide="ignore", invalid="ignore"):
-        misfit(_Minimizer(misfit, parameters).least_squares(jac=slopes, max_nfev=iterations, ftol=tolerance).params)
-    return last
+        _Minimizer(misfit, parameters).least_squares(jac=slopes, max_nfev=iterations, ftol=tolerance)
+    # Out of evaluations, lmfit gives its last trial, which may be one that it rejected.
+    return best
 
 
 class _Minimizer(lmfit.Minimizer):

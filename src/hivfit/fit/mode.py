@@ -1,7 +1,10 @@
-"""Least squares with the priors as extra residuals: the posterior's mode, where the chains start."""
+"""Least squares with the priors as extra residuals: the posterior's peaks, where the chains start."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -9,8 +12,13 @@ from scipy import optimize
 from hivfit.fit.minimise import jacobian, minimise
 from hivfit.fit.problem import Problem
 from hivfit.fit.scores import REACH, scores_at, values_at
+from hivfit.solve.trouble import causes
 
-ROUNDS = 6
+ARRAYS = ("scores", "covariance", "log_posteriors")
+ROUNDS, MOST_BATCHES = 6, 4
+AS_HIGH = 0.5  # in log density
+SAME_PEAK = 2.0  # standard deviations
+LEAST_MASS = 1e-5  # beside the largest; far below what matters, since Laplace's approximation can be far out
 COLLAPSED_SCORE = -4.0  # noise below all but 3 in 100,000 of its prior
 MOST_PRECISION = 1e12  # relative to the prior's; beyond it, rounding leaves the covariance indefinite
 
@@ -22,6 +30,30 @@ class Mode:
     scores: np.ndarray
     covariance: np.ndarray
     log_posteriors: np.ndarray  # where each start ended, best first
+    others: tuple["Mode", ...] = ()  # lower peaks that could hold real probability
+
+    @property
+    def log_mass(self) -> float:
+        """By Laplace's approximation, but for a constant."""
+        return float(self.log_posteriors[0] + np.linalg.slogdet(self.covariance)[1] / 2)
+
+    @property
+    def reached(self) -> int:
+        """How many searches ended as high as the best."""
+        return int((self.log_posteriors > self.log_posteriors[0] - AS_HIGH).sum())
+
+    def holds(self, scores: np.ndarray) -> bool:
+        gap = scores - self.scores
+        return bool(gap @ np.linalg.solve(self.covariance, gap) < SAME_PEAK**2)
+
+    def plain(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name).tolist() for name in ARRAYS}
+        return {**arrays, "others": [other.plain() for other in self.others]}
+
+    @classmethod
+    def from_plain(cls, stored: Mapping[str, Any]) -> "Mode":
+        scores, covariance, heights = (np.array(stored[name]) for name in ARRAYS)
+        return cls(scores, covariance, heights, tuple(map(cls.from_plain, stored.get("others", ()))))
 
 
 def log_posterior(problem: Problem, scores: np.ndarray) -> tuple[float, np.ndarray]:
@@ -31,22 +63,45 @@ def log_posterior(problem: Problem, scores: np.ndarray) -> tuple[float, np.ndarr
 
 
 def find_mode(problem: Problem, starts: int, seed: int) -> Mode:
-    """The best of several searches: one from the model's own values, and the rest from the prior."""
+    """The best of several searches: one from the model's own values, and the rest from the prior.
+
+    While they disagree, and each batch finds something new, as many again are made.
+    """
     generator = np.random.default_rng(seed)
     own = np.clip(scores_at(problem.score_map, problem.system.defaults), -3, 3)
     candidates = (own, *generator.standard_normal((100 * starts, len(own))))
     solvable = (scores for scores in candidates if np.isfinite(log_posterior(problem, scores)[0]))
-    ends = [_climb(problem, scores) for _, scores in zip(range(starts), solvable, strict=False)]
-    if not ends:
-        raise problem.model.place.error(
-            f"the likelihood is undefined at the model's values and at {len(candidates) - 1} draws from its priors. "
-            "Check the outputs for a division by 0, the noise for a 0, and the rates for a stiff scale"
-        )
+    ends: list[np.ndarray] = []
+    found: list[Mode] = []
+    for batch in range(MOST_BATCHES if starts > 1 else 1):
+        ends += [_climb(problem, scores) for scores in itertools.islice(solvable, starts)]
+        if not ends:
+            raise problem.model.place.error(
+                f"the likelihood is undefined at the model's values and at {len(candidates) - 1} draws from its "
+                f"priors: {causes(problem.tally)}. Check the outputs for a division by 0, and the noise for a 0"
+            )
+        mode, earlier = _peaks(problem, ends), found
+        found = [mode, *mode.others]
+        agreed = mode.reached == len(mode.log_posteriors) and not mode.others
+        nothing_new = batch and all(any(old.holds(peak.scores) for old in earlier) for peak in found)
+        if agreed or (nothing_new and mode.reached > 1):
+            break
+    return mode
+
+
+def _peaks(problem: Problem, ends: list[np.ndarray]) -> Mode:
     # A curve can pass exactly through a short series. Its noise then vanishes, in a spike that holds no mass.
     ends = [scores for scores in ends if (scores[problem.is_noise] > COLLAPSED_SCORE).all()] or ends
     heights = np.array([log_posterior(problem, scores)[0] for scores in ends])
-    best = ends[int(heights.argmax())]
-    return Mode(best, _covariance(problem, best), np.sort(heights)[::-1])
+    peaks: list[Mode] = []
+    for end in np.argsort(-heights, kind="stable"):
+        # No peak is wider than the prior, so its height bounds its mass.
+        could_matter = not peaks or heights[end] > peaks[0].log_mass + np.log(LEAST_MASS)
+        if could_matter and not any(peak.holds(ends[end]) for peak in peaks):
+            peaks.append(Mode(ends[end], _covariance(problem, ends[end]), heights[end, None]))
+    least = max(peak.log_mass for peak in peaks) + np.log(LEAST_MASS)
+    others = sorted((peak for peak in peaks[1:] if peak.log_mass > least), key=lambda peak: -peak.log_mass)
+    return replace(peaks[0], log_posteriors=np.sort(heights)[::-1], others=tuple(others))
 
 
 def _penalised(problem: Problem, scores: np.ndarray) -> np.ndarray:

@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from hivfit.fit.density import FAMILIES, Plan, Rows, log_likelihood, sealed
+from hivfit.fit.density import Plan, Rows, log_likelihood, sealed
+from hivfit.fit.families import FAMILIES
 from hivfit.fit.scatter import ErrorModel, error_model, link
 from hivfit.fit.scores import ScoreMap, score_map, values_at
 from hivfit.model.observed import GAUSSIAN
 from hivfit.model.structure import Compartment, Flow, Model, Observed
+from hivfit.solve.audit import CAREFUL_STEPS, careful_step
 from hivfit.solve.native import frozen
 from hivfit.solve.system import System
+from hivfit.solve.trouble import new_tally
 
 TOLERANCE = 1e-6
-MOST_STEPS = 3_000
 FAILED_RESIDUAL = 1e6
 
 
@@ -37,17 +39,34 @@ class Problem:
 
     def with_observed(self, values: Mapping[str, np.ndarray]) -> "Problem":
         """The same design, with other values for the named entries: for data simulated from the model."""
-        other = Problem.__new__(Problem)
-        other.__dict__.update(self.__dict__, errors=dict(self.errors))
-        for derived in ("plan", "likelihood"):
-            other.__dict__.pop(derived, None)
+        other = self._copy()
         for block in self.model.observed:
             if block.name in values:
                 given = (
                     link(block.likelihood, values[block.name]) if block.likelihood in GAUSSIAN else values[block.name]
                 )
-                other.errors[block.name] = replace(self.errors[block.name], observed=given)
+                other.errors[block.name] = replace(self.errors[block.name], observed=given, side=np.zeros(len(given)))
         return other
+
+    def careful(self) -> "Problem":
+        """The same likelihood in far shorter steps: slow, and a check on the usual one."""
+        other, schedule = self._copy(), self.plan.schedule
+        step = min(careful_step(self.system, np.ptp(schedule.stops)), schedule.longest_step)
+        changes = {"tolerance": max(self.tolerance / 1e4, 1e-12), "most_steps": CAREFUL_STEPS, "tally": new_tally()}
+        other.plan = self.plan._replace(schedule=schedule._replace(longest_step=step, **changes))  # type: ignore[arg-type]
+        return other
+
+    def _copy(self) -> "Problem":
+        other = Problem.__new__(Problem)
+        other.__dict__.update(self.__dict__, errors=dict(self.errors))
+        for derived in ("plan", "likelihood"):
+            other.__dict__.pop(derived, None)
+        return other
+
+    @property
+    def tally(self) -> np.ndarray:
+        """How often each kind of trouble has arisen in this likelihood so far."""
+        return self.plan.schedule.tally
 
     @cached_property
     def score_map(self) -> ScoreMap:
@@ -56,7 +75,7 @@ class Problem:
     @cached_property
     def plan(self) -> Plan:
         times = observation_times(self.fitted)
-        schedule = self.system.schedule(times, self.tolerance, MOST_STEPS)
+        schedule = self.system.schedule(times, self.tolerance)
         return Plan(self.system.differentiable_kernel, schedule, self._rows(times))
 
     @cached_property
@@ -128,6 +147,7 @@ class Problem:
             source_ends=frozen(np.cumsum([0, *map(len, sources)]), np.int64),
             sources=frozen(np.concatenate(sources), np.int64),
             observed=frozen(np.concatenate([error.observed for error in errors])),
+            side=frozen(np.concatenate([error.side for error in errors])),
             trials=frozen(np.concatenate([error.trials for error in errors])),
             own_variance=frozen(np.concatenate([error.own for error in errors])),
             scaled_variance=frozen(np.concatenate([error.scaled for error in errors])),
@@ -158,9 +178,11 @@ def log_choices(error: ErrorModel) -> np.ndarray:
 
 
 def _constant(block: Observed, error: ErrorModel) -> float:
+    """A censored row's chance is computed whole, and has no such part."""
+    whole = error.side == 0
     if block.likelihood in GAUSSIAN:
-        volume = sum(np.linalg.slogdet(error.rotation[site, site])[1] for site in error.sites)
-        return float(volume + log_jacobian(block).sum() - len(block.rows) / 2 * np.log(2 * np.pi))
+        volume = sum(np.linalg.slogdet(error.rotation[site, site])[1] for site in error.sites if whole[site.start])
+        return float(volume + log_jacobian(block)[whole].sum() - whole.sum() / 2 * np.log(2 * np.pi))
     if block.likelihood == "binomial":
-        return float(log_choices(error).sum())
-    return float(-gammaln(error.observed + 1).sum())
+        return float(log_choices(error)[whole].sum())
+    return float(-gammaln(error.observed[whole] + 1).sum())

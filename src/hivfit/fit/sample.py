@@ -1,6 +1,7 @@
 """NUTS on the parameters' scores: a PyMC model, sampled by nutpie."""
 
 import dataclasses
+import json
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,8 +14,10 @@ import xarray as xr
 from hivfit.config import SamplingSettings
 from hivfit.fit.convergence import convergence
 from hivfit.fit.coordinates import Coordinates, target_of
+from hivfit.fit.failures import failed_solves
 from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
+from hivfit.fit.peaks import MOST_PEAKS, PeakRun, is_missed, merged
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
 from hivfit.fit.transport import Transport, densities, scores_of
@@ -45,9 +48,35 @@ def sample(
     cores: int = 1,
     say: Callable[[str], None] = lambda _: None,
 ) -> xr.DataTree:
-    """The groups `posterior`, which holds `scores`, and `sample_stats`."""
-    coordinates = Coordinates(problem, mode)
-    target = target_of(coordinates.problem, coordinates.first)
+    """The groups `posterior`, which holds `scores`, and `sample_stats`.
+
+    Its attributes hold, as JSON, the `peaks`' shares, the solver's `failures`, and any `faults` and `warnings`.
+    """
+    generator = np.random.default_rng([seed, 3])
+    runs, faults = [_sample_peak(Coordinates(problem, mode), settings, seed, cores, say)], []
+    for number, other in enumerate(mode.others, start=1):
+        coordinates = Coordinates(problem, other)
+        if not is_missed(coordinates.first, runs, generator):
+            continue
+        if len(runs) == MOST_PEAKS:
+            faults.append(f"the posterior has more than {MOST_PEAKS} peaks: use priors to rule some out")
+            break
+        say(f"the searches found another peak, so sampling that too ({len(runs) + 1})")
+        runs.append(_sample_peak(coordinates, settings, (seed + number) % 2**32, cores, say))
+        if is_missed(coordinates.first, runs, generator):
+            faults.append("the chains would not stay on a second peak: use priors to fit each peak apart")
+    trace, shares, more = merged(runs, generator) if len(runs) > 1 else (runs[0].trace, [1.0], [])
+    failures, cutting, warnings = failed_solves(runs, shares, generator)
+    found = {"peaks": shares, "failures": failures, "faults": faults + more + cutting, "warnings": warnings}
+    trace.attrs.update({name: json.dumps(value) for name, value in found.items()})
+    return trace
+
+
+def _sample_peak(
+    coordinates: Coordinates, settings: SamplingSettings, seed: int, cores: int, say: Callable[[str], None]
+) -> PeakRun:
+    problem = coordinates.problem
+    target, before = target_of(problem, coordinates.first), problem.tally.copy()
     # The recorded time is of sampling, so compiling comes first.
     densities(target, scores_of(target.transport, np.zeros((0, len(problem.names)))))
     began = time.monotonic()
@@ -66,11 +95,11 @@ def sample(
         settings, spent = settings.model_copy(update=safer), trace.attrs["sampling_seconds"]
         target = relearn_transport(target, problem.is_noise, np.concatenate(points))
         step = RETRY_STEP * float(trace.sample_stats["step_size"].mean())
-        trace, _ = _run(coordinates, target.transport, settings, step, seed, cores, say)
+        trace, points = _run(coordinates, target.transport, settings, step, seed, cores, say)
         trace.attrs["sampling_seconds"] += spent
     trace.attrs["sampling_seconds"] += pilot_seconds
     trace.attrs.update(sampler=SAMPLER, sampling=settings.model_dump_json(), retried_because=retried_because)
-    return trace
+    return PeakRun(problem, target, trace, points, problem.tally - before)
 
 
 def _run(
@@ -98,7 +127,7 @@ def _run(
             done = sum(chain.finished_draws for chain in chains) / sum(chain.total_draws for chain in chains)
             say(f"sampling, {done:.0%} done")
 
-    trace = nutpie.sample(
+    sampler = nutpie.sample(
         compiled,
         chains=settings.chains,
         draws=settings.draws * settings.thin,
@@ -111,8 +140,15 @@ def _run(
         progress_bar=False,
         progress_callback=progress,
         max_step_size=longest_step,
+        blocking=False,
         **NUTS,
     )
+    try:
+        trace = sampler.wait()
+    except BaseException:
+        # Left to itself, nutpie would swallow Ctrl-C and give the draws so far.
+        sampler.cancel()
+        raise
     kept = [
         "diverging",
         "energy",

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from hivfit.data.observations import Observation
-from hivfit.model.observed import GAUSSIAN, has_own_error
+from hivfit.model.observed import GAUSSIAN, has_own_error, uses_own_errors
 from hivfit.model.structure import Observed
 
 INTERVAL_WIDTH = 2 * float(special.ndtri(0.975))  # in standard deviations
@@ -22,12 +22,13 @@ SMALLEST = 1e-12  # a mean is kept this far inside its range, as an epidemic die
 class ErrorModel:
     """Rotated residuals are independent, with the variances `own + noise**2 * scaled`."""
 
-    observed: np.ndarray  # on the link scale
+    observed: np.ndarray  # on the link scale; for a censored row its limit, or the greatest count on the lower side
     rotation: np.ndarray
     own: np.ndarray
     scaled: np.ndarray
     trials: np.ndarray  # effective sample sizes, for the binomial
     sites: list[slice]
+    side: np.ndarray  # -1 where a row is known only to lie below its limit, 1 where above, and otherwise 0
 
 
 def link(likelihood: str, values: np.ndarray) -> np.ndarray:
@@ -48,14 +49,19 @@ def error_model(block: Observed) -> ErrorModel:
     ends = np.cumsum([0, *(len(list(rows)) for _, rows in itertools.groupby(block.rows, lambda row: row.site))])
     sites = [slice(first, last) for first, last in itertools.pairwise(ends)]
     rotation, own, scaled = np.eye(count), np.zeros(count), np.ones(count)
+    side = np.array([{"<": -1.0, ">": 1.0, "": 0.0}[row.censoring[:1]] for row in block.rows])
     if block.likelihood not in GAUSSIAN:
         sizes = [effective_size(block, row) if block.likelihood == "binomial" else 0.0 for row in block.rows]
-        return ErrorModel(values, rotation, own, scaled, np.array(sizes), [slice(i, i + 1) for i in range(count)])
-    has_errors = block.row_errors and has_own_error(block, block.rows[0])
+        for position in np.flatnonzero(side):
+            values[position] = _greatest_count_below(block.rows[position], sizes[position] or 1.0)
+        return ErrorModel(values, rotation, own, scaled, np.array(sizes), [slice(i, i + 1) for i in range(count)], side)
+    has_errors = uses_own_errors(block)
     if not (block.correlated_over or block.noise_correlated_over):
         sites = [slice(i, i + 1) for i in range(count)]
     for site in sites:
         times = np.array([row.time for row in block.rows[site]])
+        # Correlated limits would need a multivariate normal's tail. `approximated_rows` warns of them.
+        side[site] *= len(times) == 1
         shared = _correlation(times, block.noise_correlated_over)
         if has_errors:
             errors = np.array([standard_error(block, row) for row in block.rows[site]])
@@ -66,7 +72,23 @@ def error_model(block: Observed) -> ErrorModel:
         else:
             scaled[site], vectors = linalg.eigh(shared)
             rotation[site, site] = vectors.T
-    return ErrorModel(link(block.likelihood, values), rotation, own, np.maximum(scaled, 0), np.zeros(count), sites)
+    observed = link(block.likelihood, np.where(side, np.array([row.limit for row in block.rows], dtype=float), values))
+    return ErrorModel(observed, rotation, own, np.maximum(scaled, 0), np.zeros(count), sites, side)
+
+
+def _greatest_count_below(row: Observation, trials: float) -> float:
+    limit = round((row.limit or 0.0) * trials, 9)
+    return float(np.floor(limit) if row.censoring.startswith("<") == ("=" in row.censoring) else np.ceil(limit) - 1)
+
+
+def approximated_rows(block: Observed, errors: ErrorModel) -> list[str]:
+    rows = [row for row, side in zip(block.rows, errors.side, strict=True) if row.censoring and not side]
+    if not (rows and block.fitted):
+        return []
+    return [
+        f"The errors of {block.label} are correlated, so its {len(rows)} censored row(s), such as {rows[0].censoring} "
+        f"in {rows[0].year}, are fitted as the middle of their range. To fit them as limits, drop 'correlated_over'."
+    ]
 
 
 def _correlation(times: np.ndarray, span: float) -> np.ndarray:
@@ -77,9 +99,14 @@ def _width(row: Observation) -> float:
     return row.upper - row.lower if row.lower is not None and row.upper is not None else 0.0
 
 
+def _is_sized_limit(block: Observed, row: Observation) -> bool:
+    """A censored row's interval may only restate its limit, so a sample size says more of its error."""
+    return bool(row.censoring and (row.sample_size or block.assume_sample_size))
+
+
 def effective_size(block: Observed, row: Observation) -> float:
     """The size of a simple random sample that would be as precise. An interval already holds the design effect."""
-    if _width(row) and 0 < row.value < 1:
+    if _width(row) and 0 < row.value < 1 and not _is_sized_limit(block, row):
         return row.value * (1 - row.value) / (_width(row) / INTERVAL_WIDTH) ** 2
     if size := row.sample_size or block.assume_sample_size:
         return size / block.design_effect
@@ -90,7 +117,7 @@ def effective_size(block: Observed, row: Observation) -> float:
 def standard_error(block: Observed, row: Observation) -> float:
     """On the link scale."""
     logit = block.likelihood == "logit_normal"
-    if not _width(row):
+    if not _width(row) or (logit and _is_sized_limit(block, row)):
         return float((effective_size(block, row) * row.value * (1 - row.value)) ** -0.5)
     if block.likelihood == "normal" or (row.lower and not (logit and row.upper == 1)):
         return float(np.ptp(link(block.likelihood, np.array([row.lower, row.upper]))) / INTERVAL_WIDTH)

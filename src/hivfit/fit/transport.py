@@ -69,6 +69,14 @@ def points_of(transport: Transport, scores: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(unskewed(own.T, transport.skew))
 
 
+def implied_density(transport: Transport, scores: np.ndarray) -> np.ndarray:
+    """The scores' log density if the point is standard normal, but for a constant common to all transports."""
+    points, u = points_of(transport, scores), levelled(np.linalg.solve(transport.root, (scores - transport.centre).T))
+    stretches = (transport.stretch[:, :1] + transport.stretch[:, 1:] @ u).T
+    skews = np.log1p(transport.skew * points / np.sqrt(points**2 + 4))
+    return np.asarray(-(points**2 / 2 + stretches + skews).sum(axis=1) - np.linalg.slogdet(transport.root)[1])
+
+
 @inner
 def _carry(transport: Transport, point: np.ndarray, work: np.ndarray, scores: np.ndarray) -> float:
     """Fills `scores`, and `work` for the way back. Gives the log of the Jacobian, but for a constant."""

@@ -79,6 +79,10 @@ def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
 
 
+def calls(node: Expression, *functions: str) -> bool:
+    return isinstance(node, Call) and node.function in functions
+
+
 def children(node: Expression) -> tuple[Expression, ...]:
     if isinstance(node, Call):
         return node.arguments

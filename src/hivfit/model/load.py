@@ -25,6 +25,7 @@ from hivfit.model.read import find_model, read_model
 from hivfit.model.structure import (
     CENTRING,
     EVERYONE,
+    LONGEST_STEP,
     START,
     TIME,
     Compartment,
@@ -161,6 +162,8 @@ class _Builder:
                 self.elements.add(self.size(quantity.indices), quantity.place)
         if any(isinstance(quantity, Pooled) and quantity.centred for quantity in found.values()):
             found[CENTRING] = Table(name=CENTRING, values=(0.0,))
+        if self.written.longest_step:
+            found[LONGEST_STEP] = Table(name=LONGEST_STEP, values=(self.written.longest_step,))
         return found
 
     def parameters(self) -> Iterator[Quantity]:
@@ -284,7 +287,7 @@ def _reference(text: str, place: Place) -> Name:
 def _check_reproduction(model: Model, tree: Node) -> None:
     known = [compartment.name for compartment in model.all(Compartment)]
     section = model.written.reproduction
-    for key, names in (("infected", section.infected or []), ("groups", section.groups)):
-        for name in names:
+    for key in ("infected", "recovered", "dead", "groups"):
+        for name in getattr(section, key) or ():
             if name not in known:
                 raise tree.at("reproduction", key).error(f"'{name}' is not a compartment" + suggest(name, known))

@@ -1,5 +1,6 @@
 """The `observe` section: which rows each output is compared with, and whether that is sound."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -109,13 +110,19 @@ def has_own_error(block: Observed, row: Observation) -> bool:
     return block.likelihood in PROPORTIONS and bool(row.sample_size or block.assume_sample_size)
 
 
+def uses_own_errors(block: Observed) -> bool:
+    """A censored row's interval may only restate its limit, so the other rows decide."""
+    rows = [row for row in block.rows if not row.censoring or block.noise is None]
+    return block.row_errors and any(has_own_error(block, row) for row in rows)
+
+
 def _check_rows(model: Model, block: Observed) -> None:
     windowed = any(WINDOW in model.depends_on(item.value) for item in model.outputs if item.name == block.output)
     earliest = model.start + windowed
     own = [block.row_errors and has_own_error(block, row) for row in block.rows]
-    no_other_error = block.noise is None and block.fitted
-    needs_own = block.likelihood == "binomial" or (block.likelihood in GAUSSIAN and (any(own) or no_other_error))
-    correlated = block.correlated_over > 0 or (block.noise_correlated_over > 0 and not any(own))
+    any_own, no_other_error = uses_own_errors(block), block.noise is None and block.fitted
+    needs_own = block.likelihood == "binomial" or (block.likelihood in GAUSSIAN and (any_own or no_other_error))
+    correlated = block.correlated_over > 0 or (block.noise_correlated_over > 0 and not any_own)
     seen: set[tuple[object, ...]] = set()
     for row, has_error in zip(block.rows, own, strict=True):
         moment = (row.site, row.time)
@@ -128,6 +135,8 @@ def _check_rows(model: Model, block: Observed) -> None:
             problem = f"is for ages {row.age}, and the model for {model.written.ages}; say so under 'proxy'"
         elif correlated and moment in seen:
             problem = f"is a second value for {row.year} in one series; choose one source"
+        elif row.open_ended and block.fitted and (block.correlated_over or block.noise_correlated_over):
+            problem = f"is only a limit, {row.censoring}, which needs errors that are not correlated"
         else:
             problem = _out_of_range(block.likelihood, row)
         if problem:
@@ -140,6 +149,14 @@ def _check_rows(model: Model, block: Observed) -> None:
 def _out_of_range(likelihood: schema.Likelihood, row: Observation) -> str:
     if likelihood in PROPORTIONS and row.unit != "proportion":
         return f"is in {row.unit}, and a {likelihood} likelihood needs a proportion"
+    if row.limit is not None and likelihood != "normal":
+        ceiling = 1 if likelihood in PROPORTIONS else math.inf
+        closed = likelihood not in GAUSSIAN and row.censoring.rstrip(".0") in ("<=", ">")
+        return (
+            ""
+            if 0 < row.limit < ceiling or closed
+            else f"is {row.censoring}, which a {likelihood} likelihood cannot use"
+        )
     if likelihood == "logit_normal" and row.value in (0, 1):
         return f"is {row.value:.0%}, which has no logit; use the binomial likelihood"
     if likelihood == "log_normal" and row.value <= 0:

@@ -89,6 +89,8 @@ class Observe(Section):
 
 class Reproduction(Section):
     infected: list[str] | None = None
+    recovered: list[str] | None = None
+    dead: list[str] | None = None
     disease_free: Literal["everyone", "susceptible", "equilibrium"] = "everyone"
     groups: dict[str, str] = {}
     formulas: dict[str, str] = {}
@@ -238,6 +240,7 @@ class ModelFile(Section):
     changes: list[Change] = []
     limits: list[str] = []
     start: float = 0
+    longest_step: PositiveFloat | None = None
     ages: str = ""
     tables: OneOrMore = []
     dimensions: dict[str, Dimension] = {}

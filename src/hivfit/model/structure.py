@@ -10,7 +10,7 @@ from typing import Any, Literal
 from hivfit.data.observations import Observation
 from hivfit.errors import Place
 from hivfit.model import schema
-from hivfit.model.expression import Call, Expression, Name, children, walk
+from hivfit.model.expression import Expression, Name, calls, children, walk
 from hivfit.model.priors import Prior
 from hivfit.yamlfile import Node
 
@@ -19,6 +19,7 @@ START = "start"
 WINDOW = "over_year()"
 EVERYONE = "all"
 CENTRING = "#centring"  # 1 while the sampler holds centred values in the place of scores
+LONGEST_STEP = "#longest_step"
 FIRST_CALENDAR_YEAR = 1800
 
 
@@ -190,11 +191,11 @@ class Model:
     def depends_on(self, expression: Expression) -> frozenset[str]:
         """The parameters, tables and compartments behind an expression, and TIME and WINDOW if it uses them."""
         found: set[str] = set()
-        fixed_in_time = {id(children(node)[0]) for node in walk(expression) if _calls(node, "at")}
+        fixed_in_time = {id(children(node)[0]) for node in walk(expression) if calls(node, "at")}
         for node in walk(expression):
-            if _calls(node, "step", "ramp"):
+            if calls(node, "step", "ramp"):
                 found.add(TIME)
-            elif _calls(node, "over_year"):
+            elif calls(node, "over_year"):
                 found.add(WINDOW)
             elif isinstance(node, Name) and id(node) not in fixed_in_time:
                 found |= self._roots_of(node.name)
@@ -224,7 +225,3 @@ def last_observed(model: Model) -> float:
 def last_time(model: Model, last_year: int) -> int:
     """Where projections end. A model that counts time from 0, not by the calendar, stops with its data."""
     return math.ceil(max(last_observed(model), last_year if model.start >= FIRST_CALENDAR_YEAR else 0))
-
-
-def _calls(node: Expression, *functions: str) -> bool:
-    return isinstance(node, Call) and node.function in functions

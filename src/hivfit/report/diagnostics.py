@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special, stats
 
 from hivfit.analyse.intervals import summarise
-from hivfit.analyse.posterior import parameter_draws
+from hivfit.analyse.posterior import parameter_draws, stored_label
 from hivfit.analyse.scores import MOST_PARETO_K
 from hivfit.data.reader import read_observations
 from hivfit.model.load import load_model
@@ -46,7 +46,7 @@ class Diagnostics:
         fit = self.fit
         state = "Converged." if fit.converged else "NOT CONVERGED: " + "; ".join(fit.diagnostics["faults"]) + "."
         r0 = [sentences.r0_finding(fit), sentences.r0_basis(fit)] if np.isfinite(fit.r0["median"]) else []
-        return "\n".join([fit.title, state, sentences.trust(fit), *r0])
+        return "\n".join([fit.title, state, sentences.trust(fit), *r0, *fit.warnings, *fit.notes])
 
     def estimates(self) -> pd.DataFrame:
         """Least squares with profile intervals, beside the posterior with equal-tailed ones. Both are 95%."""
@@ -126,7 +126,10 @@ class Diagnostics:
         with panels(f"{group.capitalize()} predictive check, with 95% intervals", len(blocks), 3) as grid:
             for axes, block in zip(grid, blocks, strict=True):
                 scale = describe(self.fit.model, block.output)[1]
-                draws = np.concatenate(np.asarray(self.tree[f"{group}_predictive"][block.name])) * scale.factor
+                draws = (
+                    np.concatenate(np.asarray(self.tree[f"{group}_predictive"][stored_label(block.name)]))
+                    * scale.factor
+                )
                 lower, upper = np.nanquantile(draws, [0.025, 0.975], axis=0)
                 observed = np.array([row.value for row in block.rows]) * scale.factor
                 by_time = len(set(block.strata)) == 1
@@ -141,9 +144,11 @@ class Diagnostics:
         blocks = self.fit.model.observed
         with panels("Residuals over time, as normal scores: few should lie beyond 2", len(blocks), 3) as grid:
             for axes, block in zip(grid, blocks, strict=True):
-                draws = np.concatenate(np.asarray(self.tree["posterior_predictive"][block.name]))
+                draws = np.concatenate(np.asarray(self.tree["posterior_predictive"][stored_label(block.name)]))
                 observed = np.array([row.value for row in block.rows])
                 below = ((draws < observed).sum(axis=0) + (draws <= observed).sum(axis=0) + 1) / (2 * len(draws) + 2)
+                # A censored row has no place of its own.
+                below[[bool(row.censoring) for row in block.rows]] = np.nan
                 axes.plot(
                     times := [row.time for row in block.rows], special.ndtri(below), ".", color=BLUE, markersize=4
                 )

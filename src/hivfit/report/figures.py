@@ -61,6 +61,13 @@ def draw_data(axes: Axes, fit: FitResults, output: str, stratum: str, predictive
         if predictive and fitted:
             lower, upper = (rows[f"predictive_{end}"] * factor for end in ("lower", "upper"))
             axes.vlines(rows["time"], lower, upper, color=colour, alpha=0.3, lw=1.2)
+        limits = rows["censoring"] if "censoring" in rows else pd.Series("", rows.index)
+        for sign, arrow, words in (("<", "v", "Below a limit"), (">", "^", "Above a limit")):
+            if (chosen_limits := limits.str.startswith(sign)).any():
+                heights = limits[chosen_limits].str.lstrip("<>=").astype(float) * factor
+                look = {"color": colour, "markerfacecolor": "none", "markersize": 4, "clip_on": False}
+                axes.plot(rows["time"][chosen_limits], heights, arrow, label=words, **look)  # type: ignore[arg-type]
+        rows = rows[limits == ""]
         axes.plot(
             rows["time"],
             rows["observed"] * factor,
@@ -74,11 +81,22 @@ def draw_data(axes: Axes, fit: FitResults, output: str, stratum: str, predictive
         )
 
 
+def _use_log_scale_if_wide(axes: Axes, fit: FitResults, output: str, factor: float) -> None:
+    """On a plain axis, data that span decades would show only their largest values."""
+    blocks = [block for block in fit.model.observed if block.output == output and block.likelihood == "log_normal"]
+    values = [factor * (row.limit or row.value) for block in blocks for row in block.rows]
+    if values and max(values) > 100 * min(values):
+        axes.set_yscale("log")
+        axes.set_ylim(min(values) / 10, max(values) * 5)
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
 def output_figure(fit: FitResults, output: str, stratum: str) -> Picture:
     title, scale = describe(fit.model, output, stratum)
     with panel(titled(fit, title)) as axes:
         draw_band(axes, fit.curve(output, stratum), scale.factor, BLUE, "Model")
         draw_data(axes, fit, output, stratum, predictive=True)
+        _use_log_scale_if_wide(axes, fit, output, scale.factor)
         finish_time_axes(axes, fit, scale.axis)
         return picture(axes)
 

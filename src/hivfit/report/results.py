@@ -12,6 +12,7 @@ import xarray as xr
 from hivfit.analyse.goodness import fit_verdict
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.analyse.scores import compare
+from hivfit.fit.peaks import MATTERS
 from hivfit.model.structure import EVERYONE, Model
 from hivfit.storage import read_csv, read_json, read_tree
 
@@ -47,6 +48,16 @@ class FitResults:
         return bool(self.diagnostics["converged"])
 
     @property
+    def warnings(self) -> list[str]:
+        """What stands against some of the numbers, even if the fit converged."""
+        return list(self.diagnostics.get("warnings", ()))
+
+    @property
+    def notes(self) -> list[str]:
+        """What R0 and prevalence were taken to mean."""
+        return list(self.diagnostics.get("notes", ()))
+
+    @property
     def verdict(self) -> str:
         return fit_verdict(self.table("goodness"))
 
@@ -56,6 +67,10 @@ class FitResults:
 
     def curve(self, output: str, stratum: str = EVERYONE, scenario: str = "baseline") -> pd.DataFrame:
         return self.table("projections").iloc[self._curves.get((scenario, output, stratum), [])]
+
+    def curves_of(self, scenario: str) -> pd.DataFrame:
+        table = self.table("projections")
+        return table[table["scenario"] == scenario]
 
     @cached_property
     def _curves(self) -> dict[Any, Any]:
@@ -122,4 +137,7 @@ def _summary_row(fit: FitResults) -> dict[str, object]:
         "observations": goodness["rows"].sum(),
         "coverage": (goodness["coverage"] * goodness["rows"]).sum() / goodness["rows"].sum(),
         **{name: fit.diagnostics[name] for name in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "seed")},
+        **{name: fit.diagnostics.get(name) for name in ("max_log_likelihood", "aic", "bic")},
+        "peaks": sum(share > MATTERS for share in fit.diagnostics.get("peak_shares", [1])),
+        "warnings": " ".join(fit.warnings),
     }

@@ -1,5 +1,7 @@
 """What scenarios change, in words built from the stored numbers."""
 
+import math
+
 from hivfit.report.results import FitResults
 from hivfit.report.sentences import interval, listed
 
@@ -8,10 +10,17 @@ LEAST_SHARE = 0.05
 
 def chance(probability: float) -> str:
     """Draws cannot show that something is certain."""
+    if math.isnan(probability):
+        return "unknown"
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def finding(fit: FitResults, scenario: str) -> str:
+    cautions = {text for text in fit.curves_of(scenario).get("caution", ()) if text}
+    return " ".join([_effect(fit, scenario), *(f"Take care: {text}" for text in cautions)])
+
+
+def _effect(fit: FitResults, scenario: str) -> str:
     impact = fit.impact(scenario)
     if not (averted := impact.get("infections_averted")):
         end = fit.curve("prevalence", scenario=scenario)

@@ -7,6 +7,7 @@ from typing import Any
 from hivfit.model.structure import last_observed
 from hivfit.report.results import FitResults
 from hivfit.report.style import Scale, describe, number
+from hivfit.solve.trouble import FAILURES
 
 MOST_NAMED = 3
 BASES = {"data": "R0 from data", "prior": "R0 from priors", "combination": "R0 partly from priors", "": ""}
@@ -34,13 +35,15 @@ def error_in_units(fit: FitResults, entry: str, error: float) -> str:
 
 def trust(fit: FitResults) -> str:
     """Whether the model follows its data, and where it does not."""
-    labels = {block.name: block.label for block in fit.model.observed}
-    misses = [
-        f"{labels[row['entry']]} (typical error {error_in_units(fit, row['entry'], row['rmse'])}, "
-        f"{row['relative_rmse']:.0%} of the mean)"
-        for row in fit.table("goodness").to_dict("records")
-        if not row["follows"]
-    ]
+    blocks = {block.name: block for block in fit.model.observed}
+
+    def miss(row: Mapping[Any, Any]) -> str:
+        if blocks[row["entry"]].likelihood == "log_normal" and "scaled_rmse" in row:
+            return f"typically by a factor of {number(math.exp(row['scaled_rmse']), 2)}"
+        return f"typical error {error_in_units(fit, row['entry'], row['rmse'])}, {row['relative_rmse']:.0%} of the mean"
+
+    rows = fit.table("goodness").to_dict("records")
+    misses = [f"{blocks[row['entry']].label} ({miss(row)})" for row in rows if not row["follows"]]
     if len(misses) > MOST_NAMED + 1:
         misses[MOST_NAMED:] = [f"{len(misses) - MOST_NAMED} other series"]
     if not misses:
@@ -72,6 +75,18 @@ def data_behind(fit: FitResults) -> str:
     rows = [row for block in fit.model.observed if block.fitted for row in block.rows]
     first, last = min(row.times[0] for row in rows), max(row.times[-1] for row in rows)
     return f"{len(rows)} figures from {len({row.source_id for row in rows})} source(s), {first:g} to {last:g}"
+
+
+def search(fit: FitResults) -> str:
+    found = fit.diagnostics
+    if found.get("max_log_likelihood") is None:
+        return ""
+    failed = sum(count for step in found["failed_solves"].values() for kind, count in step.items() if kind in FAILURES)
+    return (
+        f"{found['searches_at_best']} of {found['searches']} searches reached the best value. The greatest "
+        f"log-likelihood is {found['max_log_likelihood']:.2f} (AIC {found['aic']:.1f}, BIC {found['bic']:.1f})."
+        + (f" The model could not be solved at {failed:,} of the points that were tried." if failed else "")
+    )
 
 
 def score(comparison: Mapping[str, float]) -> str:

@@ -31,7 +31,10 @@ def write_workbook(path: Path, fits: Sequence[FitResults]) -> None:
         book, "Findings", ["Model", "Question", "Scenario", "Finding", "How far to trust it"], _findings(with_scenarios)
     )
     for title, name in (("Totals", "impact"), ("Yearly", "projections"), ("Budget", "allocation")):
-        tables = [(fit, fit.table(name).drop(columns="warning", errors="ignore")) for fit in with_scenarios or fits]
+        tables = [
+            (fit, fit.table(name).drop(columns=["warning", "caution"], errors="ignore"))
+            for fit in with_scenarios or fits
+        ]
         rows = (
             [fit.model.name, *row, fit.converged]
             for fit, table in tables
@@ -45,7 +48,7 @@ def write_workbook(path: Path, fits: Sequence[FitResults]) -> None:
 
 def _findings(fits: Sequence[FitResults]) -> Iterator[list[str]]:
     for fit in fits:
-        trust = " ".join([*([] if fit.converged else ["NOT CONVERGED."]), sentences.trust(fit)])
+        trust = " ".join([*([] if fit.converged else ["NOT CONVERGED."]), sentences.trust(fit), *fit.warnings])
         for name, label in fit.scenarios.items():
             yield [fit.title, fit.model.written.question, label, scenario_sentences.finding(fit, name), trust]
 

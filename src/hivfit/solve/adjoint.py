@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from hivfit.model.expression import Call, Expression, Name, Number, call
-from hivfit.solve.lower import Lowered, Statement, Variable, names_in
+from hivfit.model.expression import Call, Expression, Name, Number, call, calls, children, walk
+from hivfit.solve.lower import Lowered, Program, Statement, Variable, names_in
 from hivfit.solve.routine import Routine
 
 ONE = Number(1.0)
@@ -55,6 +55,7 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
     """Multiplies `d_result` by the program's Jacobians. It writes `d_state`, and adds to `d_memory`."""
     program, is_rates = lowered.programs[program_name], program_name == "rates"
     statements, reached = [], set()
+    may_be_singular = program_name != "flows" and (not is_rates or _hides_infinity(program, active))
     for statement in (*program.results, *reversed(program.steps)):
         name = statement.target.name
         if not (statement in program.results or name in reached or name in lowered.constants):
@@ -65,6 +66,7 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
         for source, amount in _shares(statement.value, seed if is_rates else ONE, active, own):
             reached.add(source.name)
             guarded = amount if is_rates else call("where", seed, amount)
+            guarded = call("finite", guarded) if may_be_singular else guarded
             statements.append(Statement(_cotangent(source), statement.loops, guarded, adds=True))
 
     at_hand = lowered.constants | (lowered.saved if is_rates else set())
@@ -84,6 +86,35 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
         filled=("d_state", lowered.n_states),
         running={f"#d {name}" for name in lowered.constants},
     )
+
+
+def _hides_infinity(program: Program, active: set[str]) -> bool:
+    """Whether a slope could be infinite where the value is not, as those of sqrt(T) and 1 / (1 + K / T) are at T = 0.
+
+    Such a slope is taken as 0. A compartment that is exactly empty stays so as the parameters move, so that is right.
+    """
+    with_quotient: set[str] = set()
+
+    def may_vanish(divisor: Expression) -> bool:
+        """A series of data is taken not to."""
+        return _is_active(divisor, active) or not any(calls(part, "fetch") for part in walk(divisor))
+
+    def has_quotient(node: Expression) -> bool:
+        return any(
+            part.name in with_quotient if isinstance(part, Name) else calls(part, "/") and may_vanish(children(part)[1])
+            for part in walk(node)
+        )
+
+    for statement in (*program.steps, *program.results):
+        for node in walk(statement.value):
+            if isinstance(node, Call) and _is_active(node, active):
+                bounded = node.function in ("exp", "logistic", "min", "max") and has_quotient(node)
+                nested = node.function == "/" and has_quotient(node.arguments[1])
+                if bounded or nested or node.function in ("sqrt", "^", "log", "logit"):
+                    return True
+        if has_quotient(statement.value):
+            with_quotient.add(statement.target.name)
+    return False
 
 
 def _cotangent_variable(variable: Variable, saved: bool) -> Variable:

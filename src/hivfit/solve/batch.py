@@ -1,18 +1,19 @@
 """Compiled loops over many parameter vectors."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from hivfit.solve.differentiate import run_forward
+from hivfit.solve.integrate import integrate
+from hivfit.solve.kernel import Kernel, Schedule, row_length, set_up, zeros
 from hivfit.solve.native import compiled, invoke, keep_alive, pointer
-from hivfit.solve.runge_kutta import Kernel, Schedule, aligned, integrate, row_length, set_up
 
 
 @compiled
 def solve_each(kernel: Kernel, schedule: Schedule, values: np.ndarray, states: np.ndarray, steps: np.ndarray) -> None:
     """Fills `states` (draw, stop, state) and `steps`, which is negative where a solve failed."""
-    tape = aligned(row_length(kernel))
+    tape = zeros(row_length(kernel))
     for draw in range(len(values)):
         memory = set_up(kernel, schedule.stops[0], values[draw], pointer(states[draw], 0))
         steps[draw] = integrate(kernel, schedule, memory, states[draw], tape)
@@ -41,52 +42,45 @@ def evaluate_each(
 
 
 class Sums(NamedTuple):
-    """Weighted sums of flows, as the entries of a sparse matrix, and the compartments to differentiate them by."""
+    """Weighted sums of flows, as the rows of a sparse matrix, and the compartments to differentiate them by."""
 
     probed: np.ndarray
-    n_rows: int
-    rows: np.ndarray
+    row_ends: np.ndarray
     flows: np.ndarray
     weights: np.ndarray
-    scaled: np.ndarray  # whether an entry's weight is multiplied by its flow's factor
+    first_scaled: int  # in these rows, each weight is multiplied by its flow's factor
+    last_scaled: int
 
 
 @compiled
 def flow_slopes(
     kernel: Kernel,
-    program: int,
+    backward: int,
     start: float,
     values: np.ndarray,
     times: np.ndarray,
     states: np.ndarray,
-    probes: np.ndarray,
     factors: np.ndarray,
     sums: Sums,
     slopes: np.ndarray,
 ) -> None:
-    """Adds to `slopes` (draw, time, probed, row) the differences of the sums, with steps of `probes` (draw, time)."""
-    state, base, flows = np.empty(kernel.n_states), np.empty(factors.shape[2]), np.empty(factors.shape[2])
+    """Fills `slopes` (draw, time, row, probed) with the exact derivatives of the sums."""
+    d_flows, d_state, unwanted = zeros(factors.shape[2]), zeros(kernel.n_states), zeros(len(kernel.memory))
     for draw in range(len(values)):
-        memory = set_up(kernel, start, values[draw], pointer(state, 0))
+        memory = set_up(kernel, start, values[draw], pointer(d_state, 0))
         for point in range(len(times)):
-            time, probe, factor = times[point], probes[draw, point], factors[draw, point]
-            for i in range(len(state)):
-                state[i] = states[draw, point, i]
-            invoke(program, (time, time, pointer(state, 0), pointer(memory, 0), pointer(base, 0)))
-            for flow in range(len(base)):
-                # A share of the infected, such as coverage, is 0/0 without them; a flow that uses it still tends to 0.
-                base[flow] = 0.0 if math.isnan(base[flow]) else base[flow]
-            for column in range(len(sums.probed)):
-                slot, into = sums.probed[column], slopes[draw, point, column]
-                state[slot] += probe
-                invoke(program, (time, time, pointer(state, 0), pointer(memory, 0), pointer(flows, 0)))
-                state[slot] = states[draw, point, slot]
-                for entry in range(len(sums.rows)):
-                    flow = sums.flows[entry]
-                    if flows[flow] != base[flow]:
-                        weight = sums.weights[entry] * (factor[flow] if sums.scaled[entry] else 1.0)
-                        into[sums.rows[entry]] += weight * (flows[flow] - base[flow]) / probe
-        keep_alive((memory, state, base, flows))
+            time, state = times[point], pointer(states, (draw * len(times) + point) * states.shape[2])
+            for row in range(len(sums.row_ends) - 1):
+                for entry in range(sums.row_ends[row], sums.row_ends[row + 1]):
+                    flow, scaled = sums.flows[entry], sums.first_scaled <= row < sums.last_scaled
+                    d_flows[flow] = sums.weights[entry] * (factors[draw, point, flow] if scaled else 1.0)
+                cotangents = pointer(d_flows, 0), pointer(d_state, 0), pointer(unwanted, 0)
+                invoke(backward, (time, time, state, pointer(memory, 0), *cotangents))
+                for entry in range(sums.row_ends[row], sums.row_ends[row + 1]):
+                    d_flows[sums.flows[entry]] = 0.0
+                for column in range(len(sums.probed)):
+                    slopes[draw, point, row, column] = d_state[sums.probed[column]]
+        keep_alive((memory, d_flows, d_state, unwanted))
 
 
 @compiled
@@ -95,3 +89,10 @@ def memory_of(kernel: Kernel, start: float, values: np.ndarray) -> np.ndarray:
     memory = set_up(kernel, start, values, pointer(initial, 0))
     keep_alive((initial,))
     return memory
+
+
+@compiled
+def mesh_of(kernel: Kernel, schedule: Schedule, values: np.ndarray) -> np.ndarray:
+    """The time at which each of the solver's steps begins; none if it fails."""
+    run = run_forward(kernel, schedule, values, np.bool_(True))
+    return run.tape[: max(run.steps, 0) * row_length(kernel) : row_length(kernel)].copy()

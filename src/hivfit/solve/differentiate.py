@@ -4,17 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivfit.solve.integrate import FAILED, TAPE_FULL, integrate, integrate_backward
+from hivfit.solve.kernel import Kernel, Schedule, aligned, row_length, set_up
+from hivfit.solve.lanes import count
 from hivfit.solve.native import inner, invoke, keep_alive, pointer
-from hivfit.solve.runge_kutta import (
-    TAPE_FULL,
-    Kernel,
-    Schedule,
-    aligned,
-    integrate,
-    integrate_backward,
-    row_length,
-    set_up,
-)
+from hivfit.solve.trouble import STEP_LIMIT
+
+SHORTEST_TAPE, LONGEST_TAPE = 2**17, 2**26  # floats
 
 
 class Run(NamedTuple):
@@ -26,17 +22,22 @@ class Run(NamedTuple):
 
 
 @inner
-def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray) -> Run:
+def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray, taped: bool) -> Run:
     n, reported = kernel.n_states, len(schedule.reported)
     states = np.empty((len(schedule.stops), n))
     memory = set_up(kernel, schedule.stops[0], values, pointer(states, 0))
-    capacity = 2 * len(schedule.stops) + 100
+    # A tape of one row records nothing.
+    capacity = 1 if not taped else max(2 * len(schedule.stops) + 100, SHORTEST_TAPE // row_length(kernel))
     while True:
         tape = aligned(capacity * row_length(kernel))
         steps = integrate(kernel, schedule, memory, states, tape)
         if steps != TAPE_FULL:
             break
         capacity *= 4
+        if capacity * row_length(kernel) > LONGEST_TAPE:
+            count(schedule.tally, STEP_LIMIT, 1)
+            steps = FAILED
+            break
     seen, outputs = np.empty((reported, n)), np.empty((reported, kernel.n_outputs))
     for row in range(reported if steps >= 0 else 0):
         stop = schedule.reported[row]

@@ -1,6 +1,7 @@
 """Arithmetic, memory and loops as lines of LLVM assembly."""
 
 import itertools
+import math
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -178,10 +179,11 @@ class Assembly:
                 return self.apply("/", one, self.apply("+", one, self.apply("exp", self.apply("negate", x))))
             case "logit":
                 return self.apply("log", self.apply("/", x, self.apply("-", one, x)))
-            case "min":
-                return self._choice("olt", y, x, y, x)
-            case "max":
-                return self._choice("ogt", y, x, y, x)
+            case "min" | "max":
+                # NaN on either side gives NaN.
+                return self._choice("uno", y, y, y, self._choice("olt" if function == "min" else "ogt", y, x, y, x))
+            case "finite":
+                return self._choice("olt", self.apply("abs", x), number(math.inf), x, none)
             case "sign":
                 return self._choice("olt", x, none, number(-1.0), one)
             case "reached":

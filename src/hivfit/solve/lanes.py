@@ -87,3 +87,29 @@ def total(typing_context: Any, value: Any) -> Any:
         return _llvm(builder, "vector.reduce.fadd", DOUBLE, [DOUBLE(-0.0), values[0]], fastmath=("reassoc", "nsz"))
 
     return types.float64(value), generate
+
+
+def _choosing(comparison: str) -> Any:
+    def choose(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            first, second = (_spread(builder, value) for value in values)
+            return builder.select(builder.fcmp_ordered(comparison, first, second), first, second)
+
+        return LANES(left, right), generate
+
+    return intrinsic(choose)
+
+
+lesser, greater = _choosing("<"), _choosing(">")
+
+
+@intrinsic
+def count(typing_context: Any, tally: Any, position: Any, amount: Any) -> Any:
+    """Adds to an array of integers that threads share."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(tally)(context, builder, values[0]).data
+        builder.atomic_rmw("add", builder.gep(data, [values[1]]), values[2], "monotonic")
+        return context.get_dummy_value()
+
+    return types.void(tally, types.intp, types.int64), generate

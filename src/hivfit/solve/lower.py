@@ -25,6 +25,7 @@ from hivfit.model.structure import (
     Series,
     Table,
 )
+from hivfit.solve.landmarks import landmarks
 
 # A time strictly inside the stretch being solved. Steps and series choose their branch by it, so that
 # the right-hand side is smooth up to both ends of the stretch.
@@ -118,6 +119,7 @@ class Lowered:
         ]
         self.observation_slots = [(self._slot(block.noise), self._slot(block.bias)) for block in model.observed]
         self.centring_slot = self._slot(self._centring())
+        self.landmarks = list(dict.fromkeys(pair for found in landmarks(model) for pair in self._landmark(*found)))
         self.programs = {
             "setup": self._program(initial, self.n_states, setup=True),
             "rates": self._program(self._rates(), self.n_states),
@@ -230,6 +232,11 @@ class Lowered:
     def _slot(self, expression: Expression | None) -> int:
         value = self._rewrite(expression or Number(0.0))
         return self.variables[self._helper("constant", value).name].offset
+
+    def _landmark(self, time: Expression, steepness: Expression) -> Iterable[tuple[int, int]]:
+        names = [self._helper("constant", self._rewrite(part)) for part in (time, steepness)]
+        loops = tuple(dict.fromkeys(index for name in names for index in free_indices(name)))
+        return zip(*(self.slots_of(name, loops).tolist() for name in names), strict=True)
 
     def _centring(self) -> Expression:
         """What to add to the log density when centred values stand where standard normal scores are expected."""

@@ -39,6 +39,12 @@ def inner(function: Callable[..., Any]) -> Any:
     return _cached(numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS), function)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """As `inner`, for a short one whose loops unroll where its arguments are constants."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return _cached(numba.njit(function, **options, **OPTIONS), function)
+
+
 @cache
 def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
     """For a function that is called by its address. It returns nothing."""

@@ -1,12 +1,15 @@
 """One run of a model at its own values, with a clear error where it cannot be done."""
 
 import math
+import warnings
 
 import numpy as np
 
-from hivfit.errors import InputError
+from hivfit.errors import InputError, ModelWarning
 from hivfit.model.structure import Compartment, Flow, Model
+from hivfit.solve.audit import CAREFUL_STEPS, careful_step, warnings_of
 from hivfit.solve.system import System
+from hivfit.solve.trouble import causes
 
 MOST_YEARS = 10_000
 
@@ -18,12 +21,17 @@ def simulate(model: Model, years: float) -> tuple[list[str], np.ndarray]:
     system = System(model, varied=[])
     check_start(system)
     elapsed = np.union1d(np.arange(math.floor(years) + 1), [years])
-    states = system.solve(model.start + elapsed, tolerance=1e-10).states[0, :, : len(system.compartment_names)]
+    # Between the rows too, for a compartment may dip below 0 and come back.
+    watched = np.union1d(elapsed, np.linspace(0, years, int(np.clip(2e6 // system.lowered.n_states, 2, 2001))))
+    step = careful_step(system, years)
+    solution = system.solve(model.start + watched, tolerance=1e-10, longest_step=step, most_steps=CAREFUL_STEPS)
+    states = solution.states[0, np.isin(watched, elapsed), : len(system.compartment_names)]
     if not (solved := np.isfinite(states).all(axis=1)).all():
         raise model.place.error(
-            f"the equations cannot be solved up to time {elapsed[~solved][0]:g}: "
-            "a rate grows without limit or is undefined"
+            f"the equations cannot be solved up to time {elapsed[~solved][0]:g}: {causes(solution.tally)}"
         )
+    for text in warnings_of(system, solution):
+        warnings.warn(text, ModelWarning, stacklevel=3)
     return ["time", *system.compartment_names], np.column_stack([elapsed, states])
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hivfit.solve.kernel import Kernel, set_up
 from hivfit.solve.native import compiled, inner, invoke, keep_alive, pointer
-from hivfit.solve.runge_kutta import Kernel, set_up
 
 LONGEST_HOLD = 0.02  # rates that vary in time are taken as constant for no longer than this
-LEAP = 0.05  # the most of any compartment that one leap should move, on average
-SHORTEST_LEAP = 1e-5
+LEAP = 0.05  # the most that one leap should add to any compartment or take from it, on average, as a share
+MOST_LEAPS = 5_000_000  # in a run
 
 
 @inner
@@ -25,30 +25,53 @@ def _move(people: np.ndarray, origin: int, destination: int, count: float) -> No
         people[destination] += count
 
 
+@inner
+def _fastest(people: np.ndarray, ends: np.ndarray, rates: np.ndarray, gains: np.ndarray, losses: np.ndarray) -> float:
+    """The greatest flow into or out of a compartment, for each person in it."""
+    for i in range(len(people)):
+        gains[i] = losses[i] = 0.0
+    for flow in range(len(ends)):
+        origin, destination = (ends[flow, 0], ends[flow, 1]) if rates[flow] > 0 else (ends[flow, 1], ends[flow, 0])
+        if origin >= 0 and people[origin] > 0:
+            losses[origin] += abs(rates[flow])
+        if destination >= 0 and (origin < 0 or people[origin] > 0):
+            gains[destination] += abs(rates[flow])
+    fastest = 0.0
+    for i in range(len(people)):
+        fastest = max(fastest, max(gains[i], losses[i]) / max(people[i], 1.0))
+    return fastest
+
+
 @compiled
 def simulate_runs(
     kernel: Kernel,
     program: int,
     ends: np.ndarray,
     times: np.ndarray,
+    holds: np.ndarray,
     scale: float,
     exact: bool,
     generator: Any,
     runs: np.ndarray,
-) -> None:
-    """Fills `runs` (run, time, compartment), in people. `ends` holds each flow's origin and destination, or -1."""
+) -> bool:
+    """Fills `runs` (run, time, compartment), in people, or gives False if that takes too many leaps.
+
+    `ends` holds each flow's origin and destination, or -1. Rates are renewed at each of `holds`, which end on infinity.
+    """
     n, flows = kernel.n_compartments, len(ends)
     initial, state, rates = np.empty(kernel.n_states), np.zeros(kernel.n_states), np.empty(flows)
     memory = set_up(kernel, times[0], np.empty(0), pointer(initial, 0))
-    people = np.empty(n)
+    people, gains, losses = np.empty(n), np.empty(n), np.empty(n)
     for run in range(len(runs)):
         for i in range(n):
             # Rounded at random, so that the mean is the model's own initial state.
             people[i] = np.floor(initial[i] * scale + generator.random())
-        time = times[0]
+        time, hold, leaps = times[0], 0, 0
         for row in range(len(times)):
             while time < times[row]:
-                end = min(times[row], time + LONGEST_HOLD)
+                while holds[hold] <= time:
+                    hold += 1
+                end = min(times[row], time + LONGEST_HOLD, holds[hold])
                 for slot in kernel.jumps:
                     end = memory[slot] if time < memory[slot] < end else end
                 for i in range(n):
@@ -61,13 +84,11 @@ def simulate_runs(
                     pointer(rates, 0),
                 )
                 invoke(program, arguments)
-                total, fastest = 0.0, 0.0
+                total = 0.0
                 for flow in range(flows):
                     # In an empty population a rate is 0/0, and nobody moves.
                     rates[flow] = rates[flow] if math.isfinite(rates[flow]) else 0.0
                     total += abs(rates[flow]) * scale
-                    if ends[flow, 0] >= 0 and state[ends[flow, 0]] > 0:
-                        fastest = max(fastest, rates[flow] / state[ends[flow, 0]])
                 if exact:
                     time = min(end, time + generator.standard_exponential() / total) if total > 0 else end
                     left = generator.random() * total
@@ -77,7 +98,9 @@ def simulate_runs(
                             _move(people, ends[flow, 0], ends[flow, 1], math.copysign(1.0, rates[flow]))
                             break
                     continue
-                end = min(end, time + max(LEAP / fastest, SHORTEST_LEAP))
+                if (leaps := leaps + 1) > MOST_LEAPS:
+                    return False
+                end = min(end, time + LEAP / (scale * _fastest(people, ends, rates, gains, losses)))
                 # Rates at the leap's expected midpoint leave an error of second order in the mean.
                 for flow in range(flows):
                     _move(state, ends[flow, 0], ends[flow, 1], 0.5 * (end - time) * rates[flow])
@@ -90,3 +113,4 @@ def simulate_runs(
             for i in range(n):
                 runs[run, row, i] = people[i]
     keep_alive((initial, state, rates, memory))
+    return True

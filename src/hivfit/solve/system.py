@@ -1,5 +1,6 @@
 """A compiled model, ready to solve for many vectors of parameters."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,31 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hivfit.model.structure import WINDOW, Compartment, Model, Parameter
+from hivfit.model.structure import LONGEST_STEP, WINDOW, Compartment, Model, Parameter, Table
 from hivfit.solve.adjoint import backward_routine
 from hivfit.solve.batch import evaluate_each, memory_of, solve_each
 from hivfit.solve.generate import assembly
+from hivfit.solve.kernel import Kernel, Schedule
 from hivfit.solve.lower import Lowered
 from hivfit.solve.machine import kernel_address
 from hivfit.solve.native import frozen
 from hivfit.solve.parallel import in_parts
 from hivfit.solve.routine import forward_routine
-from hivfit.solve.runge_kutta import Kernel, Schedule
-from hivfit.solve.stiff import solve_stiff
+from hivfit.solve.trouble import new_tally
 
 TOLERANCE = 1e-8
-MOST_STEPS = 20_000
+MOST_STEPS = 400_000  # counted as explicit ones
 NUMBERS_AT_ONCE = 500_000
-MOST_STIFF_STATES = 2_000  # Radau's dense Jacobian grows with the square
+MOST_IMPLICIT_STATES = 3_000  # the Newton matrix is dense
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Arrays over (draw, time, column). A draw that could not be solved is NaN."""
+    """Arrays over (draw, time, column). A draw is NaN from where it could not be solved."""
 
     times: np.ndarray
     states: np.ndarray  # the compartments, then running totals since the start
     outputs: np.ndarray
+    tally: np.ndarray  # of each kind of trouble
 
 
 class System:
@@ -41,13 +43,23 @@ class System:
     def __init__(self, model: Model, varied: Sequence[str] | None = None) -> None:
         self.model = model
         self.lowered = Lowered(model)
-        by_name = {parameter.name: parameter for parameter in model.all(Parameter)}
-        self.parameters = model.free_parameters if varied is None else [by_name[name] for name in varied]
-        self.parameter_names = [name for item in self.parameters for name in model.element_names(item)]
-        self.defaults = np.array([value for item in self.parameters for value in item.values], dtype=float)
         self.compartment_names = [name for item in model.all(Compartment) for name in model.element_names(item)]
         self.output_keys = [(output.name, stratum) for output in model.outputs for stratum in output.strata]
         self._addresses: dict[str, int] = {}
+        self._vary(varied)
+
+    def _vary(self, varied: Sequence[str] | None) -> None:
+        by_name = {parameter.name: parameter for parameter in self.model.all(Parameter)}
+        self.parameters = self.model.free_parameters if varied is None else [by_name[name] for name in varied]
+        self.parameter_names = [name for item in self.parameters for name in self.model.element_names(item)]
+        self.defaults = np.array([value for item in self.parameters for value in item.values], dtype=float)
+
+    def varying(self, varied: Sequence[str]) -> "System":
+        """The same compiled code, for other parameters."""
+        other = System.__new__(System)
+        other.__dict__.update({name: value for name, value in self.__dict__.items() if "kernel" not in name})
+        other._vary(varied)
+        return other
 
     def __reduce__(self) -> tuple[object, ...]:
         # Addresses mean nothing in another process, which compiles or loads the code again.
@@ -57,6 +69,14 @@ class System:
         if program not in self._addresses:
             self._addresses[program] = kernel_address(assembly(self.lowered, forward_routine(self.lowered, program)))
         return self._addresses[program]
+
+    def backward_address(self, program: str, parameters: bool = True) -> int:
+        """Of the derivative by the state, and by the varied parameters unless that is not wanted."""
+        lowered, names = self.lowered, [parameter.name for parameter in self.parameters if parameters]
+        if (key := f"{program} by {names}") not in self._addresses:
+            routine = backward_routine(lowered, program, lowered.active(names))
+            self._addresses[key] = kernel_address(assembly(lowered, routine))
+        return self._addresses[key]
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -78,18 +98,17 @@ class System:
             memory=frozen(lowered.memory),
             varied=frozen(varied, np.int64),
             jumps=frozen(lowered.jumps, np.int64),
+            landmarks=frozen(np.reshape(lowered.landmarks, (-1, 2)), np.int64),
         )
 
     @cached_property
     def differentiable_kernel(self) -> Kernel:
-        active = self.lowered.active(parameter.name for parameter in self.parameters)
         backward: dict[str, Any] = {
-            f"{name}_backward": kernel_address(assembly(self.lowered, backward_routine(self.lowered, name, active)))
-            for name in ("setup", "rates", "outputs")
+            f"{name}_backward": self.backward_address(name) for name in ("setup", "rates", "outputs")
         }
         return self.kernel._replace(outputs=self.address("outputs"), **backward)
 
-    def schedule(self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int = MOST_STEPS) -> Schedule:
+    def schedule(self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int | None = None) -> Schedule:
         start, wanted = self.model.start, np.atleast_1d(np.asarray(times, dtype=float))
         if not (np.isfinite(wanted).all() and wanted.min() >= start):
             raise self.model.place.error(f"the model runs from {start:g}, and cannot give the time {wanted.min():g}")
@@ -97,12 +116,17 @@ class System:
         before = np.maximum(wanted - 1, start) if has_totals else wanted
         knots = [knot for knot in self.lowered.knots if start < knot < wanted.max()]
         stops = np.unique(np.concatenate([[start], wanted, before, knots]))
+        limit = self.model.quantities.get(LONGEST_STEP)
         return Schedule(
             stops=frozen(stops),
             reported=frozen(np.searchsorted(stops, wanted), np.int64),
             year_before=frozen(np.searchsorted(stops, before), np.int64),
+            is_knot=frozen(np.isin(stops, knots), np.uint8),
             tolerance=float(tolerance),
-            most_steps=most_steps + len(stops),
+            most_steps=(most_steps or MOST_STEPS) + 2 * len(stops),
+            longest_step=limit.values[0] if isinstance(limit, Table) else math.inf,
+            most_implicit_states=MOST_IMPLICIT_STATES,
+            tally=new_tally(),
         )
 
     def draws(self, values: ArrayLike | None) -> np.ndarray:
@@ -142,9 +166,13 @@ class System:
         values: ArrayLike | None = None,
         tolerance: float = TOLERANCE,
         stiff: bool = True,
+        longest_step: float = math.inf,
+        most_steps: int | None = None,
     ) -> Solution:
-        """With `stiff`, a draw that exhausts the explicit solver's steps goes to SciPy."""
-        draws, schedule = self.draws(values), self.schedule(times, tolerance)
+        """With `stiff`, the solver turns to its implicit method wherever that pays."""
+        draws, schedule = self.draws(values), self.schedule(times, tolerance, most_steps)
+        longest_step = min(float(longest_step), schedule.longest_step)
+        schedule = schedule._replace(most_implicit_states=MOST_IMPLICIT_STATES * stiff, longest_step=longest_step)
         wanted, totals = schedule.stops[schedule.reported], slice(self.lowered.n_compartments, None)
         shape, kernel = (len(draws), len(wanted)), self.kernel
         reported, outputs = np.empty((*shape, kernel.n_states)), np.empty((*shape, len(self.output_keys)))
@@ -152,9 +180,7 @@ class System:
         def solve_part(part: slice) -> None:
             some = draws[part]
             states = np.empty((len(some), len(schedule.stops), kernel.n_states))
-            solve_each(kernel, schedule, some, states, steps := np.empty(len(some), dtype=np.int64))
-            for draw in np.flatnonzero(steps < 0):
-                states[draw] = self._solve_stiff(some[draw], states[draw, 0], schedule) if stiff else np.nan
+            solve_each(kernel, schedule, some, states, np.empty(len(some), dtype=np.int64))
             reported[part] = seen = states[:, schedule.reported]
             seen[:, :, totals] -= states[:, schedule.year_before, totals]
             if self.output_keys:
@@ -163,19 +189,9 @@ class System:
         in_parts(solve_part, len(draws), 1 + NUMBERS_AT_ONCE // (len(schedule.stops) * kernel.n_states))
         if self.output_keys:
             outputs[:, (wanted < self.model.start + 1)[:, None] & self._is_yearly] = np.nan
-        return Solution(wanted, reported, outputs)
+        return Solution(wanted, reported, outputs, schedule.tally)
 
     @cached_property
     def _is_yearly(self) -> np.ndarray:
         model = self.model
         return np.array([WINDOW in model.depends_on(item.value) for item in model.outputs for _ in item.strata])
-
-    def _solve_stiff(self, values: np.ndarray, initial: np.ndarray, schedule: Schedule) -> np.ndarray | float:
-        if len(initial) > MOST_STIFF_STATES or not (initial >= 0).all():
-            return np.nan
-
-        def rates(time: float, side: float, state: np.ndarray) -> np.ndarray:
-            return self.evaluate("rates", values, time, state, side)[0, 0]
-
-        jumps = self.memory(values)[self.kernel.jumps]
-        return solve_stiff(rates, initial, schedule.stops, jumps, schedule.tolerance)

@@ -1,0 +1,136 @@
+"""A posterior with several peaks: each is sampled apart, weighed by its mass, and the draws are mixed.
+
+Each run answers for the region where its transport gives the highest density, so nothing counts twice even if its
+chains sometimes cross to another peak. Masses are by bridge sampling (Meng and Wong 1996).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit, logsumexp, softmax
+
+from hivfit.fit.convergence import convergence
+from hivfit.fit.problem import Problem
+from hivfit.fit.transport import Target, Transport, densities, implied_density, scores_of
+
+MOST_PEAKS = 8
+SCREENING_DRAWS, BRIDGE_DRAWS = 500, 1500  # of each kind; the second for each chain
+LEAST_SHARE = 1e-4  # a peak that seems to hold less is not sampled
+MATTERS = 0.005  # a peak with this share must have converged
+MOST_ERROR = 0.02  # of a share
+
+
+@dataclass(frozen=True)
+class PeakRun:
+    problem: Problem  # which `target` points into
+    target: Target
+    trace: xr.DataTree
+    points: np.ndarray  # over (chain, draw, coordinate)
+    tally: np.ndarray
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Of `problem`, over (chain and draw, coordinate)."""
+        return np.asarray(scores_of(self.target.transport, np.concatenate(self.points)))
+
+    @cached_property
+    def rough_log_mass(self) -> float:
+        """Of all that its chains reach."""
+        generator = np.random.default_rng(0)
+        draws = generator.permutation(np.concatenate(self.points))[:SCREENING_DRAWS]
+        return _bridge(
+            _log_ratios(self.target, draws), _log_ratios(self.target, generator.standard_normal(draws.shape))
+        )
+
+
+def _log_ratios(target: Target, points: np.ndarray) -> np.ndarray:
+    """Of the posterior to the transport's density."""
+    volume = np.linalg.slogdet(target.transport.root)[1]
+    return np.asarray(densities(target, points)[0] + (points**2).sum(axis=1) / 2 + volume)
+
+
+def _bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
+    """The log mass, from the log ratios at the posterior's draws and at the transport's."""
+    if not (len(at_draws) and np.isfinite(at_proposals).any()):
+        return np.nan
+    log_mass, balance = float(np.median(at_draws)), np.log(len(at_draws) / len(at_proposals))
+    for _ in range(200):
+        up, down = expit(at_proposals - log_mass + balance).sum(), expit(log_mass - at_draws - balance).sum()
+        log_mass += np.log(max(up, 1e-300) / max(down, 1e-300))
+    return log_mass
+
+
+def _owners(transports: Sequence[Transport], scores: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.nan_to_num([implied_density(item, scores) for item in transports], nan=-np.inf).argmax(axis=0)
+
+
+def is_missed(laplace: Transport, runs: Sequence[PeakRun], generator: np.random.Generator) -> bool:
+    """Whether there is real probability around a peak, and the chains so far have been there too seldom."""
+    points = generator.standard_normal((SCREENING_DRAWS, len(laplace.centre)))
+    ratios = _log_ratios(runs[0].target._replace(transport=laplace), points)
+    share = np.exp(logsumexp(ratios) - np.log(len(points)) - logsumexp([run.rough_log_mass for run in runs]))
+    if share < LEAST_SHARE:
+        return False
+    for run in runs:
+        pair = run.target.transport, laplace
+        # Either the peak is part of this run's own hill, or its chains visit it.
+        own = _owners(pair, scores_of(laplace, points)) == 1
+        beyond = np.exp(logsumexp(np.where(own, ratios, -np.inf)) - np.log(len(points)) - run.rough_log_mass)
+        if beyond < LEAST_SHARE or _owners(pair, run.scores).mean() > min(beyond / (1 + beyond), 0.2) / 4:
+            return False
+    return True
+
+
+def merged(runs: Sequence[PeakRun], generator: np.random.Generator) -> tuple[xr.DataTree, list[float], list[str]]:
+    """One trace, each peak's share of it, and what stands against trusting it."""
+    transports, chains = [run.target.transport for run in runs], len(runs[0].points)
+    inside = [(_owners(transports, run.scores) == k).reshape(chains, -1) for k, run in enumerate(runs)]
+    log_masses = np.empty((chains, len(runs)))
+    for (chain, k), _ in np.ndenumerate(log_masses):
+        target, draws = runs[k].target, runs[k].points[chain, inside[k][chain]][-BRIDGE_DRAWS:]
+        proposals = generator.standard_normal((BRIDGE_DRAWS, draws.shape[1]))
+        own = _owners(transports, scores_of(target.transport, proposals)) == k
+        log_masses[chain, k] = _bridge(
+            _log_ratios(target, draws), np.where(own, _log_ratios(target, proposals), -np.inf)
+        )
+
+    faults, usable = [], np.isfinite(log_masses).all(axis=0)
+    if not usable.all():
+        faults.append("a chain never stayed on the peak that it was to sample: use priors to fit each peak apart")
+        if not usable.any():
+            return runs[0].trace, [1.0] + [0.0] * (len(runs) - 1), faults
+    log_masses[:, ~usable] = -np.inf
+    shares = softmax(log_masses.mean(axis=0))
+    if (error := softmax(log_masses, axis=1).std(axis=0, ddof=1).max() / np.sqrt(chains)) > MOST_ERROR:
+        faults.append(f"the peaks' shares are uncertain by {error:.0%}: raise 'draws'")
+    for k in np.flatnonzero(shares > MATTERS).tolist():
+        length = inside[k].sum(axis=1).min()
+        own = np.array([run_points[kept][:length] for run_points, kept in zip(runs[k].points, inside[k], strict=True)])
+        faults += [f"on peak {k + 1}, {fault}" for fault in convergence(own, runs[k].trace.attrs).faults]
+    return _mixed(runs, inside, shares, generator), shares.tolist(), faults
+
+
+def _mixed(
+    runs: Sequence[PeakRun], inside: Sequence[np.ndarray], shares: np.ndarray, generator: np.random.Generator
+) -> xr.DataTree:
+    tree = max(runs, key=lambda run: run.points.shape[1]).trace.copy(deep=True)
+    chains, length = tree["posterior/scores"].shape[:2]
+    peaks = np.empty((chains, length), dtype=int)
+    for chain in range(chains):
+        evenly = (np.arange(length) + generator.random()) / length
+        peaks[chain] = generator.permutation(np.searchsorted(np.cumsum(shares)[:-1], evenly))
+        for k in np.unique(peaks[chain]):
+            places, own = np.flatnonzero(peaks[chain] == k), np.flatnonzero(inside[k][chain])
+            chosen = own[np.linspace(0, len(own) - 1, len(places)).round().astype(int)]
+            for group in ("posterior", "sample_stats"):
+                for name, array in tree[group].data_vars.items():
+                    array.values[chain, places] = np.asarray(runs[k].trace[group][str(name)])[chain, chosen]
+    tree["sample_stats/peak"] = xr.DataArray(peaks + 1, dims=("chain", "draw"))
+    counted = [run for run, share in zip(runs, shares, strict=True) if share > MATTERS]
+    tree.attrs.update({name: sum(run.trace.attrs[name] for run in counted) for name in ("divergences", "draws_made")})
+    tree.attrs["sampling_seconds"] = sum(run.trace.attrs["sampling_seconds"] for run in runs)
+    return tree

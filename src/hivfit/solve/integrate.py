@@ -1,0 +1,201 @@
+"""Step-size control, the choice between the explicit and the implicit method, and the discrete adjoint.
+
+Steps end on every requested time, jump and landmark. The adjoint is the exact derivative of the steps that were taken.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hivfit.solve.kernel import HEADER, Kernel, Schedule, copy, row_length, whole_vectors, work_in, zeros
+from hivfit.solve.lanes import count, greater, lesser, load, magnitude, store, total
+from hivfit.solve.lower import VECTOR
+from hivfit.solve.native import after, inner, invoke, keep_alive, pointer
+from hivfit.solve.runge_kutta import explicit_step, explicit_step_backward, fastest_rate
+from hivfit.solve.stiff import implicit_step, implicit_step_backward
+from hivfit.solve.trouble import IMPOSSIBLE_START, LOST_TROUGH, STEP_LIMIT, UNDEFINED_RATE
+
+FAILED, TAPE_FULL = -1, -2
+BETWEEN_CHECKS = 16  # steps, for stiffness
+STIFF = 1.5  # the step times the fastest rate; the explicit method is unstable beyond 3.3
+GENTLE = 4.0  # a curve that changes by fewer e-folds in a stretch cannot hide between the stages of a step
+
+# Below the seed of an epidemic, a compartment's relative error may be this many times the tolerance, and no more:
+# what regrows from a trough keeps the relative error that it had there.
+SLACK = 10.0
+# As shares of that seed: where relative control begins for what rises from 0, and where it ends for what has fallen.
+FAINT, VANISHED = 1e-12, 1e-140
+
+
+@inner
+def _smallest_group(state: Any, n: int) -> float:
+    """The seed of an epidemic. NaN for an impossible state."""
+    smallest, total = math.inf, 0.0
+    for i in range(n):
+        if not 0 <= state[i] < math.inf:
+            return math.nan
+        if state[i] > 0:
+            smallest = min(smallest, state[i])
+        total += state[i]
+    return max(smallest, 1e-14 * total) if total > 0 else 1e-6
+
+
+@inner
+def _measure(scales: Any, state: Any, proposal: Any, errors: Any, seed: float, least: Any, n: int) -> float:
+    """Fills `scales` with what each compartment's error is relative to, and gives the sum of their squares."""
+    squares = 0.0
+    for i in range(0, n, VECTOR):
+        size = 0.5 * (magnitude(load(state, i)) + magnitude(load(proposal, i)))
+        scale = size + lesser(SLACK * size + load(least, i), seed)
+        store(scales, i, scale)
+        relative = load(errors, i) / scale
+        squares += total(relative * relative)
+    return squares
+
+
+@inner
+def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np.ndarray, tape: np.ndarray) -> int:
+    """Fills `states`, whose first row is given, and returns the number of steps, FAILED or TAPE_FULL.
+
+    A tape of one row is reused for each step, and records nothing.
+    """
+    m, n, width, stops = kernel.n_states, whole_vectors(kernel.n_states), row_length(kernel), schedule.stops
+    # The state and the proposal are each followed by what their rates saved, as on the tape.
+    span, rows = n + kernel.n_saved, len(tape) // width
+    space = matrix = zeros(13 * n + 2 * span)
+    work, scales, least = work_in(kernel, memory, space), pointer(space, 11 * n), pointer(space, 12 * n)
+    state, proposal = pointer(space, 13 * n), pointer(space, 13 * n + span)
+    seed = _smallest_group(pointer(states, 0), m)
+    trouble, vanished = IMPOSSIBLE_START if math.isnan(seed) else -1, VANISHED * seed
+    for i in range(m):
+        state[i] = states[0, i]
+    for i in range(n):
+        least[i] = vanished if state[i] else FAINT * seed
+    for jump in range(len(kernel.jumps)):
+        trouble = UNDEFINED_RATE if math.isnan(memory[kernel.jumps[jump]]) else trouble
+    may_be_implicit = m <= schedule.most_implicit_states
+    implicit_cost = 4 + m * m // 60  # in explicit steps, roughly
+    time, wished, steps, effort = stops[0], 1.0, 0, 0
+    stop, end, side = 1, time, time
+    implicit, calm_steps, has_slope, stalled = False, 0, False, False
+    while stop < len(stops) and trouble < 0:
+        if time == end:
+            # The last step's final slope still holds, unless the rates break here.
+            end, has_slope = stops[stop], has_slope and not (implicit or schedule.is_knot[stop - 1])
+            for jump in range(len(kernel.jumps)):
+                has_slope = has_slope and memory[kernel.jumps[jump]] != time
+                if time < memory[kernel.jumps[jump]] < end:
+                    end = memory[kernel.jumps[jump]]
+            for mark in range(len(kernel.landmarks)):
+                at, steepness = memory[kernel.landmarks[mark, 0]], memory[kernel.landmarks[mark, 1]]
+                if time < at < end and abs(steepness) * (end - time) > GENTLE:
+                    end = at
+            side = 0.5 * (time + end)
+        if not has_slope:
+            invoke(work.rates, (time, side, state, work.constants, work.slopes))
+            copy(after(state, n), work.saved, work.n_saved)
+            has_slope = True
+        if steps >= rows > 1:
+            return TAPE_FULL
+        effort += min(implicit_cost, 100) if implicit else 1
+        stuck, pressed = wished < 1e-15 * max(abs(time), 1e-20), 2 * effort > schedule.most_steps
+        if stuck and may_be_implicit and not stalled:
+            implicit, stalled, wished = True, True, end - time
+        elif (stuck or pressed) and vanished < FAINT * seed:
+            # Rounding in a rate can make an all but empty compartment impossible to follow.
+            vanished, wished, lost = FAINT * seed, end - time if stuck else wished, False
+            for i in range(n):
+                least[i], lost = vanished, lost or 0 < abs(state[i]) < vanished
+            count(schedule.tally, LOST_TROUGH, lost)
+        elif stuck or effort > schedule.most_steps:
+            trouble = UNDEFINED_RATE if stuck else STEP_LIMIT
+            break
+        row = pointer(tape, steps * width if rows > 1 else 0)
+        # Equal steps keep the mesh, and so the solution's error, steady as the parameters move.
+        pieces = np.ceil((end - time) / min(wished, schedule.longest_step))
+        step, fastest = (end - time) / pieces, 0.0
+        if implicit:
+            matrix = np.empty(m * m + m) if matrix is space else matrix
+            _measure(scales, state, state, work.spare, seed, least, n)
+            fastest = implicit_step(
+                work, time, step, side, state, row, proposal, scales, schedule.tolerance, pointer(matrix, 0)
+            )
+        else:
+            explicit_step(work, time, step, side, state, row, proposal)
+        error = math.sqrt(_measure(scales, state, proposal, work.spare, seed, least, n) / m) / schedule.tolerance
+        if not error < math.inf or math.isnan(fastest):
+            wished = 0.2 * step
+            continue
+        growth = 5.0 if error < 1e-4 else min(5.0, max(0.2, 0.9 * error ** (-0.25 if implicit else -0.2)))
+        wished = max(wished, step * growth) if growth >= 1 else step * growth
+        if error > 1:
+            continue
+        row[0], row[1], row[2], row[3], row[4] = time, step, side, -1.0, implicit
+        copy(after(row, HEADER), state, span)
+        state, proposal = proposal, state
+        time = end if pieces == 1 else time + step
+        steps += 1
+        if implicit:
+            calm_steps = calm_steps + 1 if step * fastest < 0.5 * STIFF else 0
+            if calm_steps >= BETWEEN_CHECKS:
+                implicit, calm_steps, has_slope, stalled = False, 0, False, False
+        elif may_be_implicit and steps % BETWEEN_CHECKS == 0:
+            pays = pressed or stops[-1] - time > step * implicit_cost * (len(stops) - stop + 50)
+            implicit = pays and step * fastest_rate(work, row, state, scales) > STIFF
+        for i in range(0, n, VECTOR):
+            store(work.slopes, i, load(work.slopes, 6 * n + i))
+            store(least, i, greater(load(least, i) + -1.0 * magnitude(load(state, i)), vanished))
+        if time == stops[stop]:
+            for i in range(m):
+                states[stop, i] = state[i]
+            row[3] = stop
+            stop += 1
+    keep_alive((space, matrix, memory, states, tape))
+    if trouble < 0:
+        return steps
+    count(schedule.tally, trouble, True)
+    for later in range(stop, len(stops)):
+        for i in range(m):
+            states[later, i] = math.nan
+    return FAILED
+
+
+@inner
+def integrate_backward(
+    kernel: Kernel,
+    memory: np.ndarray,
+    tape: np.ndarray,
+    steps: int,
+    d_states: np.ndarray,
+    d_memory: np.ndarray,
+) -> None:
+    """Carries the cotangents of the states at the stops back to `d_states[0]` and to `d_memory`."""
+    m, n, width = kernel.n_states, whole_vectors(kernel.n_states), row_length(kernel)
+    space = for_implicit = zeros(12 * n)
+    work, adjoint, d_constants = work_in(kernel, memory, space), pointer(space, 11 * n), pointer(d_memory, 0)
+    earlier, later = work.spare, after(work.spare, n)
+    for number in range(steps - 1, -1, -1):
+        row = pointer(tape, number * width)
+        time, side, stop = row[0], row[2], int(row[3])
+        for i in range(m if stop >= 0 else 0):
+            adjoint[i] += d_states[stop, i]
+        if row[4]:
+            for_implicit = zeros(len(memory) + m * m + m) if for_implicit is space else for_implicit
+            matrix, unwanted = pointer(for_implicit, len(memory)), pointer(for_implicit, 0)
+            implicit_step_backward(work, row, adjoint, d_constants, matrix, unwanted)
+        else:
+            explicit_step_backward(work, row, adjoint, d_constants)
+        for jump in range(len(kernel.jumps)):
+            slot = kernel.jumps[jump]
+            if number > 0 and memory[slot] == time:
+                # A later jump leaves the rates from before it in force for longer.
+                invoke(work.rates, (time, side, after(row, HEADER), work.constants, later))
+                memory[slot] = math.inf
+                invoke(work.rates, (time, side, after(row, HEADER), work.constants, earlier))
+                memory[slot] = time
+                for i in range(m):
+                    d_memory[slot] += adjoint[i] * (earlier[i] - later[i])
+    for i in range(m):
+        d_states[0, i] += adjoint[i]
+    keep_alive((space, for_implicit, memory, tape, d_memory))

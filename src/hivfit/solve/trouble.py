@@ -1,0 +1,28 @@
+"""Why a solve may fail, or fall short. Compiled code counts each kind, so that none goes unseen."""
+
+import numpy as np
+
+IMPOSSIBLE_START, UNDEFINED_RATE, STEP_LIMIT, UNDEFINED_DENSITY, LOST_TROUGH = range(5)
+NAMES = ("impossible_start", "undefined_rate", "step_limit", "undefined_likelihood", "lost_trough")
+FAILURES = {
+    "impossible_start": "a compartment starts below 0, or is undefined",
+    "undefined_rate": "a rate is undefined, or grows without limit",
+    "step_limit": "the solver reaches its limit of steps",
+    "undefined_likelihood": "an output or its noise is undefined",
+}
+
+
+def new_tally() -> np.ndarray:
+    return np.zeros(len(NAMES), dtype=np.int64)
+
+
+def counted(tally: np.ndarray) -> dict[str, int]:
+    return {name: int(count) for name, count in zip(NAMES, tally, strict=True) if count}
+
+
+def causes(tally: np.ndarray) -> str:
+    """The kinds of failure in words, the commonest first."""
+    counts = counted(tally)
+    return "; or ".join(
+        FAILURES[name] for name in sorted(counts.keys() & FAILURES, key=lambda name: (-counts[name], name))
+    )
