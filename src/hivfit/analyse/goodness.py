@@ -1,6 +1,6 @@
 """Whether a fit follows its data. A discrepancy term can cover any miss, so coverage alone does not decide."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,13 @@ import xarray as xr
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.posterior import stored_label
 from hivfit.analyse.scores import crps, leave_one_out
-from hivfit.fit.scatter import standard_error_of_value
-from hivfit.model.structure import Model
+from hivfit.fit.problem import Problem
+from hivfit.fit.scatter import link, standard_error, standard_error_of_value
+from hivfit.model.observed import GAUSSIAN, has_own_error
+from hivfit.model.structure import Model, Observed
 
 LEAST_COVERAGE = 0.8
-MOST_RELATIVE_ERROR = 0.15  # of the mean observed value
+MOST_RELATIVE_ERROR = 0.15  # of the mean observed value; on a log or logit scale, of 1 or of the data's spread
 MOST_STANDARD_ERRORS = 2.0
 
 
@@ -23,7 +25,7 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
     def pooled(group: str, entry: str) -> np.ndarray:
         return np.concatenate(np.asarray(posterior[group][stored_label(entry)]))
 
-    tables = []
+    tables, problem = [], Problem(model)
     for block in model.observed:
         expected = summarise(pooled("expected", block.name))
         predicted = summarise(replicates := pooled("posterior_predictive", block.name))
@@ -45,8 +47,42 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
         }
         elpd, shapes = leave_one_out(pooled("log_likelihood", block.name)) if block.fitted else (np.nan, np.nan)
         scores = {"crps": crps(replicates, np.array(columns["observed"])), "elpd_loo": elpd, "pareto_k": shapes}
-        tables.append(pd.DataFrame(columns | scores))
+        tables.append(pd.DataFrame(columns | scores | _on_its_scale(problem, block, expected["median"])))
     return pd.concat(tables, ignore_index=True)
+
+
+def _on_its_scale(problem: Problem, block: Observed, median: np.ndarray) -> dict[str, object]:
+    """Each row's miss on the likelihood's scale, and the error that is known there before any fit."""
+    family, errors, model = block.likelihood, problem.errors[block.name], problem.model
+    free = {parameter.name for parameter in model.free_parameters}
+    is_stated = block.noise is not None and not model.depends_on(block.noise) & free
+    noise = problem.system.memory()[problem.slots(block)[0]] if is_stated else 0.0
+    nearest = _nearest_allowed([row.value for row in block.rows], [row.censoring for row in block.rows], median)
+    if family in GAUSSIAN:
+        residuals = link(family, nearest) - link(family, median)
+        own = [standard_error(block, row) if has_own_error(block, row) else np.nan for row in block.rows]
+        stated = np.array(own) if block.row_errors or not is_stated else np.full(len(own), noise)
+    else:
+        residuals = nearest - median
+        stated = np.sqrt(median * (1 - median) / errors.trials if family == "binomial" else median + noise * median**2)
+    return {
+        "likelihood": family,
+        "censoring": [row.censoring for row in block.rows],
+        "residual": residuals,
+        "stated_error": stated,
+        # A binomial gives the mass of a value, which stands for a stretch this wide.
+        "spacing": np.where(errors.side == 0, 1 / errors.trials, 1.0) if family == "binomial" else 1.0,
+    }
+
+
+def _nearest_allowed(observed: Iterable[float], censoring: Iterable[str], predicted: Iterable[float]) -> np.ndarray:
+    """The observed value; or for a censored row, whatever within its range is nearest to the prediction."""
+    return np.array(
+        [
+            (min if limit[0] == "<" else max)(guess, float(limit.lstrip("<>="))) if limit else value
+            for value, limit, guess in zip(observed, censoring, predicted, strict=True)
+        ]
+    )
 
 
 def goodness_table(comparison: pd.DataFrame) -> pd.DataFrame:
@@ -54,21 +90,48 @@ def goodness_table(comparison: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([{"entry": entry, **_scores(rows)} for entry, rows in comparison.groupby("entry", sort=False)])
 
 
+def _root_mean_square(values: Iterable[float]) -> float:
+    return float(np.sqrt((pd.Series(values, dtype=float) ** 2).mean()))
+
+
+def _is_close(rows: pd.DataFrame, observed: np.ndarray, relative: float) -> bool:
+    family, residuals, stated = rows["likelihood"].iloc[0], rows["residual"], rows["stated_error"]
+    if _root_mean_square(residuals) <= MOST_STANDARD_ERRORS * _root_mean_square(stated) and family == "normal":
+        return True
+    if family != "normal" and _root_mean_square(residuals / stated) <= MOST_STANDARD_ERRORS:
+        return True
+    if family not in ("log_normal", "logit_normal") and relative <= MOST_RELATIVE_ERROR:
+        return True
+    if family == "negative_binomial":
+        scaled, residuals = np.log1p(observed), np.log1p(observed) - np.log1p(rows["median"])
+    elif family in ("log_normal", "logit_normal"):
+        scaled = link(family, observed)
+    else:
+        return False
+    return _root_mean_square(residuals) <= MOST_RELATIVE_ERROR * max(1.0, float(scaled.std()))
+
+
 def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
-    rmse = float(np.sqrt(np.mean((rows["median"] - rows["observed"]).to_numpy() ** 2)))
-    coverage = float(rows["observed"].between(rows["predictive_lower"], rows["predictive_upper"]).mean())
-    relative = rmse / max(float(rows["observed"].abs().mean()), 1e-300)
-    own_error = float(np.sqrt((rows["observed_error"] ** 2).mean()))
-    close = relative <= MOST_RELATIVE_ERROR or rmse <= MOST_STANDARD_ERRORS * own_error
+    if "likelihood" not in rows:  # a table that was stored without these columns
+        residuals = rows["observed"] - rows["median"]
+        rows = rows.assign(likelihood="normal", censoring="", residual=residuals, stated_error=rows["observed_error"])
+    observed = _nearest_allowed(rows["observed"], rows["censoring"], rows["median"])
+    # A censored row is covered if any of its range is.
+    reaching = _nearest_allowed(rows["observed"], rows["censoring"], rows["predictive_lower"])
+    coverage = float(((rows["predictive_lower"] <= reaching) & (reaching <= rows["predictive_upper"])).mean())
+    misses = (rows["median"] - observed).to_numpy()
+    rmse = float(np.sqrt(np.mean(misses**2)))
+    relative = rmse / max(float(np.abs(observed).mean()), 1e-300)
     return {
         "fitted": bool(rows["fitted"].iloc[0]),
         "rows": len(rows),
         "rmse": rmse,
-        "mae": float((rows["median"] - rows["observed"]).abs().mean()),
+        "mae": float(np.abs(misses).mean()),
         "relative_rmse": relative,
         "coverage": coverage,
         "mean_width": float((rows["predictive_upper"] - rows["predictive_lower"]).mean()),
-        "follows": close and coverage >= LEAST_COVERAGE,
+        "follows": _is_close(rows, observed, relative) and coverage >= LEAST_COVERAGE,
+        "scaled_rmse": _root_mean_square(rows["residual"]),
     }
 
 
