@@ -79,6 +79,37 @@ class Prior:
                 return _by_tail(stats.beta, (given["alpha"], given["beta"]), scores)
         return _by_tail(family, shape, scores)
 
+    def log_density(self, values: Any) -> Any:
+        import numpy as np
+        from scipy import stats
+
+        given, (lower, upper) = self.arguments, self.support
+        match self.family:
+            case "Normal" | "LogNormal" | "LogitNormal":
+                slope = {"Normal": 1.0, "LogNormal": values, "LogitNormal": values * (1 - values)}[self.family]
+                return stats.norm.logpdf(self.rescaled(values), given["mu"], given["sigma"]) - np.log(slope)
+            case "TruncatedNormal" | "HalfNormal":
+                mu, sigma = given.get("mu", 0.0), given["sigma"]
+                return stats.truncnorm.logpdf(values, (lower - mu) / sigma, (upper - mu) / sigma, mu, sigma)
+            case "Uniform":
+                return stats.uniform.logpdf(values, lower, upper - lower)
+            case "LogUniform":
+                return stats.loguniform.logpdf(values, lower, upper)
+            case "Exponential":
+                return stats.expon.logpdf(values, 0, 1 / given["lam"])
+            case "Gamma":
+                return stats.gamma.logpdf(values, given["alpha"], 0, 1 / given["beta"])
+        return stats.beta.logpdf(values, given["alpha"], given["beta"])
+
+    def rescaled(self, values: Any) -> Any:
+        """On the scale that the family is named for: log, logit or their own."""
+        import numpy as np
+        from scipy import special
+
+        return (
+            np.log(values) if self.multiplicative else special.logit(values) if self.family == "LogitNormal" else values
+        )
+
 
 def _by_tail(family: Any, shape: tuple[float, ...], scores: Any) -> Any:
     """Each half from its own tail, where a probability near 1 would lose its digits."""
