@@ -14,7 +14,7 @@ from hivfit.analyse.r0_notes import r0_remarks
 from hivfit.analyse.scenarios import Projector, impact_table
 from hivfit.analyse.stored import StoredFit
 from hivfit.cli.fitting import run_all
-from hivfit.cli.job import Job
+from hivfit.cli.job import Job, spare_pytensor_folder
 from hivfit.config import Settings, read_config
 from hivfit.data.observations import columns_of
 from hivfit.data.reader import read_file
@@ -70,6 +70,7 @@ def fit_model(model: str | Path, results: str | Path = "results", **settings: An
     usual = as_tree(read_config({})[0].settings_for(loaded.name).model_dump(), Place("settings"))
     chosen = validate(Settings, merge(usual, as_tree(settings, Place("settings"))))
     job = Job(loaded, chosen, Path(results, loaded.name))
+    spare_pytensor_folder()
     # The cores belong to the chains.
     with threadpool_limits(1):
         run_all(job, chosen.threads)

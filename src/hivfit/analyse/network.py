@@ -1,5 +1,6 @@
 """The flows between compartments, with every stratum spelt out, and how each flow depends on each compartment."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -12,13 +13,19 @@ from hivfit.solve.system import NUMBERS_AT_ONCE, System
 
 OUTSIDE = -1
 MOST_TIMES = 8
+MOST_COMPARTMENTS, MOST_SLOPES = 20_000, 5_000_000_000
 ALIKE = 1e-5
 
 
 class Network:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, for_r0: bool = False) -> None:
         self.system, self.model, lowered = system, system.model, system.lowered
         self.size = lowered.n_compartments
+        flows = sum(math.prod(self.model.shape(flow.indices)) for flow in self.model.all(Flow))
+        if for_r0 and (self.size > MOST_COMPARTMENTS or self.size * flows > MOST_SLOPES):
+            raise self.model.place.error(
+                f"R0 is for at most {MOST_COMPARTMENTS:,} compartments, and {MOST_SLOPES:,} compartments times flows"
+            )
         ends: list[list[np.ndarray]] = [[], [], []]
         for flow in self.model.all(Flow):
             count = len(self.model.members(flow.indices))

@@ -24,7 +24,9 @@ class Roles:
 
     def __init__(self, system: System) -> None:
         # Its own copy of the system, or the cache of roles would keep the first alive.
-        self.network = network = Network(system.varying([parameter.name for parameter in system.parameters]))
+        self.network = network = Network(
+            system.varying([parameter.name for parameter in system.parameters]), for_r0=True
+        )
         self.dependence = found = Dependence(network)
         self.stated = network.model.written.reproduction
         self.listed = network.named(self.stated.infected or [])

@@ -119,7 +119,7 @@ def read(
     duplicates: Annotated[Literal["first", "last"] | None, _option("Which to keep of rows that disagree.")] = None,
 ) -> None:
     """Print a table as tidy observations in CSV. What was recognised, assumed and skipped goes to standard error."""
-    from hivfit.data.observations import observations_csv
+    from hivfit.data.observations import write_observations
     from hivfit.data.reader import read_file
 
     reading = read_file(
@@ -133,7 +133,7 @@ def read(
         duplicates=duplicates,
     )
     print("\n".join(reading.notes), file=sys.stderr)
-    sys.stdout.write(observations_csv(reading.observations))
+    write_observations(reading.observations, sys.stdout)
 
 
 @app.command()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hivfit.data.labels import by_key, label_key
-from hivfit.data.observations import Observation
+from hivfit.data.observations import Observation, check_bounded
 from hivfit.data.select import select
 from hivfit.errors import Place, suggest
 from hivfit.model import schema
@@ -50,6 +50,7 @@ def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy
         chosen = select(rows, item.data, node.at("data")) if item.data else []
         if len(chosen) + (item.cost is not None) != 1:
             raise node.place.error(f"unit cost {name} needs either 'cost', or 'data' that chooses one row")
+        check_bounded(chosen, f"unit cost {name}")
         unit_costs[name] = chosen[0].value if chosen else item.cost or 0.0
         sources += [row.source_id for row in chosen]
     policy = Policy(
