@@ -1,4 +1,4 @@
-"""Fit compartmental HIV models to data. The stages run data, model, solve, fit, analyse, report, cli."""
+"""Fit compartmental HIV models to data. The stages run data, model, solve, fit, analyse, report, pipeline, api, cli."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -13,8 +13,6 @@ from hivfit.analyse.next_generation import basic_reproduction_number
 from hivfit.analyse.r0_notes import r0_remarks
 from hivfit.analyse.scenarios import Projector, impact_table
 from hivfit.analyse.stored import StoredFit
-from hivfit.cli.fitting import run_all
-from hivfit.cli.job import Job, spare_pytensor_folder
 from hivfit.config import Settings, read_config
 from hivfit.data.observations import columns_of
 from hivfit.data.reader import read_file
@@ -24,6 +22,8 @@ from hivfit.model.load import load_model, load_policy
 from hivfit.model.policy import read_scenarios
 from hivfit.model.schema import ScenarioFile
 from hivfit.model.settings import with_values
+from hivfit.pipeline.fitting import run_all
+from hivfit.pipeline.job import Job, spare_pytensor_folder
 from hivfit.report.results import FitResults
 from hivfit.solve.simulate import simulate as solve
 from hivfit.solve.system import System

@@ -32,7 +32,7 @@ def library_digest(last_stage: str) -> str:
     """Of the code that runs up to a stage, which Snakemake cannot see for itself."""
     paths = [
         *(path for path in PACKAGE.glob("*.py") if path.stem not in ("api", "__init__")),
-        *(PACKAGE / "cli" / f"{name}.py" for name in ("job", "steps", "fitting")),
+        *(PACKAGE / "pipeline" / f"{name}.py" for name in ("job", "steps", "fitting")),
     ]
     for stage in STAGES[: STAGES.index(last_stage) + 1]:
         paths += [path for path in (PACKAGE / stage).rglob("[!.]*.*") if "__pycache__" not in path.parts]

@@ -15,7 +15,7 @@ rule holdout:
     params:
         models=plan.config.holdouts,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.checks holdout {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.checks holdout {params.models} 2>&1 | tee {log}"
 
 
 rule backtest_case:
@@ -31,7 +31,7 @@ rule backtest_case:
         settings=plan.job("least_squares", "sampling", "analysis"),
         digest=plan.backtest_digest,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.checks backtest {wildcards.model} {wildcards.case} "
+        "python -m hivfit.pipeline.launch hivfit.pipeline.checks backtest {wildcards.model} {wildcards.case} "
         "{params.settings:q} {output} 2>&1 | tee {log}"
 
 
@@ -47,7 +47,7 @@ rule backtest:
     resources:
         mem_mb=1000,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.checks gather {output} {input} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.checks gather {output} {input} 2>&1 | tee {log}"
 
 
 rule sbc_ranks:
@@ -64,8 +64,8 @@ rule sbc_ranks:
         settings=plan.job(),
         digest=plan.digest("analyse"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.checks ranks {wildcards.model} {wildcards.likelihood} {params.replicates} "
-        "{params.settings:q} {output} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.checks ranks {wildcards.model} {wildcards.likelihood} "
+        "{params.replicates} {params.settings:q} {output} 2>&1 | tee {log}"
 
 
 rule sbc:
@@ -81,4 +81,4 @@ rule sbc:
     resources:
         mem_mb=1000,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.checks uniformity {input} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.checks uniformity {input} 2>&1 | tee {log}"

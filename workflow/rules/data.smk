@@ -14,4 +14,4 @@ rule ingest:
     params:
         digest=plan.digest("ingest"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps ingest {wildcards.model} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps ingest {wildcards.model} 2>&1 | tee {log}"

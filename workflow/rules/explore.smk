@@ -22,4 +22,4 @@ rule explore:
     params:
         digest=plan.explore_digest,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps explore {wildcards.model} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps explore {wildcards.model} 2>&1 | tee {log}"

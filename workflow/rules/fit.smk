@@ -18,8 +18,8 @@ rule least_squares:
         settings=plan.job("least_squares"),
         digest=plan.digest("least_squares"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps fit least_squares {wildcards.model} {params.settings:q} "
-        "2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps fit least_squares {wildcards.model} "
+        "{params.settings:q} 2>&1 | tee {log}"
 
 
 rule sample:
@@ -40,7 +40,7 @@ rule sample:
         settings=plan.job("sampling"),
         digest=plan.digest("sample"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps fit sample {wildcards.model} {params.settings:q} "
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps fit sample {wildcards.model} {params.settings:q} "
         "--threads {threads} 2>&1 | tee {log}"
 
 
@@ -72,5 +72,5 @@ rule analyse:
         settings=plan.job("analysis"),
         digest=plan.digest("analyse"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps fit analyse {wildcards.model} {params.settings:q} "
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps fit analyse {wildcards.model} {params.settings:q} "
         "--threads {threads} 2>&1 | tee {log}"

@@ -26,7 +26,7 @@ rule figures:
         models=plan.compared,
         digest=plan.figures_digest,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps figures {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps figures {params.models} 2>&1 | tee {log}"
 
 
 rule summarise:
@@ -46,7 +46,7 @@ rule summarise:
         models=plan.config.models,
         digest=plan.report_digest,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps summarise {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps summarise {params.models} 2>&1 | tee {log}"
 
 
 rule report:
@@ -67,7 +67,7 @@ rule report:
         models=plan.config.models,
         digest=plan.report_digest,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps report --drawn {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps report --drawn {params.models} 2>&1 | tee {log}"
 
 
 rule notebook:
@@ -85,4 +85,5 @@ rule notebook:
     params:
         digest=plan.notebook_digest,
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps notebook {wildcards.model} {input.template:q} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps notebook {wildcards.model} {input.template:q} "
+        "2>&1 | tee {log}"

@@ -19,5 +19,5 @@ rule project:
         settings=plan.job("analysis"),
         digest=plan.digest("project"),
     shell:
-        "python -m hivfit.cli.launch hivfit.cli.steps fit project {wildcards.model} {params.settings:q} "
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps fit project {wildcards.model} {params.settings:q} "
         "--threads {threads} 2>&1 | tee {log}"

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hivfit.cli.areas import area_rows
 from hivfit.config import read_config
 from hivfit.data.observations import Observation
 from hivfit.data.reader import ingest, observation_tables, read_file
@@ -13,6 +12,7 @@ from hivfit.folders import SHIPPED, data_folder
 from hivfit.model.load import load_model, load_policy
 from hivfit.model.read import can_be_fitted, find_model
 from hivfit.model.structure import Series, Table, last_time
+from hivfit.pipeline.areas import area_rows
 
 CONTENTS = ("Snakefile", "environment.yml", "config", "data", "models", "profiles", "workflow")
 

@@ -1,4 +1,4 @@
-"""`python -m hivfit.cli.launch MODULE ARGUMENT...` does what `python -m MODULE ARGUMENT...` does.
+"""`python -m hivfit.pipeline.launch MODULE ARGUMENT...` does what `python -m MODULE ARGUMENT...` does.
 
 It asks the run's fork server, if there is one, where the libraries are loaded already.
 """
@@ -13,7 +13,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from hivfit.cli.lock import end_with_run, hold_as_job
+from hivfit.pipeline.lock import end_with_run, hold_as_job
 
 ADDRESS = "HIVFIT_FORK_SERVER"
 STARTED, INTERRUPT = b"+", b"!"

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from hivfit.cli.job import RESULTS, Job, run_app
 from hivfit.config import Settings
 from hivfit.files import replacing
 from hivfit.model.load import load_backtest_model, load_model
+from hivfit.pipeline.job import RESULTS, Job, run_app
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -9,7 +9,6 @@ from typing import Annotated
 
 import typer
 
-from hivfit.cli.job import RESULTS, Job, run_app
 from hivfit.config import Areas, Settings
 from hivfit.data.labels import by_key, label_key
 from hivfit.data.observations import Observation
@@ -19,6 +18,7 @@ from hivfit.folders import data_folder
 from hivfit.model.load import load_model
 from hivfit.model.read import find_model, read_model
 from hivfit.model.schema import ModelFile
+from hivfit.pipeline.job import RESULTS, Job, run_app
 from hivfit.provenance import digest
 from hivfit.yamlfile import Node, validate
 
@@ -66,7 +66,7 @@ def area_rows(
 
 @app.command()
 def fit(model: str, column: str, area: str, settings: str, status: Path) -> None:
-    from hivfit.cli.fitting import run_all
+    from hivfit.pipeline.fitting import run_all
     from hivfit.report.results import FitResults, summary_table
     from hivfit.storage import write_json
 

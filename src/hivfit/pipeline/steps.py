@@ -1,16 +1,16 @@
-"""The workflow's jobs, as `python -m hivfit.cli.steps STEP`. Each reads files, calls the library and writes files."""
+"""The workflow's jobs, as `python -m hivfit.pipeline.steps STEP`. Each reads files, calls the library, writes files."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from hivfit.cli.job import RESULTS, Job, run_app
 from hivfit.data.observations import observations_csv
 from hivfit.data.reader import read_file
 from hivfit.files import write_text
 from hivfit.folders import data_folder
 from hivfit.model.load import load_model
+from hivfit.pipeline.job import RESULTS, Job, run_app
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -30,7 +30,7 @@ def ingest(model: str) -> None:
 def fit(
     step: Literal["least_squares", "sample", "analyse", "project"], model: str, settings: str, threads: int = 1
 ) -> None:
-    from hivfit.cli import fitting
+    from hivfit.pipeline import fitting
     from hivfit.solve.parallel import using_cores
 
     job = Job.of(model, settings)
@@ -83,7 +83,7 @@ def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
 def notebook(model: str, template: Path) -> None:
     from hivfit.report.notebook import execute_notebook
 
-    execute_notebook(template, model, RESULTS / model / "diagnostics.ipynb", ["hivfit.cli.launch"])
+    execute_notebook(template, model, RESULTS / model / "diagnostics.ipynb", ["hivfit.pipeline.launch"])
 
 
 @app.command()

@@ -19,10 +19,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from hivfit.cli.launch import ADDRESS, INTERRUPT, STARTED, run_here
-from hivfit.cli.warm_up import likely_after, warm_up_for
 from hivfit.errors import InputError
 from hivfit.files import socket_folder
+from hivfit.pipeline.launch import ADDRESS, INTERRUPT, STARTED, run_here
+from hivfit.pipeline.warm_up import likely_after, warm_up_for
 
 PAUSE = 0.5  # seconds without a request, after which a spare core prepares for the next
 
@@ -123,8 +123,8 @@ def _work(connection: socket.socket, streams: list[int], request: dict[str, Any]
         os._exit(status)
 
 
-if __name__ == "__main__":
-    from hivfit.cli.job import limit_threads
+def main() -> NoReturn:
+    from hivfit.pipeline.job import limit_threads
 
     limit_threads()
     # Nearly all that the server makes is for keeps, so collecting would only slow the imports.
@@ -134,3 +134,7 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     _serve(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]))
     os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,5 @@
 """Files that must stay in step with each other."""
 
-import ast
 import json
 import re
 import tomllib
@@ -16,7 +15,6 @@ from hivfit.data.sources import read_sources
 from hivfit.model.editor_schema import editor_schema
 from hivfit.model.load import load_model
 from hivfit.model.read import can_be_fitted
-from hivfit.provenance import STAGES
 from hivfit.report.model_page import model_page
 from hivfit.report.page import cited_sources
 from hivfit.storage import read_csv, write_csv
@@ -47,14 +45,6 @@ def test_the_model_schema_is_current_and_accepts_every_shipped_file_but_not_a_mi
 def test_a_models_page_is_current(path):
     page = model_page(load_model(path), load_model(path, fitted=True) if can_be_fitted(path) else None)
     assert (ROOT / f"docs/models/{path.stem}.md").read_text() == page, "run `make generated`"
-
-
-@pytest.mark.parametrize("stage", STAGES)
-def test_a_stage_imports_only_from_earlier_ones(stage):
-    later = {*STAGES[STAGES.index(stage) + 1 :], "cli"}
-    for path in (ROOT / "src/hivfit" / stage).glob("*.py"):
-        imports = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        assert not {name.split(".")[1] for name in imports if name.startswith("hivfit.")} & later, path
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "models").glob("*.yaml")))

@@ -22,7 +22,6 @@ from hivfit.analyse.reproduction import reproduction_table
 from hivfit.analyse.scenarios import Projector
 from hivfit.analyse.sensitivity import sensitivity_table
 from hivfit.analyse.stored import StoredFit
-from hivfit.cli.job import Job
 from hivfit.data.observations import observations_csv
 from hivfit.files import write_text
 from hivfit.fit.convergence import convergence
@@ -32,6 +31,7 @@ from hivfit.fit.problem import Problem
 from hivfit.model.load import load_policy
 from hivfit.model.policy import BASELINE
 from hivfit.model.structure import EVERYONE, Table
+from hivfit.pipeline.job import Job
 from hivfit.provenance import digest, library_digest, package_versions
 from hivfit.solve.parallel import using_cores
 from hivfit.solve.system import System

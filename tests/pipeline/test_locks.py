@@ -23,7 +23,7 @@ Path("done").touch()
 RULES = """
 rule wait:
     output: "done"
-    shell: "python -m hivfit.cli.launch job ingest"
+    shell: "python -m hivfit.pipeline.launch job ingest"
 
 rule other:
     shell: "true"
@@ -103,7 +103,7 @@ def test_a_job_keeps_the_folder_locked_until_it_ends_with_its_killed_run(space, 
 
 def test_a_cluster_job_runs_on_without_its_run_and_keeps_the_folder_locked(space):
     space.run("-s", "outer.smk", "other")
-    command = [sys.executable, "-m", "hivfit.cli.launch", "job"]
+    command = [sys.executable, "-m", "hivfit.pipeline.launch", "job"]
     options = {"cwd": space.folder, "env": space.environment, "text": True, "start_new_session": True}
     with working(job := subprocess.Popen(command, stdout=subprocess.PIPE, **options)):
         assert "jobs of an earlier run" in space.run("-s", "outer.smk", "other", status=2)

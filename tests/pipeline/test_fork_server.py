@@ -10,7 +10,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked
 
 JOB = """
 import os, sys, time
-print(os.environ["GREETING"], "hivfit.cli.warm_up" in sys.modules, sys.argv[2:], flush=True)
+print(os.environ["GREETING"], "hivfit.pipeline.warm_up" in sys.modules, sys.argv[2:], flush=True)
 if sys.argv[2] == "fail":
     sys.exit(2)
 if sys.argv[2] == "raise":
@@ -22,12 +22,12 @@ if sys.argv[2] == "hang":
 """
 RUN = """
 import os, subprocess, sys
-from hivfit.cli import fork_server, launch
+from hivfit.pipeline import fork_server, launch
 fork_server.start()
 os.environ["GREETING"] = "hello"
 
 def job(*arguments):
-    command = [sys.executable, "-m", "hivfit.cli.launch", "job", "ingest", *arguments]
+    command = [sys.executable, "-m", "hivfit.pipeline.launch", "job", "ingest", *arguments]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 def show(process):
@@ -80,12 +80,12 @@ def test_an_interrupt_reaches_the_job_and_ends_it_quietly(write):
 
 def test_a_forked_kernel_closes_quietly_and_a_long_tmpdir_stops_neither_it_nor_the_server(write, tmp_path):
     (long := tmp_path / ("long" * 40)).mkdir()
-    cell = nbformat.v4.new_code_cell("import sys; print('hivfit.cli.warm_up' in sys.modules)")
+    cell = nbformat.v4.new_code_cell("import sys; print('hivfit.pipeline.warm_up' in sys.modules)")
     write(nbformat.writes(nbformat.v4.new_notebook(cells=[cell])), "template.ipynb")
     script = """
         from pathlib import Path
         from hivfit.report.notebook import execute_notebook
-        execute_notebook(Path("template.ipynb"), "model", Path("done.ipynb"), ["hivfit.cli.launch"])
+        execute_notebook(Path("template.ipynb"), "model", Path("done.ipynb"), ["hivfit.pipeline.launch"])
     """
     run(write, script, TMPDIR=str(long))
     assert nbformat.read(tmp_path / "done.ipynb", as_version=4).cells[0].outputs[0].text == "True\n"

@@ -8,10 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hivfit.cli import fork_server
-from hivfit.cli.areas import area_rows
-from hivfit.cli.job import spare_pytensor_folder
-from hivfit.cli.lock import take_folder
 from hivfit.config import Settings, read_config
 from hivfit.data.reader import ingest
 from hivfit.data.sources import read_literature, read_sources
@@ -21,6 +17,10 @@ from hivfit.model.load import load_backtest_model, load_model, load_policy
 from hivfit.model.policy import Policy
 from hivfit.model.read import find_model, read_model
 from hivfit.model.structure import Model, last_time
+from hivfit.pipeline import fork_server
+from hivfit.pipeline.areas import area_rows
+from hivfit.pipeline.job import spare_pytensor_folder
+from hivfit.pipeline.lock import take_folder
 from hivfit.provenance import STAGES, digest, library_digest
 
 MOST_PARAMETERS_ON_ONE_CORE = 50

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
 
 def warm_up_for(command: list[str]) -> None:
     """Only what this job would have done anyway. If that fails, the job will say why."""
-    words = set(command[:3])
+    # Without its package, for the rules of older folders name the same modules in `hivfit.cli`.
+    words = {word.rpartition(".")[2] for word in command[:3]}
     with suppress(Exception):
-        _import("typer", "hivfit.cli.job")
+        _import("typer", "hivfit.pipeline.job")
         if "ingest" not in words:
             _solver()
-        if words & {"sample", "hivfit.cli.areas", "hivfit.cli.checks"}:
+        if words & {"sample", "areas", "checks"}:
             _sampler()
         if words & {"notebook", "figures", "report", "summarise"}:
             _import("hivfit.report.diagnostics", "hivfit.report.notebook", "hivfit.report.page", "ipykernel.ipkernel")
@@ -44,11 +45,11 @@ def _solver() -> "Problem":
     from hivfit.fit.problem import Problem
     from hivfit.model.load import load_model
 
-    _import("hivfit.cli.fitting", "arviz_stats.base", "h5netcdf")
+    _import("hivfit.pipeline.fitting", "arviz_stats.base", "h5netcdf")
     labels = dict.fromkeys(("country", "area", "population_group", "sex", "age", "source_id"), "")
     fields = {**labels, "lower": None, "upper": None, "sample_size": None, "place": Place("synthetic")}
     row = Observation(year="1", value=1.0, indicator="x", unit="number", **fields)  # type: ignore[arg-type]
-    problem = Problem(load_model(PACKAGE / "cli" / "warm_up.yaml", fitted=True, observations=[row]))
+    problem = Problem(load_model(PACKAGE / "pipeline" / "warm_up.yaml", fitted=True, observations=[row]))
     problem.gradient(problem.values([0.0]))
     problem.system.solve([1.0])
     problem.system.memory()
