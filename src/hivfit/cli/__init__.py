@@ -1,1 +1,1 @@
-"""The edges: the `hivfit` command, and what the Snakefile calls."""
+"""The `hivfit` command, in `main`. A module with the name of one in `hivfit.pipeline` only forwards to that."""
