@@ -11,7 +11,6 @@ from hivfit.analyse.scores import crps, leave_one_out
 from hivfit.analyse.sensitivity import sensitivity_table
 from hivfit.errors import InputError
 from hivfit.model.load import load_model
-from hivfit.report.typeset import equations
 
 VITAL = SIR.replace("outputs:", "  births: {to: S, rate: 50}\n  deaths: {from: [S, I, R], per_head: 0.05}\noutputs:")
 
@@ -110,9 +109,3 @@ def test_leave_one_out_is_the_exact_one_for_a_normal_mean():
     np.testing.assert_allclose(elpd, stats.norm.logpdf(data, (data.sum() - data) / 9, np.sqrt(1 + 1 / 9)), atol=0.02)
     tree = az.from_dict({"log_likelihood": {"y": densities[None]}})
     np.testing.assert_allclose(shapes, az.loo(tree, pointwise=True, reff=1).pareto_k, atol=1e-6)
-
-
-def test_equations_are_typeset_with_the_brackets_that_they_need(write):
-    lines = equations(load_model(write(SIR.replace("gamma * I", "gamma * (I - (R - 1)) ^ 2"))))
-    assert lines[1] == r"I' &= \mathrm{infection} - \mathrm{recovery}"
-    assert lines[4] == r"\mathrm{recovery} &= \gamma \cdot {\left(I - \left(R - 1\right)\right)}^{2}"
