@@ -10,6 +10,7 @@ from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.r0_notes import r0_remarks
 from hivfit.analyse.roles import roles_of
 from hivfit.model.load import load_model
+from hivfit.model.transform import frozen_at
 from hivfit.solve.system import System
 
 MASS_ACTION = """
@@ -223,3 +224,33 @@ def test_the_effective_number_counts_the_reinfectable_and_needs_no_arrow():
     for case, expected in (("reinfection", 0.5 * (690 + 0.3 * 300) / 1000 / 0.21), ("terms_as_flows", 2.5 * 0.9)):
         system = System(load_model(CASES / f"r0_{case}.yaml"))
         assert NextGeneration(system).at_start().effective[0, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("births", ["0.02 * (S_a + I_a)", "4"])
+@pytest.mark.parametrize("movers", ["I_a", "S_a"])
+def test_a_town_that_people_recover_in_is_not_taken_for_the_recovered(write, births, movers):
+    text = f"""
+        compartments: {{S_a: 190, I_a: 10, S_b: 700, I_b: 100}}
+        flows:
+          - {{from: S_a, to: I_a, rate: 0.001 * S_a * I_a, infection: true}}
+          - {{from: S_b, to: I_b, rate: 0.001 * S_b * I_b, infection: true}}
+          - {{from: I_a, to: S_a, per_head: 0.3}}
+          - {{from: I_b, to: S_b, per_head: 0.3}}
+          - {{from: I_b, to: I_a, per_head: 0.08}}
+          - {{from: {movers}, to: {movers[0]}_b, rate: {movers} * 0.01 * (S_a + I_a) / (S_a + I_a)}}
+          - {{to: S_a, rate: {births}}}
+          - {{to: S_b, rate: 16}}
+          - {{from: [S_a, I_a, S_b, I_b], per_head: 0.02}}
+    """
+    leaving = 0.01 * (movers == "I_a")
+    matrix = np.diag([0.2, 0.8]) @ np.linalg.inv([[0.32 + leaving, -0.08], [-leaving, 0.4]])
+    found = NextGeneration(System(load_model(write(text)))).at_start().control[0, 0]
+    assert found == pytest.approx(np.linalg.eigvals(matrix).max())
+
+
+def test_a_disease_free_equilibrium_keeps_what_the_flows_conserve():
+    for name in ("two_patch", "circumcision"):
+        model = load_model(name)
+        table = equilibria_table(model).query("kind == 'disease_free'")
+        start = System(frozen_at(model, model.start + 50)).initial_states()[0, : len(table)]
+        assert table["value"].sum() == pytest.approx(start.sum())

@@ -73,8 +73,13 @@ class Dependence:
         return found if (self.susceptible & ~found).any() else np.zeros_like(found)
 
     def is_born(self, compartment: int) -> bool:
-        """Whether it would fill, from empty, with no infection."""
-        return bool(self.network.is_fed(self.healthy * (np.arange(self.network.size) != compartment))[compartment])
+        """Whether anyone enters it while there is no infection, even if it is all but empty."""
+        network, state = self.network, self.healthy.copy()
+        entries = (network.origins == OUTSIDE) & (network.destinations == compartment) & ~network.is_infection
+        if any((network.flows_at(state, time)[entries] > 0).any() for time in network.times):
+            return True
+        state[compartment] *= 1e-9
+        return bool(network.is_fed(state)[compartment])
 
     @cached_property
     def is_used(self) -> np.ndarray:

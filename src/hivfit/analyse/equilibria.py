@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hivfit.analyse.disease_free import disease_free
+from hivfit.analyse.disease_free import settled
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.reproduction import has_r0
 from hivfit.model.structure import Model
@@ -46,7 +46,8 @@ class Equilibria:
     def find(self, values: list[float]) -> list[Equilibrium]:
         draws, start = self.system.draws(values), np.array([self.system.model.start])
         initial = self.system.initial_states(draws)
-        free = disease_free(self.system, self.matrix.roles, "equilibrium", draws, start, initial[:, None])[0, 0]
+        nobody_infected = self.matrix.disease_free(draws, start, initial[:, None])
+        free = settled(self.system, self.matrix.roles, draws, start, nobody_infected)[0, 0]
         found = []
         if np.isfinite(free).all() and self._at_rest(draws, free):
             found.append(self._described("disease_free", draws, free))

@@ -50,7 +50,7 @@ def r0_remarks(system: System, values: np.ndarray | None = None) -> Remarks:
         at_rest = NextGeneration(system, "equilibrium").at_start(draws).control[0, 0]
         if abs(at_rest - r0) > DIFFERS * r0:
             opposite = (at_rest > 1) != (r0 > 1)
-            (warnings if opposite else notes).append(
+            (warnings if opposite and matrix.kind == "everyone" else notes).append(
                 f"The start is not the disease-free equilibrium. There R0 is {at_rest:.7g}"
                 + (", on the other side of 1" if opposite else "")
                 + "; `reproduction: {disease_free: equilibrium}` asks for that."

@@ -1,7 +1,8 @@
 """What each compartment is to the infection. docs/methods.md gives the rules."""
 
 import re
-from functools import cached_property
+from functools import cached_property, partial, reduce
+from typing import cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse import csgraph
 
 from hivfit.analyse.dependence import Dependence
 from hivfit.analyse.network import ALIKE, OUTSIDE, Network, reachable, rows_of
+from hivfit.model.expression import Expression, Label, Name, Number, Sum, call
 from hivfit.model.structure import Compartment
 from hivfit.solve.system import System
 
@@ -94,7 +96,7 @@ class Roles:
         for first, entered in zip(*found.infections[chosen].nonzero(), strict=True):
             ends_in = reachable(later, np.arange(network.size) == entered)[chosen]
             # This infection never leads back, or immunity wanes into its source, or only the source is replenished.
-            one_way = ~ends_in[first] | (healthy[:, first] & ~healthy[first]) | (born[first] & ~born)
+            one_way = ~ends_in[first] | ~healthy[first] & (healthy[:, first] | born[first] & ~born)
             again[chosen] |= ends_in & one_way & (np.arange(len(chosen)) != first)
         return again if not again[chosen].all() else np.zeros_like(again)
 
@@ -166,6 +168,30 @@ class Roles:
         people = states[..., : self.network.size]
         with np.errstate(invalid="ignore"):
             return np.asarray(people[..., self.carriers].sum(axis=-1) / people[..., self.living].sum(axis=-1))
+
+    def prevalence_formula(self) -> Expression:
+        """The same, as an expression of the model."""
+        model = self.network.model
+        elements = [
+            (Name(item.name, item.indices), Name(item.name, tuple(map(Label, member))))
+            for item in model.all(Compartment)
+            for member in model.members(item.indices)
+        ]
+
+        def total(chosen: np.ndarray) -> Expression:
+            terms: list[Expression] = [Number(0.0)]
+            for name in dict.fromkeys(self.network.owners[chosen]):
+                own = np.flatnonzero(self.network.owners == name)
+                if chosen[own].all():
+                    whole = elements[own[0]][0]
+                    terms.append(
+                        reduce(lambda body, index: Sum(str(index), body), whole.indices, cast(Expression, whole))
+                    )
+                else:
+                    terms += [elements[slot][1] for slot in own[chosen[own]]]
+            return reduce(partial(call, "+"), terms)
+
+        return call("/", total(self.carriers), total(self.living))
 
     def _named(self, words: str) -> np.ndarray:
         return _matches(words, self.network.owners)
