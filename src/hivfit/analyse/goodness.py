@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hivfit.analyse.intervals import summarise
-from hivfit.analyse.posterior import stored_label
+from hivfit.analyse.labels import stored_label
 from hivfit.analyse.scores import crps, leave_one_out
 from hivfit.fit.problem import Problem
 from hivfit.fit.scatter import link, standard_error, standard_error_of_value
@@ -15,7 +15,7 @@ from hivfit.model.observed import GAUSSIAN, has_own_error
 from hivfit.model.structure import Model, Observed
 
 LEAST_COVERAGE = 0.8
-MOST_RELATIVE_ERROR = 0.15  # of the mean observed value; on a log or logit scale, of 1 or of the data's spread
+MOST_RELATIVE_ERROR = 0.15  # of the mean observed value; on a log or logit scale, of the data's spread if that is more
 MOST_STANDARD_ERRORS = 2.0
 
 
@@ -108,7 +108,9 @@ def _is_close(rows: pd.DataFrame, observed: np.ndarray, relative: float) -> bool
         scaled = link(family, observed)
     else:
         return False
-    return _root_mean_square(residuals) <= MOST_RELATIVE_ERROR * max(1.0, float(scaled.std()))
+    # A relative error in a proportion p is larger by 1 / (1 - p) on the logit scale.
+    unit = 1 / (1 - observed.mean()) if family == "logit_normal" else 1.0
+    return _root_mean_square(residuals) <= MOST_RELATIVE_ERROR * max(unit, float(scaled.std()))
 
 
 def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
