@@ -95,8 +95,9 @@ class Roles:
         born = np.array(list(map(found.is_born, chosen.tolist())))
         for first, entered in zip(*found.infections[chosen].nonzero(), strict=True):
             ends_in = reachable(later, np.arange(network.size) == entered)[chosen]
-            # This infection never leads back, or immunity wanes into its source, or only the source is replenished.
-            one_way = ~ends_in[first] | ~healthy[first] & (healthy[:, first] | born[first] & ~born)
+            # It never leads back; or it has a second source that wanes into the first or has no births.
+            second = (found.infections[chosen][:, [entered]].toarray()[:, 0] > 0) & ~healthy[first]
+            one_way = ~ends_in[first] | second & (healthy[:, first] | born[first] & ~born)
             again[chosen] |= ends_in & one_way & (np.arange(len(chosen)) != first)
         return again if not again[chosen].all() else np.zeros_like(again)
 
