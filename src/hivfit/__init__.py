@@ -5,9 +5,29 @@ from typing import TYPE_CHECKING, Any
 from hivfit.errors import InputError, ModelWarning
 
 if TYPE_CHECKING:
-    from hivfit.api import fit_model, log_likelihood, r0, read_table, run_scenarios, simulate
+    from hivfit.api import (
+        fit_model,
+        lmfit_minimizer,
+        log_likelihood,
+        pymc_model,
+        r0,
+        read_table,
+        run_scenarios,
+        simulate,
+    )
 
-__all__ = ["InputError", "ModelWarning", "fit_model", "log_likelihood", "r0", "read_table", "run_scenarios", "simulate"]
+__all__ = [
+    "InputError",
+    "ModelWarning",
+    "fit_model",
+    "lmfit_minimizer",
+    "log_likelihood",
+    "pymc_model",
+    "r0",
+    "read_table",
+    "run_scenarios",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,12 +1,13 @@
 """The functions that a notebook calls. docs/python.md shows them in use."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from hivfit.analyse.next_generation import basic_reproduction_number
@@ -17,7 +18,13 @@ from hivfit.config import Settings, read_config
 from hivfit.data.observations import columns_of
 from hivfit.data.reader import read_file
 from hivfit.errors import ModelWarning, Place
+from hivfit.fit.least_squares import least_squares
 from hivfit.fit.likelihood import own_log_likelihood
+from hivfit.fit.lmfit_problem import minimizer
+from hivfit.fit.mode import find_mode
+from hivfit.fit.problem import TOLERANCE, Problem
+from hivfit.fit.scatter import approximated_rows
+from hivfit.model.kept import kept_outputs
 from hivfit.model.load import load_model, load_policy
 from hivfit.model.policy import read_scenarios
 from hivfit.model.schema import ScenarioFile
@@ -29,6 +36,10 @@ from hivfit.solve.simulate import simulate as solve
 from hivfit.solve.system import System
 from hivfit.storage import marked
 from hivfit.yamlfile import as_tree, merge, read_yaml, validate
+
+if TYPE_CHECKING:
+    import lmfit
+    import pymc
 
 
 def read_table(path: str | Path, **settings: str) -> pd.DataFrame:
@@ -77,6 +88,42 @@ def fit_model(model: str | Path, results: str | Path = "results", **settings: An
     fit = FitResults(loaded, job.folder)
     _warn(fit.warnings)
     return fit
+
+
+def pymc_model(
+    model: str | Path, times: ArrayLike = (), also: Sequence[str] = (), tolerance: float = TOLERANCE
+) -> "pymc.Model":
+    """The model with its priors and data, as an ordinary PyMC model.
+
+    Its outputs are deterministics, at each whole time up to the end of the data, at the rows' own times, and at
+    `times`. `also` names definitions, flows or compartments to add to them.
+    """
+    spare_pytensor_folder()
+    from hivfit.analyse.pymc_graph import PymcGraph
+
+    loaded = load_model(model, fitted=True)
+    names = [*loaded.written.store, *([also] if isinstance(also, str) else also)]
+    graph = PymcGraph(loaded, times, kept_outputs(loaded, names, loaded.place), tolerance)
+    _warn(text for block in loaded.observed for text in approximated_rows(block, graph.problem.errors[block.name]))
+    return graph.pymc
+
+
+def lmfit_minimizer(model: str | Path, search: bool = True) -> "lmfit.Minimizer":
+    """The model's residuals as an ordinary lmfit problem, bounded by its priors. Noise terms do not vary.
+
+    It starts from hivfit's own estimates, or without `search`, from the file's values.
+    """
+    loaded = load_model(model, fitted=True)
+    # lmfit's differences need a smoother solution than a sampler does.
+    problem, settings = Problem(loaded, TOLERANCE / 1e4), read_config({})[0].settings_for(loaded.name)
+    _warn(text for block in loaded.observed for text in approximated_rows(block, problem.errors[block.name]))
+    if not search:
+        return minimizer(problem, problem.system.defaults)
+    usual = Problem(loaded, settings.tolerance)
+    with threadpool_limits(1):
+        mode = find_mode(usual, settings.least_squares.starts, settings.seed)
+        best, *others = (usual.values(peak.scores) for peak in (mode, *mode.others))
+        return minimizer(problem, least_squares(usual, best, False, others).values)
 
 
 @dataclass(frozen=True)

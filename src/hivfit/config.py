@@ -22,6 +22,7 @@ class LeastSquaresSettings(Section):
 
 
 class SamplingSettings(Section):
+    sampler: Literal["fast", "pymc"] = Field("fast", description="`pymc` is plain PyMC NUTS, as a cross-check")
     chains: int = Field(4, ge=2)
     draws: int = Field(1500, ge=10, description="Kept draws in each chain")
     tune: int = Field(300, ge=10, description="Warm-up draws in each chain")

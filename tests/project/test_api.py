@@ -5,11 +5,12 @@ from support import ROOT
 
 
 def test_the_documented_example_runs(tmp_path, monkeypatch):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "survey.csv").write_text("County,Year,Prevalence\nKwale,2018,0.9\n")
     names = {}
-    exec(code, names)
+    exec("".join(blocks), names)
+    assert set(names["intervals"]) == {"beta", "gamma"}
     assert names["table"]["value"].tolist() == [0.009]
     assert names["r0"] == pytest.approx(2 / 0.5)
     assert names["curves"]["time"].iloc[-1] == 14

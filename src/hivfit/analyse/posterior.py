@@ -1,21 +1,25 @@
 """The sampler's draws, grown into the tree that ArviZ expects."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hivfit.analyse.labels import SAMPLE, axes_of, stored_label, stored_name
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.predictive import predict
+from hivfit.analyse.projections import projection_times
 from hivfit.analyse.reproduction import has_r0
 from hivfit.fit.problem import Problem
-from hivfit.model.structure import Model, Pooled, Quantity
+from hivfit.model.structure import Model, Parameter, Pooled, Quantity
+from hivfit.solve.system import System
 
 PRIOR_DRAWS = 1000
-SAMPLE = ("chain", "draw")
 
 
-def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTree:
+def full_posterior(problem: Problem, trace: xr.DataTree, seed: int, last_year: int = 2040) -> xr.DataTree:
     generator = np.random.default_rng([seed, 1])
     scores = np.asarray(trace["posterior/scores"])
     prior_scores = generator.standard_normal((1, PRIOR_DRAWS, len(problem.names)))
@@ -23,7 +27,8 @@ def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTr
     groups = {"sample_stats": trace["sample_stats"].to_dataset()}
     for name, values in (("posterior", problem.values(scores)), ("prior", problem.values(prior_scores))):
         shape, draws = values.shape[:2], values.reshape(-1, len(problem.names))
-        groups[name] = _parameters(problem, values)
+        groups[name] = _parameters(model, values)
+        groups[name].update(_stored(problem, values, last_year) if model.stored else {})
         for pooled in model.all(Pooled):
             slots = problem.system.lowered.variables[pooled.name].slots
             implied = np.array([problem.system.memory(draw)[slots] for draw in draws])
@@ -40,6 +45,13 @@ def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTr
             groups["expected"] = _by_row(model, {entry: item.expected for entry, item in predictions.items()}, shape)
             densities = {entry: item.log_likelihood() for entry, item in predictions.items() if item.block.fitted}
             groups["log_likelihood"] = _by_row(model, densities, shape)
+            joint = {entry: item.joint_log_likelihood() for entry, item in predictions.items() if item.block.fitted}
+            groups["joint_log_likelihood"] = xr.Dataset(
+                {stored_label(entry): (SAMPLE, total.reshape(shape)) for entry, total in joint.items()}, _counted(shape)
+            )
+            groups["log_prior"] = _parameters(
+                model, np.stack([prior.log_density(values[..., k]) for k, prior in enumerate(problem.priors)], axis=-1)
+            )
     observed = {block.name: np.array([row.value for row in block.rows]) for block in model.observed}
     groups["observed_data"] = _by_row(model, observed, ())
     groups["unconstrained_posterior"] = trace["posterior"].to_dataset()
@@ -48,42 +60,47 @@ def full_posterior(problem: Problem, trace: xr.DataTree, seed: int) -> xr.DataTr
     return tree
 
 
-def stored_name(model: Model, parameter: Quantity) -> str:
-    """A parameter's name, unless that is taken by the derived R0 or by a dimension."""
-    taken = {"R0", *SAMPLE, *model.dimensions, *(dimension.name for dimension in model.dimensions.values())}
-    return f"{parameter.name}_parameter" if parameter.name in taken else parameter.name
-
-
-def stored_label(label: str) -> str:
-    """The name of an `observe` entry or of a dimension, as netCDF allows it: a slash would open a group."""
-    return f"{label}_" if label in SAMPLE else label.replace("/", "\N{DIVISION SLASH}")
-
-
 def parameter_draws(model: Model, tree: xr.DataTree, group: str = "posterior") -> np.ndarray:
     """The free parameters of a stored posterior or prior, over (chain, draw, parameter)."""
     arrays = [np.asarray(tree[group][stored_name(model, parameter)]) for parameter in model.free_parameters]
     return np.concatenate([array.reshape(*array.shape[:2], -1) for array in arrays], axis=-1)
 
 
-def _parameters(problem: Problem, values: np.ndarray) -> xr.Dataset:
-    arrays, first = {}, 0
-    for parameter in problem.system.parameters:
+def split_parameters(model: Model, values: np.ndarray) -> Iterator[tuple[Parameter, np.ndarray]]:
+    """Each free parameter, with its part of the last axis of `values` in its own shape."""
+    first = 0
+    for parameter in model.free_parameters:
         part = values[..., first : (first := first + len(parameter.values))]
-        arrays[stored_name(problem.model, parameter)] = _labelled(problem.model, parameter, part)
+        yield parameter, part.reshape((*values.shape[:-1], *model.shape(parameter.indices)))
+
+
+def _parameters(model: Model, values: np.ndarray) -> xr.Dataset:
+    arrays = {stored_name(model, item): _labelled(model, item, part) for item, part in split_parameters(model, values)}
     return xr.Dataset(arrays, coords=_counted(values.shape[:2]))
 
 
-def _labelled(model: Model, quantity: Quantity, values: np.ndarray) -> xr.DataArray:
-    axes = [model.dimensions[index] for index in quantity.indices]
-    # A matrix over one dimension needs two names for its axes.
-    repeated = len({axis.name for axis in axes}) < len(axes)
-    names = list(quantity.indices) if repeated else [axis.name for axis in axes]
-    names = list(map(stored_label, names))
-    return xr.DataArray(
-        values.reshape(*values.shape[:2], *model.shape(quantity.indices)),
-        dims=(*SAMPLE, *names),
-        coords={name: list(axis.labels) for name, axis in zip(names, axes, strict=True)},
+def _labelled(model: Model, quantity: Quantity, values: np.ndarray, **leading: np.ndarray) -> xr.DataArray:
+    """`leading` are the axes between the draws' and the quantity's own."""
+    axes: dict[str, Any] = {**leading, **axes_of(model, quantity)}
+    return xr.DataArray(values.reshape(*values.shape[:2], *map(len, axes.values())), axes, (*SAMPLE, *axes))
+
+
+def _stored(problem: Problem, values: np.ndarray, last_year: int) -> dict[str, xr.DataArray]:
+    """What the file lists under `store`: once if it is constant, and otherwise at the times of the projections."""
+    model, arrays, first = problem.model, {}, 0
+    times = projection_times(model, last_year)
+    system = System(replace(model, outputs=model.stored, formulas=()))
+    curves = system.solve(times, np.concatenate(values), problem.tolerance).outputs.reshape(
+        *values.shape[:2], len(times), -1
     )
+    axis = "time" if "time" not in model.quantities and "time" not in model.written.dimensions else "time_axis"
+    for item in model.stored:
+        own = curves[..., first : (first := first + len(item.strata))]
+        constant = model.is_constant(item.value)
+        arrays[stored_name(model, item)] = (
+            _labelled(model, item, own[:, :, 0]) if constant else _labelled(model, item, own, **{axis: times})
+        )
+    return arrays
 
 
 def _counted(shape: tuple[int, ...]) -> dict[str, np.ndarray]:

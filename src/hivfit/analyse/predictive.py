@@ -51,6 +51,17 @@ class Prediction:
         densities, side = self._log_densities(), self.errors.side
         return np.where(side, self._log_tails(), densities) if side.any() else densities
 
+    def joint_log_likelihood(self) -> np.ndarray:
+        """Of all the rows. Where errors are correlated, it is not the sum of theirs."""
+        errors, joint = self.errors, np.zeros(len(self.linked))
+        alone = [site.start for site in errors.sites if site.stop - site.start == 1]
+        for site in (site for site in errors.sites if site.stop - site.start > 1):
+            rotation, variances = errors.rotation[site, site], self.variances[:, site]
+            squares = ((errors.observed - self.linked)[:, site] @ rotation.T) ** 2 / variances
+            joint += np.linalg.slogdet(rotation)[1] + log_jacobian(self.block)[site].sum()
+            joint -= (squares + np.log(2 * np.pi * variances)).sum(axis=1) / 2
+        return np.asarray(joint + self.log_likelihood()[:, alone].sum(axis=1))
+
     def _log_tails(self) -> np.ndarray:
         errors, most = self.errors, self.errors.observed
         if self.block.likelihood in GAUSSIAN:

@@ -30,6 +30,7 @@ NUTS = {"adaptation": "diag", "exact_normal_trajectory": True}
 LONGEST_STEP = 1.2
 RETRY_STEP = 1 / 3  # of the first run's: a tail that diverges can be too rare to lower the acceptance rate
 SECONDS_BETWEEN_NEWS = 5
+STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "maxdepth_reached", "step_size", "mean_tree_accept")
 
 
 def pymc_model(problem: Problem, transport: Transport | None = None) -> pm.Model:
@@ -149,30 +150,22 @@ def _run(
         # Left to itself, nutpie would swallow Ctrl-C and give the draws so far.
         sampler.cancel()
         raise
-    kept = [
-        "diverging",
-        "energy",
-        "logp",
-        "n_steps",
-        "depth",
-        "maxdepth_reached",
-        "step_size",
-        "mean_tree_accept",
-    ]
+    points = trace.posterior["point"].values[:, :: settings.thin]
+    scores, statistics = coordinates.scores(transport, points), trace.sample_stats.to_dataset()
+    return as_trace(coordinates.problem.names, scores, statistics, settings.thin, time.monotonic() - began), points
+
+
+def as_trace(names: list[str], scores: np.ndarray, statistics: xr.Dataset, thin: int, seconds: float) -> xr.DataTree:
+    """From the kept `scores` over (chain, draw, parameter), and the statistics of all the draws that were made."""
+    chains, draws = scores.shape[:2]
     # A kept draw answers for those dropped beside it, so thinning hides no divergence.
-    divergences = trace.sample_stats["diverging"].values.reshape(settings.chains, -1, settings.thin).sum(axis=-1)
-    trace = trace.isel(draw=slice(None, None, settings.thin))
-    trace.sample_stats["diverging"].values = divergences > 0
-    points = trace.posterior["point"].values
-    scores = (("chain", "draw", "parameter"), coordinates.scores(transport, points))
-    posterior = xr.Dataset({"scores": scores}, coords={"parameter": coordinates.problem.names})
-    groups = {
-        "posterior": posterior.assign_coords(chain=trace.posterior["chain"], draw=trace.posterior["draw"]),
-        "sample_stats": trace.sample_stats.to_dataset()[kept],
-    }
+    divergences = statistics["diverging"].values.reshape(chains, draws, thin).sum(axis=-1)
+    kept = statistics[list(STATISTICS)].isel(draw=slice(None, None, thin))
+    kept["diverging"].values = divergences > 0
+    posterior = xr.Dataset({"scores": (("chain", "draw", "parameter"), scores)}, coords={"parameter": names})
+    groups = {"posterior": posterior, "sample_stats": kept}
     tree = xr.DataTree.from_dict(
-        {name: group.assign_coords(draw=range(settings.draws)) for name, group in groups.items()}
+        {name: group.assign_coords(chain=range(chains), draw=range(draws)) for name, group in groups.items()}
     )
-    made = settings.chains * settings.draws * settings.thin
-    tree.attrs.update(sampling_seconds=time.monotonic() - began, divergences=int(divergences.sum()), draws_made=made)
-    return tree, points
+    tree.attrs.update(sampling_seconds=seconds, divergences=int(divergences.sum()), draws_made=chains * draws * thin)
+    return tree

@@ -92,3 +92,17 @@ def scores_at(table: ScoreMap, values: np.ndarray) -> np.ndarray:
             for value, heights, lower, upper in zip(values, table.heights, table.lower, table.upper, strict=True)
         ]
     )
+
+
+def exact_scores_at(table: ScoreMap, values: np.ndarray) -> np.ndarray:
+    """The inverse of `values_at` by Newton's method, over any leading axes."""
+    found = []
+    for wanted in values.reshape(-1, values.shape[-1]):
+        scores = scores_at(table, wanted)
+        for _ in range(4):
+            reached, slopes = values_at(table, scores)
+            scores = scores + np.clip(
+                np.divide(wanted - reached, slopes, np.zeros_like(slopes), where=slopes > 0), -1, 1
+            )
+        found.append(scores)
+    return np.reshape(found, values.shape)

@@ -16,6 +16,7 @@ from hivfit.model.check import check_model
 from hivfit.model.expression import IDENTIFIER, Label, Name, call, free_indices, parse
 from hivfit.model.geography import read_geography
 from hivfit.model.inputs import find_table, read_array, read_dimensions, read_series
+from hivfit.model.kept import kept_outputs
 from hivfit.model.limits import MOST_ELEMENTS, MOST_FLOWS, MOST_FREE, MOST_IN_ALL, MOST_QUANTITIES, MOST_STATES, Tally
 from hivfit.model.observed import implied_dispersion, read_observed
 from hivfit.model.parameters import read_parameter
@@ -72,6 +73,7 @@ def load_model(
     check_model(built)
     _check_reproduction(built, tree)
     built = replace(built, geography=read_geography(built, tree))
+    built = replace(built, stored=kept_outputs(built, built.written.store, tree.at("store")))
     if not fitted:
         return replace(built, probes=read_probes(built, tree))
     built = replace(built, observed=read_observed(built, tree, builder.rows) if built.written.observe else ())

@@ -250,6 +250,7 @@ class ModelFile(Section):
     define: dict[str, str] = {}
     flows: dict[str, Flow] = Field(min_length=1)
     outputs: dict[str, Output] = {}
+    store: OneOrMore = []
     observe: dict[str, Observe] = {}
     reproduction: Reproduction = Reproduction()
     scenarios: dict[str, Scenario] = {}

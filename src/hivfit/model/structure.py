@@ -147,6 +147,7 @@ class Model:
     outputs: tuple[Output, ...]
     observed: tuple[Observed, ...] = ()
     formulas: tuple[Output, ...] = aside(())
+    stored: tuple[Output, ...] = aside(())
     probes: tuple[Output, ...] = aside(())
     tree: Node | None = aside(None)
     geography: Geography | None = aside(None)

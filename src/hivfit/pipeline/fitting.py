@@ -64,13 +64,15 @@ def least_squares(job: Job) -> None:
 
 def sample(job: Job, threads: int) -> None:
     # Only this step waits for PyMC to be imported.
+    from hivfit.analyse.cross_check import sample_with_pymc
     from hivfit.fit.sample import sample as run
 
     stored = read_json(job.folder / "mode.json")
     mode = Mode.from_plain(stored)
     blas = max((pool["num_threads"] for pool in threadpool_info()), default=1)
     job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s), with {blas} BLAS thread each")
-    trace = run(job.problem(), mode, job.settings.sampling, job.settings.seed, threads, job.say)
+    arguments = job.problem(), mode, job.settings.sampling, job.settings.seed, threads
+    trace = sample_with_pymc(*arguments) if job.settings.sampling.sampler == "pymc" else run(*arguments, job.say)
     data = job.model.rows, job.model.all(Table)
     hashes = {"model": digest(job.model.for_fitting()), "data": digest(data), "library": library_digest("fit")}
     search = {"searches": len(mode.log_posteriors), "searches_at_best": mode.reached}
@@ -87,7 +89,7 @@ def sample(job: Job, threads: int) -> None:
 
 def analyse(job: Job) -> None:
     problem, chosen = job.problem(), job.settings.analysis
-    tree = full_posterior(problem, read_tree(job.folder / "draws.nc"), job.settings.seed)
+    tree = full_posterior(problem, read_tree(job.folder / "draws.nc"), job.settings.seed, chosen.last_year)
     by_chain = parameter_draws(job.model, tree)
     draws = by_chain.reshape(-1, len(problem.names))
     if "R0" in tree["posterior"] and tree["posterior"]["R0"].std() > 1e-9:

@@ -1,0 +1,130 @@
+"""Priors and `observe` entries as PyMC's distributions, with the densities of the compiled likelihood."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from hivfit.fit.families import LEAST_DISPERSION
+from hivfit.fit.scatter import SMALLEST, ErrorModel
+from hivfit.model.observed import GAUSSIAN, PROPORTIONS
+from hivfit.model.priors import Prior
+from hivfit.model.structure import Observed
+
+NORMALS = {"normal": pm.Normal, "log_normal": pm.LogNormal, "logit_normal": pm.LogitNormal}
+
+
+def prior_variable(name: str, prior: Prior, dims: tuple[str, ...]) -> Any:
+    if prior.family != "LogUniform":
+        return getattr(pm, prior.family)(name, **prior.arguments, dims=dims or None)
+    return pm.CustomDist(
+        name,
+        *prior.support,
+        dist=lambda lower, upper, size: pt.exp(pm.Uniform.dist(pt.log(lower), pt.log(upper), size=size)),
+        support_point=lambda rv, size, lower, upper: pt.full_like(rv, pt.sqrt(lower * upper)),
+        default_transform=pm.distributions.transforms.Interval(*prior.support),
+        class_name="LogUniform",
+        dims=dims or None,
+    )
+
+
+def _link(family: str, mean: Any) -> Any:
+    if family in PROPORTIONS:
+        return pm.math.logit(pt.clip(mean, SMALLEST, 1 - SMALLEST))
+    return mean if family == "normal" else pt.log(pt.clip(mean, SMALLEST, np.inf))
+
+
+def _unlink(family: str, linked: Any) -> Any:
+    return pt.sigmoid(linked) if family in PROPORTIONS else linked if family == "normal" else pt.exp(linked)
+
+
+def observed_variable(
+    name: str, block: Observed, errors: ErrorModel, mean: Any, noise: Any, bias: Any, dim: str
+) -> Any:
+    """One of PyMC's own distributions where it has the family; a `CustomDist` for the rest."""
+    family, values = block.likelihood, np.array([row.value for row in block.rows])
+    linked, options = _link(family, mean) + bias, {"observed": values, "dims": dim}
+    if any(site.stop - site.start > 1 for site in errors.sites) or errors.side.any() or family == "binomial":
+        rows = _Rows(family, errors)
+        joint = any(site.stop - site.start > 1 for site in errors.sites)
+        title = "Correlated" * joint + "Censored" * bool(errors.side.any()) + family.title().replace("_", "")
+        if joint:
+            options |= {"signature": "(n),()->(n)", "logp": rows.joint_density}
+        return pm.CustomDist(
+            name, linked, noise, dist=rows.draw, class_name=title, **{"logp": rows.densities, **options}
+        )
+    if family in GAUSSIAN:
+        return NORMALS[family](name, mu=linked, sigma=_Rows(family, errors).spreads(noise), **options)
+    options["observed"] = values.astype(np.int64)
+    return _counts(family, linked, noise, name, **options)
+
+
+def _counts(family: str, linked: Any, dispersion: Any, *name: str, **options: Any) -> Any:
+    """Named in the model, or without a name, a bare distribution."""
+    kind, given = pm.Poisson, {"mu": pt.exp(linked)}
+    if family == "negative_binomial":
+        kind, given = pm.NegativeBinomial, given | {"alpha": 1 / pt.maximum(dispersion, LEAST_DISPERSION)}
+    return (kind if name else kind.dist)(*name, **given, **options)
+
+
+class _Rows:
+    """Correlated errors, limits, and binomials whose effective size need not be whole."""
+
+    def __init__(self, family: str, errors: ErrorModel) -> None:
+        self.family, self.errors = family, errors
+
+    def _variances(self, noise: Any) -> Any:
+        return self.errors.own + noise**2 * self.errors.scaled
+
+    def spreads(self, noise: Any) -> Any:
+        """Of independent rows."""
+        return pt.sqrt(self._variances(noise)) / np.abs(np.diag(self.errors.rotation))
+
+    def draw(self, linked: Any, noise: Any, size: Any) -> Any:
+        """What would be measured if there were no limits."""
+        if self.family in GAUSSIAN:
+            rotated = pm.Normal.dist(0, pt.sqrt(self._variances(noise)))
+            return _unlink(self.family, linked + np.linalg.inv(self.errors.rotation) @ rotated)
+        if self.family == "binomial":
+            trials = np.maximum(self.errors.trials.round(), 1)
+            return pm.Binomial.dist(trials.astype(np.int64), pt.sigmoid(linked)) / trials
+        return _counts(self.family, linked, noise).astype("float64")
+
+    def joint_density(self, value: Any, linked: Any, noise: Any) -> Any:
+        return self.densities(value, linked, noise).sum()
+
+    def densities(self, value: Any, linked: Any, noise: Any) -> Any:
+        errors = self.errors
+        if self.family in GAUSSIAN:
+            return self._gaussian(value, linked, noise)
+        counts = value * errors.trials if self.family == "binomial" else pt.round(value)
+        densities = self._mass(counts, errors.trials, linked, noise)
+        for row in np.flatnonzero(errors.side):
+            below = pt.logsumexp(
+                self._mass(np.arange(errors.observed[row] + 1), errors.trials[row], linked[row], noise)
+            )
+            densities = densities[row].set(below if errors.side[row] < 0 else pt.log1mexp(below))
+        return densities
+
+    def _mass(self, counts: Any, trials: Any, linked: Any, noise: Any) -> Any:
+        if self.family != "binomial":
+            return pm.logp(_counts(self.family, linked, noise), counts)
+        choices = pt.gammaln(trials + 1) - pt.gammaln(counts + 1) - pt.gammaln(trials - counts + 1)
+        return choices + counts * linked - trials * pt.softplus(linked)
+
+    def _gaussian(self, value: Any, linked: Any, noise: Any) -> Any:
+        errors, variances = self.errors, self._variances(noise)
+        observed = pt.where(errors.side, errors.observed, _link(self.family, value))
+        z = errors.rotation @ (observed - linked) / pt.sqrt(variances)
+        volumes = [
+            np.linalg.slogdet(errors.rotation[site, site])[1] / (site.stop - site.start)
+            for site in errors.sites
+            for _ in range(site.start, site.stop)
+        ]
+        slope = {"normal": 1.0, "log_normal": value, "logit_normal": value * (1 - value)}[self.family]
+        densities = np.array(volumes) - (z**2 + pt.log(2 * np.pi * variances)) / 2 - pt.log(slope)
+        if not len(rows := np.flatnonzero(errors.side)):
+            return densities
+        inward = -errors.side[rows] * np.sign(np.diag(errors.rotation)[rows]) * z[rows]
+        return densities[rows].set(pm.logcdf(pm.Normal.dist(), inward))

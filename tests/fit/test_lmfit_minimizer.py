@@ -1,0 +1,97 @@
+"""lmfit's own tools on a model, and what hivfit needs of lmfit and nutpie that they do not document."""
+
+import pickle
+
+import lmfit
+import numpy as np
+import nutpie
+import pytest
+from nutpie.compiled_pyfunc import from_pyfunc
+from scipy import stats
+from support import CASES
+
+from hivfit import lmfit_minimizer
+from hivfit.fit.lmfit_problem import lmfit_names
+from hivfit.fit.minimise import minimise
+from hivfit.fit.sample import NUTS, STATISTICS
+
+TIMES = np.arange(12.0)
+VALUES = np.round(4 + 1.5 * TIMES + np.random.default_rng(1).normal(0, 0.5, len(TIMES)), 4)
+LINE = """
+    tables: rows.csv
+    dimensions: {town: {indices: i, labels: [Homa Bay]}}
+    parameters:
+      lambda[i]: {value: 5, prior: {Normal: {mu: 5, sigma: 3}}}
+      lambda_2: 1
+      in: {value: 0, prior: {Uniform: {lower: 0, upper: 4}}}
+    compartments: {x: "sum(i, lambda[i])"}
+    flows: [{to: x, rate: in}]
+    observe: [{output: x, data: {indicator: y}, likelihood: normal, sd: 0.5}]
+"""
+
+
+@pytest.mark.parametrize("search", [True, False])
+def test_a_straight_line_gets_the_textbook_report_and_intervals(write, search):
+    write("year,indicator,value\n" + "".join(f"{t},y,{y}\n" for t, y in zip(TIMES, VALUES, strict=True)), "rows.csv")
+    minimizer = lmfit_minimizer(write(LINE), search)
+    assert type(minimizer) is lmfit.Minimizer
+    assert {name: (item.min, item.max) for name, item in minimizer.params.items()} == {
+        "lambda_Homa_Bay": pytest.approx((-10, 20)),
+        "in_": pytest.approx((0, 4), abs=1e-5),
+    }
+    result, line = minimizer.minimize(), stats.linregress(TIMES, VALUES)
+    slope = result.params["in_"]
+    assert (slope.value, slope.stderr) == pytest.approx((line.slope, 0.5 / np.sqrt(TIMES.var() * 12)), rel=1e-4)
+    assert "lambda_Homa_Bay:" in lmfit.fit_report(result)
+    # lmfit's intervals are by an F-test, which for a line is Student's.
+    ends = [value for _, value in lmfit.conf_interval(minimizer, result, sigmas=[0.95])["in_"]]
+    assert ends[::2] == pytest.approx(stats.t.interval(0.95, 10, line.slope, line.stderr), rel=1e-3)
+
+
+@pytest.mark.parametrize("model", ["boarding_school", CASES / "censored.yaml", CASES / "stiff_refused.yaml"])
+def test_lmfit_stays_at_hivfits_estimates_and_finds_intervals_around_them(model):
+    minimizer = lmfit_minimizer(model)
+    result = minimizer.minimize()
+    intervals = lmfit.conf_interval(minimizer, result, sigmas=[0.95])
+    assert set(intervals) == {name for name, item in result.params.items() if item.vary}
+    for name, ((_, lower), (_, best), (_, upper)) in intervals.items():
+        assert best == pytest.approx(minimizer.params[name].value, rel=2e-3)
+        assert 0.3 < (upper - lower) / (3.92 * result.params[name].stderr) < 2
+    again = pickle.loads(pickle.dumps(minimizer.userfcn))
+    np.testing.assert_allclose(again(result.params), result.residual, atol=1e-6)
+
+
+def test_names_that_lmfit_would_refuse_or_confuse_are_made_distinct():
+    names = ["a[x y]", "a[x-y]", "a_x_y", "gamma", "pi", "e", "β", "b[50+]", "I_dispersion"]
+    parameters = lmfit.Parameters()
+    for name in (given := lmfit_names(names)):
+        parameters.add(name, 1.0)
+    assert len(parameters) == len(names)
+    assert given[2:] == ["a_x_y", "gamma", "pi", "e", "β", "b_50plus", "I_dispersion"]
+
+
+def test_out_of_evaluations_the_best_point_is_kept_and_lmfits_slow_errors_are_skipped(monkeypatch):
+    seen, bounds = [], (np.full(2, -9.0), np.full(2, 9.0))
+
+    def valley(point):
+        seen.append(point)
+        return np.array([100 * (point[1] - point[0] ** 2), 1 - point[0]])
+
+    assert "_calculate_uncertainties_correlations" in lmfit.Minimizer.least_squares.__code__.co_names
+    for evaluations in range(2, 12):
+        seen.clear()
+        found = minimise(valley, np.array([-1.2, 1.0]), np.ones(2, dtype=bool), bounds, evaluations)
+        assert np.sum(valley(found) ** 2) <= min(np.sum(valley(point) ** 2) for point in list(seen)) * (1 + 1e-2)
+
+
+def test_nutpie_still_honours_the_options_that_it_does_not_document():
+    compiled = from_pyfunc(
+        3, lambda: lambda x: (-x @ x / 2, -x), lambda *_: lambda x: {"x": np.array(x)}, [np.dtype(float)], [(3,)], ["x"]
+    )
+    found = nutpie.sample(
+        compiled, chains=1, tune=200, draws=100, seed=1, progress_bar=False, max_step_size=0.7, **NUTS
+    )
+    assert set(STATISTICS) <= set(found.sample_stats.data_vars)
+    assert float(found.sample_stats["step_size"].mean()) == pytest.approx(0.7, rel=0.1)
+    # With the exact trajectory, a standard normal loses next to no energy even in such long steps.
+    assert float(found.sample_stats["mean_tree_accept"].mean()) > 0.995
