@@ -4,7 +4,7 @@ READY := .venv/.ready
 .PHONY: all test lint format generated accept bench
 
 all: $(READY)
-	$(PYTHON) -m snakemake --cores all
+	@.venv/bin/hivfit fit
 
 test: $(READY)
 	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile

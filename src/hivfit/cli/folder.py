@@ -34,7 +34,7 @@ def create_folder(folder: Path) -> Iterator[str]:
         except OSError as error:
             raise Place(shown(target)).error(f"cannot be written: {error.strerror}") from None
         written += 1
-    yield f"Wrote {written} files to {shown(folder)}. There, run `hivfit check`, then `snakemake`."
+    yield f"Wrote {written} files to {shown(folder)}. There, run `hivfit check`, then `hivfit fit`."
 
 
 def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:

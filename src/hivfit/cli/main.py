@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -10,23 +11,64 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from hivfit.errors import InputError
+from hivfit.folders import model_folders
 
 if TYPE_CHECKING:
     from hivfit.model.structure import Model
 
 app = typer.Typer(
-    help="Fit compartmental HIV models to data. The fits themselves run with `snakemake`.",
+    help="Fit compartmental HIV models to data. Try `hivfit fit boarding_school`.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
-ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model's name, or the path of its file.")]
+
+def _model_names(incomplete: str) -> list[str]:
+    """For the shell's completion, and so only those that need no quotes."""
+    names = {path.stem for folder in model_folders() for kind in ("*.yaml", "*.yml") for path in folder.glob(kind)}
+    return sorted(name for name in names if name.startswith(incomplete) and re.fullmatch(r"\w[\w-]*", name))
+
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model's name, or the path of its file.", autocompletion=_model_names)
+]
+ModelsArgument = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[MODEL]...", help="Names or paths. By default, the config's.", autocompletion=_model_names),
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or an initial compartment. May be repeated."),
 ]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hivfit {version('hivfit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def fit(
+    models: ModelsArgument = None,
+    cores: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most to use. By default, all.")] = None,
+) -> None:
+    """Fit models through the workflow, and write results/report.html. What is up to date is not run again."""
+    from hivfit.cli.fit import fit_models
+
+    raise typer.Exit(fit_models(models or [], cores))
 
 
 @app.command()
@@ -146,7 +188,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 @app.command()
 def check(
-    models: Annotated[list[str] | None, typer.Argument(metavar="[MODEL]...", help="By default, the config's.")] = None,
+    models: ModelsArgument = None,
     rows: Annotated[bool, typer.Option("--rows", help="List every row, and not only their number.")] = False,
 ) -> None:
     """Check the config, tables and models, and show which rows each fit will use."""

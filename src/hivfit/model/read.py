@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hivfit.errors import InputError, Place, suggest
 from hivfit.files import shown
-from hivfit.folders import model_folders
+from hivfit.folders import given_models, model_folders
 from hivfit.model.schema import FORMAT
 from hivfit.yamlfile import Node, merge, read_yaml
 
@@ -19,6 +19,8 @@ SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "val
 def find_model(name: str, beside: Path | None = None, place: Place | None = None) -> Path:
     """The file for a name or a path. A file that extends another looks in its own folder first."""
     folders = [*([beside.parent] if beside else []), *model_folders()]
+    if not beside:
+        name = given_models().get(name, name)
     if name.lower().endswith(SUFFIXES):
         candidates = [beside.parent / name if beside else Path(name)]
     else:

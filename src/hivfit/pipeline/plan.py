@@ -83,14 +83,14 @@ class Plan:
 
     def analysis_threads(self, wildcards: Any) -> int:
         """A small model's analysis is mostly Python, which a second core would not shorten."""
-        return self.settings(wildcards).threads if self._size(wildcards) > MOST_PARAMETERS_ON_ONE_CORE else 1
+        return self.settings(wildcards).threads if self.size(wildcards) > MOST_PARAMETERS_ON_ONE_CORE else 1
 
-    def _size(self, wildcards: Any) -> int:
+    def size(self, wildcards: Any) -> int:
         return sum(len(item.values) for item in self.model(wildcards.model).free_parameters)
 
     def priority(self, base: int) -> Callable[[Any], int]:
         """Among jobs of one rule, the largest model goes first, so that no core waits for it at the end."""
-        return lambda wildcards: 10**9 * base + self._size(wildcards)
+        return lambda wildcards: 10**9 * base + self.size(wildcards)
 
     def job(self, *sections: str) -> Callable[[Any], str]:
         """A function that gives a job just the settings that it uses, as JSON."""

@@ -1,0 +1,87 @@
+"""What `hivfit fit` says of its results. They are read without the numerical libraries, which are slow to load."""
+
+import csv
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from hivfit.pipeline.progress import Task
+
+RESULTS = Path("results")
+TRACEBACK = "Traceback (most recent call last):"
+MOST_LINES_OF_A_CAUSE = 8
+
+
+def fit_line(model: str) -> str:
+    r0 = next((row for row in _rows(RESULTS / model / "r0.csv") if row["quantity"] == "R0"), {})
+    state = "converged" if _diagnostics(model)["converged"] else "NOT CONVERGED"
+    return f"{model}: R0 {_interval(r0)}, {state}" if r0.get("median") else f"{model}: {state}"
+
+
+def summary_lines() -> Iterator[str]:
+    table = [("model", "R0 (95% interval)", "converged", "fit", "R0 informed by")]
+    for row in _rows(RESULTS / "summary.csv"):
+        converged = "yes" if row["converged"] == "True" else "NO"
+        table.append((row["model"], _interval(row, "r0_"), converged, row["fit"], row["r0_informed_by"] or "-"))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells in table:
+        yield "  ".join(map(str.ljust, cells, widths)).rstrip()
+
+
+def remarks(model: str) -> Iterator[str]:
+    """All that stands against a fit's numbers."""
+    diagnostics = _diagnostics(model)
+    yield from (f"{model}: NOT CONVERGED: {fault}" for fault in diagnostics["faults"])
+    yield from (f"{model}: WARNING: {warning}" for warning in diagnostics.get("warnings", ()))
+    rows = _rows(RESULTS / model / "projections.csv", having="caution")
+    for scenario, caution in dict.fromkeys((row["scenario"], row["caution"]) for row in rows if row["caution"]):
+        yield f"{model}: WARNING: in scenario {scenario}: {caution}"
+
+
+def area_lines(model: str) -> Iterator[str]:
+    rows = list(_rows(path := RESULTS / model / "areas.csv"))
+    for row in rows:
+        if row["error"]:
+            yield f"{model}, {row['area']}: FAILED: {row['error']}"
+        elif row["converged"] != "True":
+            yield f"{model}, {row['area']}: NOT CONVERGED"
+        if row.get("warnings"):
+            yield f"{model}, {row['area']}: WARNING: {row['warnings']}"
+    yield f"{model}: {sum(not row['error'] for row in rows)} of {len(rows)} areas fitted, in {path}"
+
+
+def cause_of(task: Task) -> str:
+    """The message that its log ends with, without the traceback or the news before it."""
+    _, crashed, ending = task.printed().rpartition(TRACEBACK)
+    lines = ending.strip("\n").splitlines()
+    starts = [number for number, line in enumerate(lines) if line[:1].strip()] or [0]
+    return "\n".join(lines[starts[0 if crashed else -1] :][:MOST_LINES_OF_A_CAUSE])
+
+
+def all_mistakes(failed: Sequence[Task], errors: Sequence[str]) -> bool:
+    """Whether each job stopped at a mistake in the input. Snakemake gives a job's status only in its messages."""
+    return sum("returned non-zero exit status 2." in error for error in errors) == len(failed)
+
+
+def _diagnostics(model: str) -> dict[str, Any]:
+    return dict(json.loads((RESULTS / model / "diagnostics.json").read_text(encoding="utf-8")))
+
+
+def _rows(path: Path, having: str | None = None) -> Iterator[dict[str, str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = csv.DictReader(file)
+        if having is None or having in (rows.fieldnames or ()):
+            yield from rows
+
+
+def _interval(row: dict[str, str], prefix: str = "") -> str:
+    if not row[f"{prefix}median"]:
+        return "-"
+    median, lower, upper = (_number(row[prefix + name]) for name in ("median", "lower", "upper"))
+    return f"{median} ({lower} to {upper})"
+
+
+def _number(text: str) -> str:
+    value = float(text or "nan")
+    return f"{value:.2f}" if 0.1 <= value < 1e6 else f"{value:.3g}"

@@ -1,0 +1,64 @@
+"""What `hivfit fit` was asked for, as Snakemake's arguments."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hivfit.config import NAME_PATTERN, read_config
+from hivfit.errors import Place
+from hivfit.files import shown
+from hivfit.folders import MODEL_FILES, SHIPPED
+from hivfit.model.read import find_model
+
+PROFILE = Path("profiles/default")
+
+
+@dataclass(frozen=True)
+class Request:
+    models: list[str]
+    by_area: list[str]  # the models that are fitted to each of many areas
+    arguments: list[str]
+    environment: dict[str, str]
+
+
+def request_for(asked: Sequence[str], cores: int | None = None) -> Request:
+    """`asked` has names or paths. With none, the request is for the main job."""
+    arguments = [*_workflow(), *(["--cores", str(cores)] if cores else [])]
+    if not asked:
+        config = read_config({})[0]
+        return Request(config.models, list(config.areas), arguments, {})
+    files = _files(asked)
+    areas = read_config({"models": list(files)})[0].areas
+    models, by_area = [name for name in files if name not in areas], [name for name in files if name in areas]
+    targets = [
+        *(["results/summary.csv", "results/report.html"] if models else []),
+        *(f"results/{name}/diagnostics.ipynb" for name in models),
+        *(f"results/{name}/areas.csv" for name in by_area),
+    ]
+    arguments = [*targets, *arguments, "--config", f"models={json.dumps(models)}"]
+    paths = {name: str(path.absolute()) for name, path in files.items()}
+    return Request(models, by_area, arguments, {MODEL_FILES: json.dumps(paths)})
+
+
+def _workflow() -> list[str]:
+    """The folder's own where it has hivfit's: a Snakefile alone may be for other work."""
+    own = Path("Snakefile").is_file() and Path("workflow/rules/fit.smk").is_file()
+    profile = PROFILE if own and PROFILE.is_dir() else SHIPPED / PROFILE
+    return ["--snakefile", "Snakefile" if own else str(SHIPPED / "Snakefile"), "--workflow-profile", str(profile)]
+
+
+def _files(asked: Sequence[str]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for path in map(find_model, asked):
+        if not re.fullmatch(NAME_PATTERN, path.stem):
+            raise Place(shown(path)).error(
+                "its name becomes a folder under results/, so rename it with only letters, digits, '_' and '-', "
+                "beginning with a letter or digit"
+            )
+        if not files.setdefault(path.stem, path).samefile(path):
+            raise Place(shown(path)).error(
+                f"would share results/{path.stem} with {shown(files[path.stem])}; rename one"
+            )
+    return files
