@@ -1,8 +1,11 @@
 """Files that must stay in step with each other."""
 
+import ast
 import json
 import re
+import sys
 import tomllib
+from importlib.metadata import packages_distributions
 
 import jsonschema
 import pandas as pd
@@ -26,6 +29,25 @@ def test_the_conda_environment_lists_what_pyproject_does():
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     expected = [f"python{project['requires-python']}", "pip", *project["dependencies"]]
     assert [entry.replace("matplotlib-base", "matplotlib") for entry in conda] == expected
+
+
+def imported_packages(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0]
+
+
+def test_every_package_that_the_library_imports_is_declared():
+    def plain(name):
+        return re.match(r"[\w-]+", name)[0].lower().replace("_", "-")
+
+    declared = set(map(plain, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]))
+    imported = {name for path in (ROOT / "src").rglob("*.py") for name in imported_packages(path)}
+    others, providers = imported - {"hivfit", *sys.stdlib_module_names}, packages_distributions()
+    assert {"numpy", "yaml"} <= others
+    assert {name for name in others if declared.isdisjoint(map(plain, providers.get(name, ())))} == set()
 
 
 def test_the_config_schema_is_the_one_that_the_code_checks():
