@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from hivfit.cli.refresh import record, shipped_files, writing
 from hivfit.config import read_config
 from hivfit.data.observations import Observation
 from hivfit.data.reader import ingest, observation_tables, read_file
-from hivfit.errors import Place
 from hivfit.files import shown
 from hivfit.folders import SHIPPED, data_folder
 from hivfit.model.load import load_model, load_policy
@@ -18,21 +18,16 @@ CONTENTS = ("Snakefile", "environment.yml", "config", "data", "models", "profile
 
 
 def create_folder(folder: Path) -> Iterator[str]:
-    sources = sorted(
-        path for name in CONTENTS for path in (SHIPPED / name, *(SHIPPED / name).rglob("*")) if path.is_file()
-    )
     written = 0
-    for source in sources:
-        target = folder / source.relative_to(SHIPPED)
-        try:
+    for name in shipped_files(CONTENTS):
+        with writing(target := folder / name):
             target.parent.mkdir(parents=True, exist_ok=True)
             if target.is_symlink() or target.exists():
                 yield f"kept your {shown(target)}"
                 continue
             with target.open("xb") as file:
-                file.write(source.read_bytes())
-        except OSError as error:
-            raise Place(shown(target)).error(f"cannot be written: {error.strerror}") from None
+                file.write((SHIPPED / name).read_bytes())
+        record(folder, name)
         written += 1
     yield f"Wrote {written} files to {shown(folder)}. There, run `hivfit check`, then `hivfit fit`."
 

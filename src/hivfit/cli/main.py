@@ -179,11 +179,20 @@ def read(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Make a working folder, in which `snakemake` runs. No file is overwritten."""
+def init(
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="With --refresh, by default this one.")] = None,
+    refresh: Annotated[
+        bool, typer.Option("--refresh", help="Update a working folder's workflow, but keep each file that you changed.")
+    ] = False,
+) -> None:
+    """Make a working folder, in which `hivfit fit` and `snakemake` run. No file of yours is overwritten."""
     from hivfit.cli.folder import create_folder
+    from hivfit.cli.refresh import refresh_folder
 
-    print("\n".join(create_folder(folder)))
+    if folder is None and not refresh:
+        raise InputError("name the folder to make: hivfit init DIR")
+    for news in (refresh_folder if refresh else create_folder)(folder or Path()):
+        print(news)
 
 
 @app.command()
