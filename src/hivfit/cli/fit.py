@@ -5,9 +5,10 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from hivfit.cli.outcome import RESULTS, all_mistakes, area_lines, cause_of, fit_line, remarks, summary_lines
+from hivfit.cli.outcome import all_mistakes, area_lines, cause_of, fit_line, remarks, summary_lines
 from hivfit.cli.terminal import Bar, roughly, say
 from hivfit.files import shown
+from hivfit.pipeline.job import RESULTS
 from hivfit.pipeline.progress import FITTING, Progress, Task
 from hivfit.pipeline.request import Request, request_for
 from hivfit.pipeline.run import events_of, running
@@ -51,10 +52,9 @@ def _follow(request: Request, progress: Progress) -> int:
 def _announce(task: Task, progress: Progress, now: float) -> None:
     if task.state == "failed":
         # Two jobs of a model may stop at the same mistake.
-        if cause_of(task) not in (
-            cause_of(other) for other in progress.that_are("failed") if other.model == task.model and other is not task
-        ):
-            say(cause_of(task) or "It printed no cause.", problem=True)
+        others = (other for other in progress.that_are("failed") if other.model == task.model and other is not task)
+        if (cause := cause_of(task)) not in map(cause_of, others):
+            say(cause or "It printed no cause.", problem=True)
         say(f"{task.name} failed. Its log is {task.log or shown(Path(progress.log))}", problem=True)
     elif task.state == "finished":
         left = f"[about {roughly(progress.seconds_left(now))} left]"

@@ -35,7 +35,7 @@ ModelArgument = Annotated[
 ]
 ModelsArgument = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[MODEL]...", help="Names or paths. By default, the config's.", autocompletion=_model_names),
+    typer.Argument(metavar="MODEL", help="Names or paths. By default, the config's.", autocompletion=_model_names),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -65,7 +65,7 @@ def fit(
     models: ModelsArgument = None,
     cores: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most to use. By default, all.")] = None,
 ) -> None:
-    """Fit models through the workflow, and write results/report.html. What is up to date is not run again."""
+    """Fit models and write the report. It goes through the workflow, so what is up to date is not run again."""
     from hivfit.cli.fit import fit_models
 
     raise typer.Exit(fit_models(models or [], cores))

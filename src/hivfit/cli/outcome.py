@@ -1,21 +1,24 @@
-"""What `hivfit fit` says of its results. They are read without the numerical libraries, which are slow to load."""
+"""What `hivfit fit` says of its results. They are read without pandas, which is slow to load."""
 
 import csv
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from hivfit.data.grid import GUARDED
+from hivfit.errors import Place
+from hivfit.pipeline.areas import folder_name
+from hivfit.pipeline.job import RESULTS
 from hivfit.pipeline.progress import Task
 
-RESULTS = Path("results")
 TRACEBACK = "Traceback (most recent call last):"
 MOST_LINES_OF_A_CAUSE = 8
 
 
 def fit_line(model: str) -> str:
     r0 = next((row for row in _rows(RESULTS / model / "r0.csv") if row["quantity"] == "R0"), {})
-    state = "converged" if _diagnostics(model)["converged"] else "NOT CONVERGED"
+    state = "converged" if _diagnostics(RESULTS / model)["converged"] else "NOT CONVERGED"
     return f"{model}: R0 {_interval(r0)}, {state}" if r0.get("median") else f"{model}: {state}"
 
 
@@ -29,25 +32,24 @@ def summary_lines() -> Iterator[str]:
         yield "  ".join(map(str.ljust, cells, widths)).rstrip()
 
 
-def remarks(model: str) -> Iterator[str]:
+def remarks(name: str, folder: Path | None = None) -> Iterator[str]:
     """All that stands against a fit's numbers."""
-    diagnostics = _diagnostics(model)
-    yield from (f"{model}: NOT CONVERGED: {fault}" for fault in diagnostics["faults"])
-    yield from (f"{model}: WARNING: {warning}" for warning in diagnostics.get("warnings", ()))
-    rows = _rows(RESULTS / model / "projections.csv", having="caution")
+    diagnostics = _diagnostics(folder := folder or RESULTS / name)
+    yield from (f"{name}: NOT CONVERGED: {fault}" for fault in diagnostics["faults"])
+    yield from (f"{name}: WARNING: {warning}" for warning in diagnostics.get("warnings", ()))
+    rows = _rows(folder / "projections.csv", having="caution")
     for scenario, caution in dict.fromkeys((row["scenario"], row["caution"]) for row in rows if row["caution"]):
-        yield f"{model}: WARNING: in scenario {scenario}: {caution}"
+        yield f"{name}: WARNING: in scenario {scenario}: {caution}"
 
 
 def area_lines(model: str) -> Iterator[str]:
     rows = list(_rows(path := RESULTS / model / "areas.csv"))
     for row in rows:
+        area = GUARDED.sub("", row["area"])
         if row["error"]:
-            yield f"{model}, {row['area']}: FAILED: {row['error']}"
-        elif row["converged"] != "True":
-            yield f"{model}, {row['area']}: NOT CONVERGED"
-        if row.get("warnings"):
-            yield f"{model}, {row['area']}: WARNING: {row['warnings']}"
+            yield f"{model}, {area}: FAILED: {row['error']}"
+        else:
+            yield from remarks(f"{model}, {area}", RESULTS / model / "areas" / folder_name(area))
     yield f"{model}: {sum(not row['error'] for row in rows)} of {len(rows)} areas fitted, in {path}"
 
 
@@ -64,12 +66,21 @@ def all_mistakes(failed: Sequence[Task], errors: Sequence[str]) -> bool:
     return sum("returned non-zero exit status 2." in error for error in errors) == len(failed)
 
 
-def _diagnostics(model: str) -> dict[str, Any]:
-    return dict(json.loads((RESULTS / model / "diagnostics.json").read_text(encoding="utf-8")))
+def _opened(path: Path) -> IO[str]:
+    try:
+        return path.open(encoding="utf-8", newline="")
+    except OSError as error:
+        remedy = "`hivfit fit MODEL` remakes a fit's missing files"
+        raise Place(str(path)).error(f"cannot be read ({error.strerror}); {remedy}") from None
+
+
+def _diagnostics(folder: Path) -> dict[str, Any]:
+    with _opened(folder / "diagnostics.json") as file:
+        return dict(json.load(file))
 
 
 def _rows(path: Path, having: str | None = None) -> Iterator[dict[str, str]]:
-    with path.open(encoding="utf-8", newline="") as file:
+    with _opened(path) as file:
         rows = csv.DictReader(file)
         if having is None or having in (rows.fieldnames or ()):
             yield from rows

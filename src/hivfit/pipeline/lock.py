@@ -34,7 +34,10 @@ def take_folder(local: bool) -> None:
     os.environ.pop(LOCAL_RUN, None)
     if sys.platform == "win32":
         return
-    (folder := Path(FOLDER).absolute()).mkdir(exist_ok=True)
+    try:
+        (folder := Path(FOLDER).absolute()).mkdir(exist_ok=True)
+    except OSError as error:
+        raise Place(str(Path.cwd())).error(f"results cannot be written here: {error.strerror}") from None
     try:
         _take(_opened(folder / RUN), "another run is working in this folder; wait for it, or stop it")
         with (folder / JOBS).open("a+") as jobs:

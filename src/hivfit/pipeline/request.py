@@ -13,6 +13,8 @@ from hivfit.folders import MODEL_FILES, SHIPPED
 from hivfit.model.read import find_model
 
 PROFILE = Path("profiles/default")
+# With those that the command reads at its end, for Snakemake does not remake a missing file that it does not need.
+FIT_TARGETS = ("diagnostics.ipynb", "diagnostics.json", "r0.csv", "projections.csv")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def request_for(asked: Sequence[str], cores: int | None = None) -> Request:
     models, by_area = [name for name in files if name not in areas], [name for name in files if name in areas]
     targets = [
         *(["results/summary.csv", "results/report.html"] if models else []),
-        *(f"results/{name}/diagnostics.ipynb" for name in models),
+        *(f"results/{name}/{file}" for name in models for file in FIT_TARGETS),
         *(f"results/{name}/areas.csv" for name in by_area),
     ]
     arguments = [*targets, *arguments, "--config", f"models={json.dumps(models)}"]
