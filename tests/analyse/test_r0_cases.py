@@ -7,7 +7,7 @@ from support import CASES, SIR, hivfit
 from hivfit import InputError, ModelWarning, r0
 from hivfit.analyse.equilibria import equilibria_table
 from hivfit.analyse.next_generation import NextGeneration
-from hivfit.analyse.r0_notes import r0_remarks
+from hivfit.analyse.r0_notes import prevalence_remarks, r0_remarks
 from hivfit.analyse.roles import roles_of
 from hivfit.model.load import load_model
 from hivfit.model.transform import frozen_at
@@ -130,6 +130,51 @@ STRANGERS = {
         np.sqrt(5 * 0.3**2 * 0.5 * 0.4 * (0.09 / 0.19) / (0.02 * 0.1)),
         "Ih Ev Iv",
         "Ih Ev Iv",
+    ),
+    "virus that is made more slowly than cells die, in bare numbers": (
+        """
+        compartments: {T: 990, I: 10, V: 300}
+        flows:
+          - {from: T, to: I, rate: 0.01 * T * V, infection: true}
+          - {from: I, per_head: 1}
+          - {to: V, rate: 0.8 * I}
+          - {from: V, per_head: 2}
+        """,
+        10 * 0.8 / 2,
+        "I V",
+        "I",
+    ),
+    "stages as a dimension": (
+        """
+        dimensions: {stage: {indices: k, labels: [well, ill, over, gone]}}
+        inputs: {"first[k]": {values: [600, 100, 300, 500]}}
+        compartments: {"X[k]": "first[k]"}
+        flows:
+          - {from: 'X["well"]', to: 'X["ill"]', per_head: '0.001 * X["ill"]', infection: true}
+          - {from: 'X["ill"]', to: 'X["over"]', per_head: 0.2}
+          - {from: 'X["ill"]', to: 'X["gone"]', per_head: 0.05}
+        reproduction: {dead: ["X[gone]"]}
+        """,
+        4,
+        "X[ill]",
+        "X[ill]",
+    ),
+    "two strains, whose second infections need a first": (
+        """
+        compartments: {S: 400, I1: 10, I2: 10, R1: 200, R2: 200, J1: 5, J2: 5, R: 170}
+        define: {one: 0.002 * (I1 + 1.5 * J1), two: 0.003 * (I2 + 1.5 * J2)}
+        flows:
+          - {from: S, to: I1, per_head: one, infection: true}
+          - {from: S, to: I2, per_head: two, infection: true}
+          - {from: R2, to: J1, per_head: one, infection: true}
+          - {from: R1, to: J2, per_head: two, infection: true}
+          - {from: I1, to: R1, per_head: 1}
+          - {from: I2, to: R2, per_head: 1}
+          - {from: [J1, J2], to: R, per_head: 1}
+        """,
+        3,
+        "I1 I2 J1 J2",
+        "I1 I2 J1 J2",
     ),
     "ebola, with funerals and a tally of cases": (
         """
@@ -254,3 +299,12 @@ def test_a_disease_free_equilibrium_keeps_what_the_flows_conserve():
         table = equilibria_table(model).query("kind == 'disease_free'")
         start = System(frozen_at(model, model.start + 50)).initial_states()[0, : len(table)]
         assert table["value"].sum() == pytest.approx(start.sum())
+
+
+def test_a_model_without_a_susceptible_class_has_its_r0_and_a_warning_on_prevalence(write):
+    text = (
+        "compartments: {I: 100}\nflows: [{to: I, rate: I * (1 - I / 1000), infection: true}, {from: I, per_head: 0.4}]"
+    )
+    assert r0(write(text)) == pytest.approx(2.5)
+    model = load_model(write(text))
+    assert "No compartment holds the susceptible" in prevalence_remarks(model, System(model)).warnings[0]

@@ -9,7 +9,7 @@ import xarray as xr
 from hivfit.analyse.intervals import evenly_spaced
 from hivfit.analyse.next_generation import WHY_UNDEFINED, NextGeneration
 from hivfit.analyse.posterior import parameter_draws
-from hivfit.analyse.r0_notes import prevalence_note, r0_remarks
+from hivfit.analyse.r0_notes import prevalence_remarks, r0_remarks
 from hivfit.analyse.reproduction import has_r0
 from hivfit.fit.failures import solver_error
 from hivfit.fit.peaks import MATTERS
@@ -50,7 +50,8 @@ def audit(problem: Problem, system: System, tree: xr.DataTree, draws: np.ndarray
     if 0 < (undefined := np.isnan(r0)).sum() < len(r0):
         fault = NextGeneration(system).at_start(every[undefined][0]).fault[0, 0]
         warnings.append(f"R0 is undefined in {undefined.sum():,} of {len(r0):,} draws: {WHY_UNDEFINED[fault]}.")
-    return Audit(faults, warnings + remarks.warnings, remarks.notes + prevalence_note(model, system))
+    more = prevalence_remarks(model, system)
+    return Audit(faults, warnings + remarks.warnings + more.warnings, remarks.notes + more.notes)
 
 
 def _peaks(tree: xr.DataTree) -> list[str]:

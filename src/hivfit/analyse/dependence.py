@@ -139,6 +139,18 @@ class Dependence:
         amounts = np.array([item[origins, ends] for item in seen]).T
         left = -np.array([item.diagonal() for item in seen]).T * (1 + ALIKE)
         paired = sparse.lil_array((network.size, network.size))
+        # A bare number fits inside a loss by chance. Where other moves have arrows, it must be a whole exit's.
+        unproven = np.isclose(amounts[:, len(self.slopes)], amounts[:, 0], ALIKE, 0) & network.is_arrow.any()
+        exits = network.slopes(network.deserted, network.times[0])
+        totals = np.bincount(origins, amounts[:, 0])
+        for pair in np.flatnonzero(unproven):
+            own_exits = np.flatnonzero((network.origins == origins[pair]) & (network.destinations == OUTSIDE))
+            alone_or_together = np.array([amounts[pair, 0], totals[origins[pair]]])
+            if (
+                amounts[pair, 0]
+                and not among(alone_or_together, exits[own_exits][:, [origins[pair]]].toarray()[:, 0]).any()
+            ):
+                amounts[pair] = np.inf
         for pair in np.argsort(-amounts[:, : len(self.slopes)].max(axis=1), kind="stable"):
             if ((amounts[pair] <= left[origins[pair]]) | (amounts[pair] <= 0)).all():
                 left[origins[pair]] -= amounts[pair]

@@ -49,8 +49,8 @@ class Network:
         return sparse.csr_array(self.incidence(self.origins, chosen) @ self.incidence(self.destinations, chosen).T)
 
     def named(self, names: Iterable[str]) -> np.ndarray:
-        """Which compartments have one of these names."""
-        return np.isin(self.owners, list(names))
+        """Which compartments have one of these names, such as `X` or `X[dead]`."""
+        return np.asarray(np.isin(self.owners, listed := list(names)) | np.isin(self.system.compartment_names, listed))
 
     @cached_property
     def owners(self) -> np.ndarray:

@@ -69,15 +69,15 @@ def r0_remarks(system: System, values: np.ndarray | None = None) -> Remarks:
     return Remarks(notes, warnings)
 
 
-def prevalence_note(model: Model, system: System) -> list[str]:
-    """Unless the model defines its own."""
+def prevalence_remarks(model: Model, system: System) -> Remarks:
+    """None if the model defines its own."""
     if any(output.name == "prevalence" and EVERYONE in output.strata for output in model.outputs):
-        return []
+        return Remarks([], [])
     roles = roles_of(system)
-    return [
-        f"Prevalence is {_names(roles, roles.carriers)} as a share of {_names(roles, roles.living)}. "
-        "For another meaning, give the model an output `prevalence`."
-    ]
+    meaning = f"Prevalence is {_names(roles, roles.carriers)} as a share of {_names(roles, roles.living)}."
+    if roles.susceptible.any():
+        return Remarks([f"{meaning} For another meaning, give the model an output `prevalence`."], [])
+    return Remarks([], [f"{meaning} No compartment holds the susceptible, so give the model an output `prevalence`."])
 
 
 def _otherwise(roles: Roles) -> Roles:
@@ -109,4 +109,4 @@ def _names(roles: Roles, chosen: np.ndarray) -> str:
 def _sizes(roles: Roles, state: np.ndarray) -> str:
     groups = _groups(roles, (state > 0) | (roles.susceptible & ~roles.reinfectable))
     sizes = [f"{name} = {state[own].sum():.7g}{' in all' if len(own) > 1 else ''}" for name, own in groups.items()]
-    return _listing(sizes) or "nobody"
+    return _listing(sizes) or "every compartment is empty"

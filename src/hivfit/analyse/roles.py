@@ -195,7 +195,7 @@ class Roles:
         return call("/", total(self.carriers), total(self.living))
 
     def _named(self, words: str) -> np.ndarray:
-        return _matches(words, self.network.owners)
+        return _matches(words, np.array(self.network.system.compartment_names))
 
     def _lettered(self, letter: str) -> np.ndarray:
         return np.array([bool(re.fullmatch(rf"{letter}(_\w+|\d*|[a-z])", name)) for name in self.network.owners])

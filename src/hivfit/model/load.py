@@ -291,5 +291,7 @@ def _check_reproduction(model: Model, tree: Node) -> None:
     section = model.written.reproduction
     for key in ("infected", "recovered", "dead", "groups"):
         for name in getattr(section, key) or ():
-            if name not in known:
+            whole = model.quantities.get(name.split("[")[0])
+            is_stratum = key != "groups" and isinstance(whole, Compartment) and name in model.element_names(whole)
+            if name not in known and not is_stratum:
                 raise tree.at("reproduction", key).error(f"'{name}' is not a compartment" + suggest(name, known))

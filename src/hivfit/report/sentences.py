@@ -38,8 +38,9 @@ def trust(fit: FitResults) -> str:
     blocks = {block.name: block for block in fit.model.observed}
 
     def miss(row: Mapping[Any, Any]) -> str:
-        if blocks[row["entry"]].likelihood == "log_normal" and "scaled_rmse" in row:
-            return f"typically by a factor of {number(math.exp(row['scaled_rmse']), 2)}"
+        scaled = {"log_normal": "typically", "logit_normal": "its odds typically"}.get(blocks[row["entry"]].likelihood)
+        if scaled and "scaled_rmse" in row:
+            return f"{scaled} by a factor of {number(math.exp(min(row['scaled_rmse'], 700)), 2)}"
         return f"typical error {error_in_units(fit, row['entry'], row['rmse'])}, {row['relative_rmse']:.0%} of the mean"
 
     rows = fit.table("goodness").to_dict("records")
