@@ -54,6 +54,9 @@ year,indicator,value,unit,sample_size
 
 def assert_same_density(model):
     problem, graph = Problem(model, 1e-10), PymcGraph(model, tolerance=1e-10).pymc
+    for item in model.free_parameters:
+        is_bounded = np.isfinite(item.prior.support).any()
+        assert (graph.rvs_to_transforms[graph[stored_name(model, item)]] is not None) == is_bounded
     bare = pm.model.transform.remove_value_transforms(graph)
     density = bare.compile_logp(sum=False, mode="FAST_COMPILE")
     own = np.clip(scores_at(problem.score_map, problem.system.defaults), -2, 2)
@@ -102,6 +105,8 @@ def test_priors_outputs_and_data_have_their_own_names_and_kinds(school):
     assert {variable.name for variable in school.deterministics} == {"R0", "prevalence", "I", "S"}
     assert list(school.coords["time"]) == [*range(15), 20]
     assert "I_observed" in pm.model_to_graphviz(school).source
+    with school:
+        assert hivfit.pymc_model("boarding_school")["beta"] is not school["beta"]
     assert hivfit.pymc_model("mobility").named_vars_to_dims["county_effect_score"] == ("county",)
 
 

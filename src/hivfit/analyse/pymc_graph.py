@@ -49,7 +49,7 @@ class PymcGraph:
         ]
         self.solver = Solver(self.system, self.times, slots, tolerance)
 
-        with pm.Model() as self.pymc:
+        with pm.Model(model=None) as self.pymc:
             values = self._priors()
             flat, count = OdeSolution(self.solver)(values), self.solver.size - len(slots)
             curves = flat[:count].reshape((len(self.times), -1))

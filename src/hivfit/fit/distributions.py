@@ -17,7 +17,9 @@ NORMALS = {"normal": pm.Normal, "log_normal": pm.LogNormal, "logit_normal": pm.L
 
 def prior_variable(name: str, prior: Prior, dims: tuple[str, ...]) -> Any:
     if prior.family != "LogUniform":
-        return getattr(pm, prior.family)(name, **prior.arguments, dims=dims or None)
+        # PyMC leaves a logit-normal without a transform, so samplers would step out of its range.
+        options = {"default_transform": pm.distributions.transforms.logodds} if prior.family == "LogitNormal" else {}
+        return getattr(pm, prior.family)(name, **prior.arguments, dims=dims or None, **options)
     return pm.CustomDist(
         name,
         *prior.support,

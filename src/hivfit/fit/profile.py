@@ -13,7 +13,7 @@ from hivfit.solve.trouble import STEP_LIMIT, causes
 CRITICAL = 1.959964  # at the end of a 95% interval
 CLOSE = 0.01
 WELL_INSIDE = 0.5
-MOST_TRIES = 30
+MOST_TRIES, FRESH_STEPS = 30, 4
 LOWER = 0.05  # a squared error this far below the estimate's shows that the search had stopped short
 
 
@@ -44,8 +44,7 @@ def profile_end(space: SearchSpace, best: np.ndarray, position: int, direction: 
         enough = floor + (CRITICAL - 2 * CLOSE if distance >= room else WELL_INSIDE) ** 2
         point = minimise(space.residuals, point, others, space.bounds, 100, 1e-5, space.gradient, enough)
         if abs(_rise(space, point, floor) - CRITICAL) < CLOSE:
-            # Secants can stall on a curved ridge, so an end is confirmed with whole Jacobians.
-            point = minimise(space.residuals, point, others, space.bounds, 100, 1e-5)
+            point = _confirmed(space, best, point, others)
         rise = _rise(space, point, floor)
         if space.squared_error(point) < (floor - LOWER if better is None else space.squared_error(better)):
             better = point
@@ -77,6 +76,18 @@ def profile_end(space: SearchSpace, best: np.ndarray, position: int, direction: 
             reached = space.values(near_point)[position]
             return End(note=f"its {side} end was not found, and lies beyond {reached:.4g}", better=better)
     return End(better=better)
+
+
+def _confirmed(space: SearchSpace, best: np.ndarray, end: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The better of the end and of the same place reached afresh in even steps, both with whole Jacobians.
+
+    Secants can stall on a curved ridge, and a long step can land on the wrong one.
+    """
+    afresh = best
+    for share in np.arange(1, FRESH_STEPS + 1) / FRESH_STEPS:
+        afresh = np.where(others, afresh, best + share * (end - best))
+        afresh = minimise(space.residuals, afresh, others, space.bounds, 60, 1e-5)
+    return minimise(space.residuals, min(end, afresh, key=space.squared_error), others, space.bounds, 100, 1e-5)
 
 
 def _rise(space: SearchSpace, point: np.ndarray, floor: float) -> float:
