@@ -24,7 +24,7 @@ class StoredFit:
     @classmethod
     def read(cls, model: Model, folder: Path) -> "StoredFit":
         path = folder / "posterior.nc"
-        remedy = f"run `snakemake {shown(path)}` first"
+        remedy = f"run `hivfit fit {model.name}` first"
         if not path.exists():
             raise Place(shown(path)).error(f"does not exist; {remedy}")
         tree = read_tree(path, "posterior")

@@ -114,7 +114,7 @@ class Plan:
                 self._code["fit"],
             ),
             "sample": (settings.sampling,),
-            "analyse": (reproduction, settings.analysis, self._code["analyse"]),
+            "analyse": (reproduction, model.stored, settings.analysis, self._code["analyse"]),
             "project": (model.outputs, policy, self.policy(name).unit_costs),
             "report": (model.written, model.geography, self._code["report"]),
         }
