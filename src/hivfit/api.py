@@ -46,7 +46,7 @@ def read_table(path: str | Path, **settings: str) -> pd.DataFrame:
     """A file as tidy observations. `attrs["notes"]` says what was recognised, assumed and skipped."""
     reading = read_file(Path(path), **settings)
     columns = columns_of(reading.observations)
-    table = pd.DataFrame([[getattr(row, name) for name in columns] for row in reading.observations], columns=columns)
+    table = pd.DataFrame([row.cells(columns) for row in reading.observations], columns=columns)
     table.attrs["notes"] = reading.notes
     return table
 

@@ -18,6 +18,8 @@ MOST_DEPTH = 30
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 QUOTES = "inside {...}, put quotes around text that has a comma or brackets"
+# Text pasted from a web page or a word processor has these, and YAML takes them for letters.
+PASTED_SPACES = dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F), " ")
 WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
@@ -57,7 +59,7 @@ class Node:
 
 
 def read_yaml(path: Path) -> Node:
-    text = read_text(path, MOST_BYTES)
+    text = read_text(path, MOST_BYTES).translate(PASTED_SPACES)
     reader = _Reader(shown(path), text.split("\n"))
     try:
         document = yaml.compose(text, Loader=yaml.SafeLoader)

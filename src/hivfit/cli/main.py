@@ -6,10 +6,11 @@ import re
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hivfit.cli.read import read
 from hivfit.errors import InputError
 from hivfit.folders import model_folders
 
@@ -145,37 +146,7 @@ def scenario(
     sys.stdout.write(csv_text(found.projections if curves else found.impact))
 
 
-def _option(text: str) -> Any:
-    return typer.Option(help=text, show_default=False)
-
-
-@app.command()
-def read(
-    file: Path,
-    indicator: Annotated[str | None, _option("What the table measures, such as hiv_prevalence.")] = None,
-    unit: Annotated[str | None, _option("Such as percent or proportion.")] = None,
-    year: Annotated[str | None, _option("For a table without years.")] = None,
-    decimal: Annotated[Literal["point", "comma"] | None, _option("The decimal mark.")] = None,
-    encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
-    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
-    duplicates: Annotated[Literal["first", "last"] | None, _option("Which to keep of rows that disagree.")] = None,
-) -> None:
-    """Print a table as tidy observations in CSV. What was recognised, assumed and skipped goes to standard error."""
-    from hivfit.data.observations import write_observations
-    from hivfit.data.reader import read_file
-
-    reading = read_file(
-        file,
-        indicator=indicator,
-        unit=unit,
-        year=year,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        duplicates=duplicates,
-    )
-    print("\n".join(reading.notes), file=sys.stderr)
-    write_observations(reading.observations, sys.stdout)
+app.command()(read)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """Labels compared as people read them: `Murang'a` is `MURANGA`, and `HOMA_BAY` is `Homa Bay County`."""
 
 import csv
+import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
@@ -13,10 +14,11 @@ def vocabulary(name: str) -> list[dict[str, str]]:
 
 
 def _plain(label: str) -> str:
-    """Without case, accents, spaces and punctuation. The marks in ages and numbers, such as `15+`, count."""
+    """Without case, accents, spaces and punctuation. The marks in ages and numbers, as in `15+` and `1.5 mg`, count."""
     letters = unicodedata.normalize("NFKD", label).casefold()
-    marks = "+<>" if any(letter.isalpha() for letter in letters) else "+<>-."
-    return "".join(letter for letter in letters if letter.isalnum() or letter in marks)
+    if any(letter.isalpha() for letter in letters):
+        return re.sub(r"[^\w+<>.]|_|(?<![0-9])\.|\.(?![0-9])", "", letters)
+    return "".join(letter for letter in letters if letter.isalnum() or letter in "+<>-.")
 
 
 @cache

@@ -10,6 +10,7 @@ from hivfit.data.labels import label_key, vocabulary
 from hivfit.data.numbers import is_figure
 from hivfit.data.options import Notes
 from hivfit.data.phrases import YEAR, meaning, sex_of
+from hivfit.data.tables import column_key
 from hivfit.errors import suggest
 
 LABELS = (
@@ -26,7 +27,7 @@ LABELS = (
     "unit",
     "source_id",
 )
-COMPANIONS = ("lower", "upper", "interval", "sample_size", "censoring")
+COMPANIONS = ("lower", "upper", "interval", "sample_size", "censoring", "standard_error")
 # A header that marks each publisher's downloads.
 PUBLISHERS = {
     "ghocode": "WHO GHO",
@@ -52,6 +53,7 @@ class Layout:
     header: Sequence[str]
     labels: dict[str, int]
     measures: list[Measure]
+    extra: dict[str, int] = field(default_factory=dict)
 
 
 @cache
@@ -135,6 +137,14 @@ def _layout(top: Line, columns: range, notes: Notes) -> Layout:
     # Beside a plain `value` column, a column such as `population` is about the row, and not a second measure.
     if plain := [measure for measure in layout.measures if measure.column in named and not measure.positives]:
         layout.measures = plain
+    unknown = [column for column, (role, _) in kinds.items() if not role]
+    if not layout.measures and "year" in layout.labels and unknown and "indicator" not in layout.labels:
+        own = unknown.pop()
+        layout.measures.append(Measure(own, {"indicator": header[own]}))
+    elif not plain:
+        unknown = [column for column in unknown if label_key(header[column]) == "replicate"]
+    if not download and layout.labels:
+        layout.extra = {column_key(header[column]): column for column in unknown}
     for column, (role, said) in kinds.items():
         if role in COMPANIONS and layout.measures:
             _owner(layout.measures, column, said).companions.setdefault(role, column)
@@ -177,5 +187,5 @@ def _note_unused(top: Line, unused: list[str], layout: Layout, notes: Notes) -> 
         )
         if "did you mean" in hint and len(set(name.lower()) ^ set(hint.split("'")[1])) <= 1:
             raise top.place.error(f"unknown column '{name}'{hint}")
-    if unused:
+    if unused := [name for name in unused if column_key(name) not in layout.extra]:
         notes.add("skipped", f"the column(s) {', '.join(unused[:8])}{' and others' if len(unused) > 8 else ''}")

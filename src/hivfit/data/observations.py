@@ -1,20 +1,21 @@
 """Tidy observations: the schema of a row, and its checks."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import TextIO
 
 from hivfit.data.labels import label_key
-from hivfit.data.tables import as_csv, write_rows
+from hivfit.data.tables import as_csv, column_key, write_rows
+from hivfit.data.times import SPAN
 from hivfit.data.units import INDICATOR_UNITS
 from hivfit.errors import Place
 
 LABELS = ("country", "area", "population_group", "sex", "age", "year", "indicator", "destination")
 COLUMNS = (*LABELS[:-1], "value", "lower", "upper", "sample_size", "unit", "source_id", "destination")
-SPAN = re.compile(r"(\d{4})\s*[-/\N{EN DASH}]\s*(\d{4}|\d{2})", re.ASCII)
-TIME = re.compile(r"\d{1,6}(\.\d+)?", re.ASCII)
+# A tidy table has each of these only if some row fills it. Extra labels follow them.
+OPTIONAL = ("censoring", "standard_error", "date", "clock")
+TEXTS = (*LABELS, "unit", "source_id", "date", "clock")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,15 +36,30 @@ class Observation:
     place: Place = field(compare=False, repr=False)
     destination: str = ""  # of a trip, which starts in `area`
     censoring: str = ""  # such as `<50` or `>=0.95`, in `unit`; `value` then only stands in for the figure
+    labels: tuple[tuple[str, str], ...] = ()  # of extra columns, as (name, text) in order of name; none is blank
+    date: str = ""  # `2020-03-02`, `2020-03`, `2020-W10` or `2020-Q1`; `year` is then its first instant
+    clock: str = ""  # such as `day`, if `year` holds a count of them
+    standard_error: float | None = None
 
     def __repr__(self) -> str:
-        # Stored results hash this text, so a row that is not censored must not mention censoring.
-        names = [item.name for item in fields(self) if item.repr and (self.censoring or item.name != "censoring")]
+        # Stored results hash this text, so it must not mention a later field that the row does not use.
+        unused = [name for name in (*OPTIONAL, "labels") if getattr(self, name) in ("", (), None)]
+        names = [item.name for item in fields(self) if item.repr and item.name not in unused]
         return f"Observation({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Large tables are held pickled, and the usual way for a class with slots is several times slower.
         return Observation, _all_fields(self)
+
+    def label(self, column: str) -> str | None:
+        """A standard or an extra label. None if the row has no such column, or an extra one that is blank."""
+        key = column_key(column)
+        return getattr(self, key) if key in TEXTS else dict(self.labels).get(key)
+
+    def cells(self, columns: Sequence[str]) -> list[object]:
+        """Its row in a table with the columns that `columns_of` gave."""
+        extra = dict(self.labels)
+        return [getattr(self, name) if name in RESERVED else extra.get(name, "") for name in columns]
 
     @property
     def limit(self) -> float | None:
@@ -71,45 +87,43 @@ class Observation:
     @property
     def site(self) -> tuple[str, ...]:
         """Rows of one site describe the same people, so their errors may be correlated."""
-        return tuple(map(label_key, (self.country, self.area, self.population_group, self.sex)))
+        return self._with_extra((self.country, self.area, self.population_group, self.sex))
 
     @property
     def identity(self) -> tuple[str, ...]:
-        return tuple(map(label_key, _identifying(self)))
+        return self._with_extra(_identifying(self))
+
+    def _with_extra(self, standard: tuple[str, ...]) -> tuple[str, ...]:
+        keys = tuple(map(label_key, standard))
+        return (*keys, *(f"{name}={label_key(text)}" for name, text in self.labels)) if self.labels else keys
 
 
+RESERVED = frozenset((*COLUMNS, *OPTIONAL))
 _all_fields = attrgetter(*(item.name for item in fields(Observation)))
-_identifying = attrgetter(*LABELS, "source_id")
+_identifying = attrgetter(*LABELS, "source_id", "date", "clock")
 
 
 def columns_of(rows: Sequence[Observation]) -> tuple[str, ...]:
-    """The columns of a tidy table of these rows: `censoring` only if one of them is censored."""
-    return (*COLUMNS, "censoring") if any(row.censoring for row in rows) else COLUMNS
+    """The columns of a tidy table of these rows."""
+    optional: set[str] = set()
+    extra: set[str] = set()
+    for row in rows:
+        if row.censoring or row.date or row.clock or row.standard_error is not None:
+            optional.update(name for name in OPTIONAL if getattr(row, name) not in ("", None))
+        if row.labels:
+            extra.update(name for name, _ in row.labels)
+    return (*COLUMNS, *(name for name in OPTIONAL if name in optional), *sorted(extra))
 
 
 def observations_csv(observations: Sequence[Observation]) -> str:
     columns = columns_of(observations)
-    return as_csv(columns, map(attrgetter(*columns), observations))
+    return as_csv(columns, (row.cells(columns) for row in observations))
 
 
 def write_observations(observations: Sequence[Observation], file: TextIO) -> None:
     """Row by row, for the tidy form of a wide table is many times its size."""
     columns = columns_of(observations)
-    write_rows(columns, map(attrgetter(*columns), observations), file)
-
-
-def tidy_year(text: str, place: Place) -> str:
-    """A year or a time as a plain number, or a span as `2008-2009`."""
-    if span := SPAN.fullmatch(text):
-        first, last = int(span[1]), int(span[2])
-        if len(span[2]) == 2:
-            last = first + (last - first) % 100
-        if not 0 < last - first <= 50:
-            raise place.error(f"the span of years '{text}' must run forward, by at most 50 years")
-        return f"{first}-{last}"
-    if text and not TIME.fullmatch(text):
-        raise place.error(f"year '{text}' is not a year such as 2008, or a span such as 2008-2009")
-    return f"{float(text):.12g}" if text else ""
+    write_rows(columns, (row.cells(columns) for row in observations), file)
 
 
 def check_range(row: Observation) -> None:

@@ -24,7 +24,8 @@ class TableSettings(Section):
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    duplicates: Literal["first", "last"] | None = None
+    duplicates: Literal["first", "last", "replicates"] | None = None
+    dates: Literal["day_first", "month_first", "months", "spans"] | None = None
 
 
 def setting(name: str, value: str) -> str:

@@ -1,21 +1,23 @@
 """Any table that hivfit understands, as tidy observations in uniform units."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from hivfit.data.ages import tidy_age
 from hivfit.data.grid import read_grid
+from hivfit.data.intervals import interval_of
 from hivfit.data.numbers import Figure
-from hivfit.data.observations import Observation, check_range, tidy_year
+from hivfit.data.observations import Observation, check_range
 from hivfit.data.options import SETTINGS_FILE, Notes, TableSettings, setting, settings_for
 from hivfit.data.packed import Packed
 from hivfit.data.phrases import sex_of
 from hivfit.data.records import Record, read_records
-from hivfit.data.repeats import without_repeats
+from hivfit.data.repeats import with_replicates, without_repeats
 from hivfit.data.shapes import centre_records
 from hivfit.data.sources import read_sources
 from hivfit.data.tables import column_key
+from hivfit.data.times import CLOCKS, Dates, possible_dates, tidy_time
 from hivfit.data.units import INDICATOR_UNITS, UNITS, Unit
 from hivfit.errors import Place, suggest
 from hivfit.files import shown
@@ -50,9 +52,20 @@ def _rows(path: Path, settings: TableSettings, notes: Notes) -> Packed[Observati
     else:
         records = Packed(read_records(path, read_grid(path, settings, notes), settings, notes))
     file_name, guesses = path.stem, _guessed_units(_with_figures(records, notes), notes)
+    first = records[0] if records else None
+    ways = (
+        possible_dates(
+            {record.labels.get("year", "") for record in records} - {""}, first.labels.get("time_header", "year")
+        )
+        if first
+        else []
+    )
+    if first and len(ways) > 1 and not settings.dates:
+        raise first.place.error(f"its times could be {' or '.join(ways)}; {setting('dates', ways[0])}")
+    dates = settings.dates or (ways[0] if ways else None)
     usable = (record for record in records.drain() if record.figure.value is not None)
-    rows = (_observation(record, guesses, file_name, notes) for record in usable)
-    if not (kept := without_repeats(rows, len(records), settings, notes)):
+    rows = Packed(_observation(record, guesses, file_name, dates, notes) for record in usable)
+    if not (kept := without_repeats(with_replicates(rows, settings, notes).drain(), len(records), settings, notes)):
         raise Place(shown(path)).error("holds no figure that can be used. " + "; ".join(notes.lines()))
     return kept
 
@@ -125,6 +138,8 @@ def _unit(record: Record, indicator: str, guesses: dict[str, str]) -> Unit:
     if figure.percent and name and "percent" not in name and name in UNITS:
         raise record.place.error(f"has a % sign, and the unit {name}")
     name = "proportion" if figure.tested else name or ("percent" if figure.percent else guesses[indicator])
+    if name not in UNITS and indicator not in INDICATOR_UNITS:
+        return Unit(written)
     if name not in UNITS:
         raise record.place.error(f"unknown unit '{written}'" + suggest(name, UNITS))
     unit, needed = UNITS[name], INDICATOR_UNITS.get(indicator)
@@ -147,7 +162,9 @@ def _stand_in(figure: Figure, limit: float, unit: Unit) -> tuple[float, float | 
     return (least + most) / 2, min(least, least if figure.lower is None else figure.lower), max(most, figure.upper or 0)
 
 
-def _observation(record: Record, guesses: dict[str, str], file_name: str, notes: Notes) -> Observation:
+def _observation(
+    record: Record, guesses: dict[str, str], file_name: str, dates: Dates | None, notes: Notes
+) -> Observation:
     labels, figure, place = record.labels, record.figure, record.place
     if not (indicator := column_key(labels["indicator"])):
         raise place.error("column 'indicator' has no value")
@@ -175,14 +192,17 @@ def _observation(record: Record, guesses: dict[str, str], file_name: str, notes:
         # Rounded as the ingested table is written, so that both give the same number.
         return float(f"{number / unit.divisor:.12g}")
 
-    age = re.sub(r"\s*(-|\N{EN DASH}|\bto\b)\s*", "-", labels.get("age", ""))
+    time, clock = tidy_time(labels.get("year", ""), place, dates), labels.get("time_header", "")
+    if record.standard_error is not None and lower is None and upper is None and not figure.censored:
+        ends = interval_of(uniform(value), uniform(record.standard_error), unit.uniform, indicator, place)
+        lower, upper = (ends[0] * unit.divisor, ends[1] * unit.divisor) if ends else (None, None)
     observation = Observation(
         country=labels.get("country", ""),
         area=labels.get("area", ""),
         population_group=labels.get("population_group", ""),
         sex=sex,
-        age="all" if age.lower() in ("total", "all ages", "all") else age,
-        year=tidy_year(labels.get("year", ""), place),
+        age=tidy_age(labels.get("age", "")),
+        year=time.year,
         indicator=indicator,
         value=uniform(value),
         lower=None if lower is None else uniform(lower),
@@ -193,6 +213,10 @@ def _observation(record: Record, guesses: dict[str, str], file_name: str, notes:
         place=place,
         destination=labels.get("destination", ""),
         censoring=f"{figure.censored}{uniform(limit):.12g}" if figure.censored else "",
+        labels=record.extra,
+        date=labels.get("date") or time.date,
+        clock=labels.get("clock") or (clock if clock in CLOCKS[1:] and time.year and not time.date else ""),
+        standard_error=None if record.standard_error is None else uniform(record.standard_error),
     )
     check_range(observation)
     return observation

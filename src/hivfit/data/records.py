@@ -25,6 +25,8 @@ class Record:
     sample_size: float | None
     place: Place
     published: bool = False  # from a download, which the user should not have to edit
+    extra: tuple[tuple[str, str], ...] = ()
+    standard_error: float | None = None
 
 
 @cache
@@ -149,7 +151,15 @@ class _Sheet:
             labels = {**measure.said, **self.given, **own}
             self._fill(labels, context, layout, measure)
             small = INDICATOR_UNITS.get(labels["indicator"]) in SMALL or labels.get("unit") in ("percent", "proportion")
-            yield self._record(line, measure, labels, small)
+            record = self._record(line, measure, labels, small)
+            extra = {name: line.cells[column] for name, column in layout.extra.items() if line.cells[column]}
+            labels |= {name: extra.pop(name) for name in ("date", "clock") if name in extra}
+            if "year" in layout.labels:
+                labels["time_header"] = label_key(layout.header[layout.labels["year"]]).removesuffix("s")
+            error = None
+            if (column := measure.companions.get("standard_error")) is not None:
+                error = self.numbers.figure(line.cells[column], layout.header[column], line.place, small).value
+            yield replace(record, extra=tuple(sorted(extra.items())), standard_error=error)
 
     def _interpreted(self, own: dict[str, str]) -> dict[str, str]:
         """The row's own labels, with codes and phrases turned into indicators."""

@@ -3,18 +3,28 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, ConfigDict, Field
 
+from hivfit.data.ages import tidy_age
 from hivfit.data.labels import by_key, label_key
-from hivfit.data.observations import Observation
+from hivfit.data.observations import TEXTS, Observation
 from hivfit.errors import Place, suggest
 from hivfit.yamlfile import Section
 
-OneOrMore = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+
+def _listed(value: object) -> list[object]:
+    # YAML reads a bare `true` as a boolean, and a table's cell is text.
+    return [str(item) if isinstance(item, bool) else item for item in (value if isinstance(value, list) else [value])]
+
+
+OneOrMore = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class Selection(Section):
-    """A row is chosen when it has one of the listed labels in every column that is named."""
+    """A row is chosen when it has one of the listed labels in every column that is named, extra ones too."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, OneOrMore | None] = Field(init=False)
 
     indicator: OneOrMore
     source_id: OneOrMore | None = None
@@ -29,13 +39,19 @@ class Selection(Section):
 def select(rows: Sequence[Observation], selection: Selection, place: Place) -> list[Observation]:
     """The chosen rows. A label that finds nothing is a mistake, even when its neighbours find some."""
     wanted = selection.model_dump(exclude={"years"}, exclude_none=True)
+    if "age" in wanted:
+        wanted["age"] = list(map(tidy_age, wanted["age"]))
+    for column in wanted:
+        if column not in TEXTS and all(row.label(column) is None for row in rows):
+            known = {*Selection.model_fields, *(name for row in rows for name, _ in row.labels)}
+            raise place.error(f"unknown key '{column}', for no row has such a column" + suggest(column, known))
     keys = {column: by_key(labels) for column, labels in wanted.items()}
     # Each column's labels, among the rows that the columns before it let through.
     seen: dict[str, dict[str, None]] = {column: {} for column in wanted}
     chosen, so_far = [], ""
     for row in rows:
         for column in wanted:
-            seen[column][label := getattr(row, column)] = None
+            seen[column][label := row.label(column) or ""] = None
             if label_key(label) not in keys[column]:
                 break
         else:
@@ -54,7 +70,7 @@ def select(rows: Sequence[Observation], selection: Selection, place: Place) -> l
         if not chosen:
             raise place.error(f"no row{so_far} lies in the years {first:g} to {last:g}")
     for column, labels in wanted.items():
-        present = by_key(getattr(row, column) for row in chosen)
+        present = by_key(row.label(column) or "" for row in chosen)
         if unused := [label for label in labels if label_key(label) not in present]:
             raise place.error(f"no row with {column} '{unused[0]}' meets the other conditions")
     return chosen
