@@ -35,7 +35,8 @@ def facts():
     for found in pkgutil.iter_modules(hivfit.cli.__path__, "hivfit.cli."):
         for name, thing in vars(importlib.import_module(found.name)).items():
             home = getattr(thing, "__module__", "") or ""
-            if not name.startswith("_") and home.replace(".pipeline.", ".cli.") == found.name:
+            a_command = found.name == "hivfit.cli.main" and home.startswith("hivfit.cli.")
+            if not name.startswith("_") and (a_command or home.replace(".pipeline.", ".cli.") == found.name):
                 yield from arguments(f"{found.name}.{name}", thing)
     for name, command in typer.main.get_command(app).commands.items():
         for option in command.params:
