@@ -15,6 +15,7 @@ LABELS = ("country", "area", "population_group", "sex", "age", "year", "indicato
 COLUMNS = (*LABELS[:-1], "value", "lower", "upper", "sample_size", "unit", "source_id", "destination")
 # A tidy table has each of these only if some row fills it. Extra labels follow them.
 OPTIONAL = ("censoring", "standard_error", "date", "clock")
+MODEL_OUTPUT = "model_output"  # as the label `kind`, it marks another model's estimates
 TEXTS = (*LABELS, "unit", "source_id", "date", "clock")
 
 
@@ -126,22 +127,32 @@ def write_observations(observations: Sequence[Observation], file: TextIO) -> Non
     write_rows(columns, (row.cells(columns) for row in observations), file)
 
 
-def check_range(row: Observation) -> None:
+def rounded(number: float) -> float:
+    """As the tidy table is written, so that both give the same number."""
+    return float(f"{number:.12g}")
+
+
+def check_range(row: Observation, where: str = "") -> None:
+    """`where` starts the message, for a row whose place has no line."""
+    if problem := _out_of_range(row):
+        raise row.place.error(where + problem)
+
+
+def _out_of_range(row: Observation) -> str:
     numbers = [number for number in (row.lower, row.value, row.upper) if number is not None]
     if (limit := row.limit) is not None and (row.value > limit if row.censoring[0] == "<" else row.value < limit):
-        raise row.place.error(f"the value {row.value:g} is not {row.censoring}, as its 'censoring' says")
+        return f"the value {row.value:g} is not {row.censoring}, as its 'censoring' says"
     if (row.lower is None) != (row.upper is None):
-        raise row.place.error("has one end of an interval; give both 'lower' and 'upper', or neither")
+        return "has one end of an interval; give both 'lower' and 'upper', or neither"
     if numbers != sorted(numbers):
-        raise row.place.error("'value' must lie between 'lower' and 'upper'")
+        return "'value' must lie between 'lower' and 'upper'"
     if limit is not None:
         numbers = sorted([*numbers, limit])
     if numbers[0] < 0 and (row.unit in ("proportion", "persons") or row.indicator in INDICATOR_UNITS):
-        raise row.place.error(f"{row.indicator} cannot be negative")
+        return f"{row.indicator} cannot be negative"
     if row.unit == "proportion" and numbers[-1] > 1:
-        raise row.place.error(f"{row.indicator} is above 100%; check the value and its unit")
-    if row.sample_size is not None and row.sample_size < 1:
-        raise row.place.error("'sample_size' must be at least 1")
+        return f"{row.indicator} is above 100%; check the value and its unit"
+    return "'sample_size' must be at least 1" if row.sample_size is not None and row.sample_size < 1 else ""
 
 
 def check_bounded(rows: Sequence[Observation], use: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hivfit.data.ages import tidy_age
-from hivfit.data.grid import read_grid
+from hivfit.data.grid import MOST_BYTES, read_grid
 from hivfit.data.intervals import interval_of
 from hivfit.data.numbers import Figure
 from hivfit.data.observations import Observation, check_range
@@ -20,9 +20,9 @@ from hivfit.data.tables import column_key
 from hivfit.data.times import CLOCKS, Dates, possible_dates, tidy_time
 from hivfit.data.units import INDICATOR_UNITS, UNITS, Unit
 from hivfit.errors import Place, suggest
-from hivfit.files import shown
+from hivfit.files import read_bytes, shown
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".pjnz")
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,11 @@ def read_observations(paths: Iterable[Path]) -> Sequence[Observation]:
 
 
 def _rows(path: Path, settings: TableSettings, notes: Notes) -> Packed[Observation]:
+    if path.suffix.lower() == ".pjnz":
+        from hivfit.data.spectrum.projection import read_projection
+
+        found = read_projection(path, read_bytes(path, MOST_BYTES), settings, notes)
+        return without_repeats(found, len(found), settings, notes)
     if path.suffix.lower() in (".geojson", ".json"):
         records = Packed(centre_records(path, notes))
     else:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from hivfit.data.ages import tidy_age
 from hivfit.data.labels import by_key, label_key
-from hivfit.data.observations import TEXTS, Observation
+from hivfit.data.observations import MODEL_OUTPUT, TEXTS, Observation
 from hivfit.errors import Place, suggest
 from hivfit.yamlfile import Section
 
@@ -73,4 +73,9 @@ def select(rows: Sequence[Observation], selection: Selection, place: Place) -> l
         present = by_key(row.label(column) or "" for row in chosen)
         if unused := [label for label in labels if label_key(label) not in present]:
             raise place.error(f"no row with {column} '{unused[0]}' meets the other conditions")
+    if "kind" not in wanted and MODEL_OUTPUT in (kinds := {row.label("kind") for row in chosen}) and len(kinds) > 1:
+        raise place.error(
+            f"chooses both measurements and another model's estimates; add `kind:` with "
+            f"{' or '.join(sorted(filter(None, kinds)))}"
+        )
     return chosen
