@@ -10,6 +10,7 @@ dependencies:
   - arviz-base>=1.3
   - arviz-plots>=1.3
   - arviz-stats>=1.3
+  - charset-normalizer>=3.4
   - h5netcdf>=1.6
   - h5py>=3.12
   - ipykernel>=6.29
@@ -26,7 +27,9 @@ dependencies:
   - pandas>=3.0
   - pydantic>=2.11
   - pymc>=6.5
+  - pyreadstat>=1.3
   - pytensor>=3.4
+  - python-calamine>=0.5
   - pyyaml>=6.0
   - rich>=14.0
   - scipy>=1.16

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from hivfit.errors import InputError
+
 
 def _option(text: str) -> Any:
     return typer.Option(help=text, show_default=False)
@@ -18,19 +20,26 @@ def read(
     year: Annotated[str | None, _option("For a table without years.")] = None,
     decimal: Annotated[Literal["point", "comma"] | None, _option("The decimal mark.")] = None,
     encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
-    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook, or all.")] = None,
     duplicates: Annotated[
         Literal["first", "last", "replicates"] | None, _option("Which to keep of rows with the same labels.")
     ] = None,
     dates: Annotated[
         Literal["day_first", "month_first", "months", "spans"] | None, _option("How to read 01/02/2020 or 2010-11.")
     ] = None,
+    clock: Annotated[str | None, _option("What the times count, such as day or week.")] = None,
+    header: Annotated[int | None, _option("The header's line.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="HEADER=ROLE", help="Such as Zone=area or Notes=label. May be repeated.")
+    ] = None,
 ) -> None:
-    """Print a table as tidy observations in CSV. What was recognised, assumed and skipped goes to standard error."""
+    """Print a table as tidy observations in CSV. How each column was read goes to standard error."""
     from hivfit.data.observations import write_observations
     from hivfit.data.reader import read_file
 
-    reading = read_file(
+    if unsplit := [text for text in column or () if "=" not in text]:
+        raise InputError(f"--column {unsplit[0]}: write HEADER=ROLE")
+    found = read_file(
         file,
         indicator=indicator,
         unit=unit,
@@ -40,6 +49,9 @@ def read(
         sheet=sheet,
         duplicates=duplicates,
         dates=dates,
+        clock=clock,
+        header=header,
+        columns=dict(text.rsplit("=", 1) for text in column) if column else None,
     )
-    print("\n".join(reading.notes), file=sys.stderr)
-    write_observations(reading.observations, sys.stdout)
+    print("\n".join([*found.reading, *[""] * bool(found.reading), *found.notes]), file=sys.stderr)
+    write_observations(found.observations, sys.stdout)

@@ -1,191 +1,174 @@
-"""What each column of a table holds, from its header."""
+"""The first step: from a sheet to its tables, each with its reading."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from pathlib import Path
 
-from hivfit.data.grid import Line
-from hivfit.data.labels import label_key, vocabulary
-from hivfit.data.numbers import is_figure
-from hivfit.data.options import Notes
-from hivfit.data.phrases import YEAR, meaning, sex_of
-from hivfit.data.tables import column_key
-from hivfit.errors import suggest
+from hivfit.data.blocks import Block, find_blocks
+from hivfit.data.formats import Book
+from hivfit.data.grid import Grid
+from hivfit.data.headers import heading
+from hivfit.data.measures import settle_figures
+from hivfit.data.options import Notes, TableSettings
+from hivfit.data.publishers import Publisher, publisher_of
+from hivfit.data.reading import Column, Reading
+from hivfit.data.roles import first_sight, settle_labels
+from hivfit.data.sample import Sample
+from hivfit.data.subjects import own_name, subject
+from hivfit.data.titles import Context, context_of, indicator_title, part_labels
+from hivfit.errors import Place
+from hivfit.files import shown
 
-LABELS = (
-    "country",
-    "area",
-    "destination",
-    "population_group",
-    "sex",
-    "age",
-    "year",
-    "indicator",
-    "code",
-    "breakdown",
-    "unit",
-    "source_id",
-)
-COMPANIONS = ("lower", "upper", "interval", "sample_size", "censoring", "standard_error")
-# A header that marks each publisher's downloads.
-PUBLISHERS = {
-    "ghocode": "WHO GHO",
-    "indicatorid": "DHS",
-    "seriescode": "World Bank DataBank",
-    "indicatorcode": "World Bank",
-    "entity": "Our World in Data",
-}
+MARGIN = 30  # lines, at each end of a sheet
 
 
-@dataclass
-class Measure:
-    """A column of figures, what its header says of them, and the columns that go with it."""
-
-    column: int
-    said: dict[str, str]
-    companions: dict[str, int] = field(default_factory=dict)
-    positives: bool = False
+@dataclass(frozen=True)
+class Table:
+    block: Block
+    parts: list[tuple[Reading, Context]]  # side by side
+    separator: str
 
 
-@dataclass
-class Layout:
-    header: Sequence[str]
-    labels: dict[str, int]
-    measures: list[Measure]
-    extra: dict[str, int] = field(default_factory=dict)
+def find_tables(path: Path, book: Book, grid: Grid, settings: TableSettings, notes: Notes) -> list[Table]:
+    """Those that have a column of figures. Blocks with the same header have the same reading."""
+    blocks = find_blocks(grid.lines, settings.header, Place(shown(path)))
+    margins = " ".join(cell for line in (*grid.lines[:MARGIN], *grid.lines[-MARGIN:]) for cell in line.cells[:3])
+    sheet = _Sheet(path, grid.sheet, len(book.grids) > 1, blocks, len({id(block.titles) for block in blocks}) > 1)
+    readings: dict[tuple[str, ...], tuple[list[Reading], list[str]]] = {}
+    tables = []
+    for block in blocks:
+        publisher = publisher_of(block.header.cells, margins)
+        if book.layout and publisher.name != book.layout:
+            notes.add("skipped", f"tables of {book.layout} that are not by year", block.header.place.line)
+            continue
+        key = tuple(block.header.cells) + (tuple(map(str, block.titles)) if publisher.titles == "name" else ())
+        if key not in readings:
+            readings[key] = _readings(block, sheet, publisher, settings, notes)
+        found, familiar = readings[key]
+        if parts := [(reading, sheet.context(block, reading, familiar)) for reading in found if reading.measures]:
+            tables.append(Table(block, parts, grid.separator))
+        elif len(blocks) > 1:
+            notes.add("skipped", "tables with no column of figures", block.header.place.line)
+    return tables
 
 
-@cache
-def _roles() -> dict[str, tuple[str, int]]:
-    """By a header's key: its role, and its rank among that role's names."""
-    return {
-        label_key(name): (row["role"], rank)
-        for row in vocabulary("headers")
-        for rank, name in enumerate(row["headers"].split("|"))
-    }
+def _readings(
+    block: Block, sheet: "_Sheet", publisher: Publisher, settings: TableSettings, notes: Notes
+) -> tuple[list[Reading], list[str]]:
+    """With the labels that the table uses, which a title may use too."""
+    lines = block.body()
+    if publisher.titles != "name" and not sheet.titled_apart:
+        lines = chain.from_iterable(other.body() for other in sheet.blocks if other.header.cells == block.header.cells)
+    sample = Sample(lines, len(block.header.cells))
+    readings: list[Reading] = []
+    familiar: list[str] = []
+    for columns in _side_by_side(first_sight(block.header, publisher, settings), sample, notes):
+        readings.append(reading := Reading(block.header, publisher, columns))
+        settle_labels(reading, sample, settings)
+        for column in reading.having("country", "area", "population_group", "survey"):
+            familiar += islice(dict.fromkeys(sample.texts(column.position)), 300)
+        settle_figures(reading, sample, sheet.context(block, reading, familiar), settings)
+    return readings, familiar
 
 
-def _classified(header: str) -> tuple[str, dict[str, str]]:
-    """A role, and what else the header says. The role is blank if the header is not understood."""
-    said = dict(meaning(header))
-    bare = re.sub(rf"\[YR[0-9]+\]|{YEAR}|\((%|percent|proportion|n)\)", " ", header[:200], flags=re.IGNORECASE)
-    for key in (label_key(header), label_key(bare)):
-        if key in _roles():
-            return _roles()[key][0], said if key != label_key(header) else {
-                "unit": "percent"
-            } if "(%)" in header else {}
-    if bound := re.search(r"(?<![a-z])(lower|low|upper|high)(?![a-z])|\bCI\b", header.replace("_", " "), re.IGNORECASE):
-        return {"l": "lower", "u": "upper", "h": "upper", "c": "interval"}[bound[0][0].lower()], said
-    if "indicator" in said or sex_of(bare) or ("year" in said and not label_key(bare).strip("xy-.")):
-        return "value", said
-    return "", said
+def _side_by_side(columns: list[Column], sample: Sample, notes: Notes) -> Iterator[list[Column]]:
+    """The same header again is more of the table. Another one, beyond an empty column, is another table."""
+    names = [column.header for column in columns]
+    starts = [position for position, name in enumerate(names) if name == next(filter(None, names))]
+    if len(starts) > 1 and _trimmed(names[starts[0] : starts[1]]) == _trimmed(
+        names[starts[1] : 2 * starts[1] - starts[0]]
+    ):
+        yield from (columns[first:last] for first, last in zip(starts, [*starts[1:], len(names)], strict=True))
+        return
+    for gap in (at for at in range(1, len(names) - 2) if not names[at] and names[at + 1] and not sample.texts(at)):
+        left, right = columns[:gap], columns[gap + 1 :]
+        labelled = right[0].is_label or (sample.texts(gap + 1) and not sample.is_numeric(gap + 1))
+        if labelled and all(any(sample.is_numeric(item.position) for item in side[1:]) for side in (left, right)):
+            yield left
+            if any(column.stated for column in right) or right[0].header == left[0].header:
+                yield from _side_by_side(right, sample, notes)
+            else:
+                advice = f"to read it too, give '{right[0].name}' its role under `columns`"
+                notes.add("skipped", f"a second table, from column {gap + 2}; {advice}")
+            return
+    yield columns
 
 
-def header_strength(line: Line) -> int:
-    """How many of its cells are understood as headers; 0 if it cannot be the header."""
-    roles = [_classified(cell)[0] for cell in line.cells if cell]
-    figures = sum(is_figure(cell) and not re.fullmatch(YEAR, cell) for cell in line.cells)
-    return sum(map(bool, roles)) if len(roles) > 1 and not figures else 0
+def _trimmed(names: list[str]) -> list[str]:
+    return [name for name in names if name]
 
 
-def publisher(header: Sequence[str]) -> str:
-    keys = set(map(label_key, header))
-    return next((name for key, name in PUBLISHERS.items() if key in keys), "")
+@dataclass(frozen=True)
+class _Sheet:
+    path: Path
+    name: str
+    one_of_several: bool
+    blocks: list[Block]
+    titled_apart: bool  # each block has a title of its own
 
-
-def layouts(top: Line, notes: Notes) -> list[Layout]:
-    """One layout, or several where the same header stands side by side."""
-    starts = [position for position, cell in enumerate(top.cells) if cell == top.filled[0]]
-    repeats = len(starts) > 1 and top.cells[starts[0] : starts[1]] == top.cells[starts[1] : 2 * starts[1] - starts[0]]
-    starts = starts if repeats else [0]
-    return [
-        _layout(top, range(first, last), notes)
-        for first, last in zip(starts, [*starts[1:], len(top.cells)], strict=True)
-    ]
-
-
-def _layout(top: Line, columns: range, notes: Notes) -> Layout:
-    header, download = top.cells, publisher(top.cells)
-    kinds = {column: _classified(header[column]) for column in columns if header[column]}
-    if download and download != "Our World in Data":
-        kinds = {
-            column: kind
-            for column, kind in kinds.items()
-            if label_key(header[column]) in _roles() or re.match(YEAR, header[column])
-        }
-    layout = Layout(header, {}, [])
-    named = sorted(
-        (column for column in kinds if label_key(header[column]) in _roles()),
-        key=lambda column: _roles()[label_key(header[column])][1],
-    )
-    for role in (*LABELS, "value"):
-        rivals = [column for column in named if kinds[column][0] == role]
-        if len(rivals) > 1 and label_key(header[rivals[0]]) == label_key(header[rivals[1]]):
-            raise top.place.error(f"the header has '{header[rivals[0]]}' twice")
-        for column in rivals[1:]:
-            kinds[column] = "", {}
-        if rivals and role != "value":
-            layout.labels[role] = rivals[0]
-    roles = {role for role, _ in kinds.values()}
-    if "positives" in roles and "sample_size" not in roles:
-        kinds |= {column: ("sample_size", {}) for column in kinds if label_key(header[column]) == "total"}
-    has_values = any(role == "value" for role, _ in kinds.values())
-    for column, (role, said) in kinds.items():
-        if role == "value" or (role == "positives" and not has_values):
-            layout.measures.append(Measure(column, said, positives=role == "positives"))
-    # Beside a plain `value` column, a column such as `population` is about the row, and not a second measure.
-    if plain := [measure for measure in layout.measures if measure.column in named and not measure.positives]:
-        layout.measures = plain
-    unknown = [column for column, (role, _) in kinds.items() if not role]
-    if not layout.measures and "year" in layout.labels and unknown and "indicator" not in layout.labels:
-        own = unknown.pop()
-        layout.measures.append(Measure(own, {"indicator": header[own]}))
-    elif not plain:
-        unknown = [column for column in unknown if label_key(header[column]) == "replicate"]
-    if not download and layout.labels:
-        layout.extra = {column_key(header[column]): column for column in unknown}
-    for column, (role, said) in kinds.items():
-        if role in COMPANIONS and layout.measures:
-            _owner(layout.measures, column, said).companions.setdefault(role, column)
-    used = {
-        *layout.labels.values(),
-        *(column for item in layout.measures for column in (item.column, *item.companions.values())),
-    }
-    if not layout.labels and 0 not in used and 0 in columns:
-        layout.labels["area"] = 0
-        notes.add("assumed", f"the first column, '{header[0]}', names the area")
-    _note_unused(
-        top,
-        [header[column] for column in columns if header[column] and column not in {*used, *layout.labels.values()}],
-        layout,
-        notes,
-    )
-    return layout
-
-
-def _owner(measures: list[Measure], column: int, said: dict[str, str]) -> Measure:
-    """The nearest measure to the left whose header does not contradict the companion's."""
-    fitting = [
-        item
-        for item in measures
-        if all(item.said.get(key, value) == value for key, value in said.items() if key != "unit")
-    ] or measures
-    return next((item for item in reversed(fitting) if item.column < column), fitting[0])
-
-
-def _note_unused(top: Line, unused: list[str], layout: Layout, notes: Notes) -> None:
-    present = {
-        *layout.labels,
-        *(role for measure in layout.measures for role in measure.companions),
-        *(["value"] if layout.measures else []),
-    }
-    for name in unused if not publisher(top.cells) else ():
-        # A misspelt column would be dropped, and its intervals or years with it.
-        hint = suggest(
-            name.lower(), {"value", "lower", "upper", "sample_size", "year", "indicator", "censoring"} - present
+    def context(self, block: Block, reading: Reading, familiar: list[str]) -> Context:
+        publisher, titles = reading.publisher, _titles(block, reading)
+        if publisher.titles == "ignore":
+            return Context(dict(publisher.says), title=self.path.stem)
+        if publisher.titles == "name":
+            return Context(indicator_title(titles[-1]) if titles else {}, says_hiv=True, title=self.name)
+        has_area = bool(reading.having("area"))
+        beside = bool(titles) and _side_titles(block)
+        own = titles.pop() if titles and (self.titled_apart or beside) else ""
+        shared = _titles(self.blocks[0], reading)[:-1] if own else titles
+        names = [self.path.stem, self.name] if self.one_of_several else [self.name, self.path.stem]
+        context = context_of(names, [*shared, *own.split("\n")[:-1]], familiar)
+        said = dict(context.said)
+        if publisher.name:
+            said.pop("year", None)  # it is that of the download
+        if self.one_of_several:
+            said |= _sheet_labels(self.name, has_area or bool(own))
+        if own:
+            said.pop("sex", None)
+            labels = part_labels(own, has_area, "table")
+            first = _titles(self.blocks[0], reading)[-1:]
+            if (
+                "indicator" not in labels
+                and first
+                and subject(first[0].split("\n")[-1]).certain
+                and set(labels) <= {"table"}
+            ):
+                labels = own_name(own)
+            if labels.get("indicator", said.get("indicator")) != said.get("indicator"):
+                said = {name: text for name, text in said.items() if name not in ("unit", "guessed")}
+            said |= labels
+            context = replace(context, other=context.other or subject(own).disease)
+        other = next(
+            (subject(column.header) for column in reading.having("", "ignore") if subject(column.header).disease), None
         )
-        if "did you mean" in hint and len(set(name.lower()) ^ set(hint.split("'")[1])) <= 1:
-            raise top.place.error(f"unknown column '{name}'{hint}")
-    if unused := [name for name in unused if column_key(name) not in layout.extra]:
-        notes.add("skipped", f"the column(s) {', '.join(unused[:8])}{' and others' if len(unused) > 8 else ''}")
+        if other and not other.indicator and not context.says_hiv:
+            context = replace(context, other=context.other or other.disease)
+        return replace(context, said=publisher.says | said)
+
+
+def _side_titles(block: Block) -> bool:
+    """Whether tables side by side each have a title over their first column."""
+    first = block.header.filled[0]
+    starts = [position for position, name in enumerate(block.header.cells) if name == first]
+    return len(starts) > 1 and all(any(block.titles[-1].cells[start : start + 1]) for start in starts)
+
+
+def _titles(block: Block, reading: Reading) -> list[str]:
+    """The text of each title line. A cell that stands apart from a title is a remark, and no part of it."""
+    titles = [" ".join(line.filled) for line in block.titles]
+    if titles and _side_titles(block):
+        titles[-1] = block.titles[-1].cells[reading.columns[0].position] or titles[-1]
+    elif titles:
+        cells = block.titles[-1].cells
+        first = cells.index(block.titles[-1].filled[0])
+        titles[-1] = " ".join(cells[first : cells.index("", first) if "" in cells[first:] else None])
+    return titles
+
+
+def _sheet_labels(name: str, has_area: bool) -> dict[str, str]:
+    """A sheet is taken for an area only if it is named for a known one."""
+    labels = part_labels(name, True, "sheet")
+    if "sheet" in labels and not has_area and "area" in heading(name).said:
+        return {"area": labels["sheet"]}
+    return labels

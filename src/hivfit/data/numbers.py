@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from hivfit.data.doubts import Doubt
 from hivfit.data.grid import Stored
-from hivfit.data.options import setting
 from hivfit.errors import Place
 
 MISSING = {
@@ -147,15 +147,13 @@ class NumberReader:
         mark = self.mark
         if mark is None and EITHER.fullmatch(digits):
             if not small and "." in digits:
-                raise place.error(
-                    f"'{text}' could have a decimal point or a mark for thousands; {setting('decimal', 'point')}"
-                )
+                cause = f"'{text}' could have a decimal point or a mark for thousands"
+                raise Doubt(place, cause, {"decimal": "point"}, {"decimal": "comma"})
             mark = "comma" if small and "," in digits else "point"
         if not WITH_MARK[mark or "point"].fullmatch(digits):
-            raise place.error(
-                f"column '{column}' has '{text}', which does not fit this table's decimal {mark or 'point'}; "
-                f"correct it, or {setting('decimal', 'point' if mark == 'comma' else 'comma')}"
-            )
+            cause = f"column '{column}' has '{text}', which does not fit this table's decimal {mark or 'point'}"
+            other = "point" if mark == "comma" else "comma"
+            raise place.error(f"{cause}; correct it, or if all of its numbers are so, set `decimal: {other}`")
         digits = digits.replace(".", "").replace(",", ".") if mark == "comma" else digits.replace(",", "")
         if not math.isfinite(number := float(sign + digits + exponent)):
             raise place.error(f"column '{column}' has '{text}', which is too large")

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import TextIO
 
+from hivfit.data.cells import column_key
 from hivfit.data.labels import label_key
-from hivfit.data.tables import as_csv, column_key, write_rows
+from hivfit.data.tables import as_csv, write_rows
 from hivfit.data.times import SPAN
 from hivfit.data.units import INDICATOR_UNITS
 from hivfit.errors import Place

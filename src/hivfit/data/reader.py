@@ -1,87 +1,151 @@
 """Any table that hivfit understands, as tidy observations in uniform units."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
-from hivfit.data.ages import tidy_age
-from hivfit.data.grid import MOST_BYTES, read_grid
-from hivfit.data.intervals import interval_of
-from hivfit.data.numbers import Figure
-from hivfit.data.observations import Observation, check_range
-from hivfit.data.options import SETTINGS_FILE, Notes, TableSettings, setting, settings_for
+from hivfit.data.conflicts import explained
+from hivfit.data.doubts import Doubt
+from hivfit.data.figures import Record
+from hivfit.data.formats import Book, open_book
+from hivfit.data.grid import MOST_BYTES
+from hivfit.data.labels import label_key
+from hivfit.data.layout import Table, find_tables
+from hivfit.data.matrices import matrix_records
+from hivfit.data.observations import Observation
+from hivfit.data.options import SETTINGS_FILE, Notes, TableSettings, settings_for
 from hivfit.data.packed import Packed
-from hivfit.data.phrases import sex_of
-from hivfit.data.records import Record, read_records
-from hivfit.data.repeats import with_replicates, without_repeats
+from hivfit.data.records import read_records
+from hivfit.data.repeats import Conflict, as_replicates, is_experimental, without_repeats
 from hivfit.data.shapes import centre_records
 from hivfit.data.sources import read_sources
-from hivfit.data.tables import column_key
-from hivfit.data.times import CLOCKS, Dates, possible_dates, tidy_time
-from hivfit.data.units import INDICATOR_UNITS, UNITS, Unit
-from hivfit.errors import Place, suggest
+from hivfit.data.summary import as_table
+from hivfit.data.uniform import Uniform
+from hivfit.errors import InputError, Place, suggest
 from hivfit.files import read_bytes, shown
+from hivfit.yamlfile import as_tree, merge, validate
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".pjnz")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".dta", ".sav", ".zsav", ".pjnz")
+NO_FIGURES = "found no header with a column of figures, such as 'value', 'Prevalence (%)' or a year"
 
 
 @dataclass(frozen=True)
-class Reading:
+class Found:
     observations: Sequence[Observation]
-    notes: list[str]
+    notes: list[str]  # what was recognised, assumed and skipped
+    reading: list[str]  # the lines of a small table: each column's role
 
 
-def read_file(path: Path, **changes: str | None) -> Reading:
+def read_file(path: Path, **changes: Any) -> Found:
     """`changes` are settings that take the place of those in `tables.yaml`."""
-    given = {name: value for name, value in changes.items() if value is not None}
-    settings, notes = TableSettings.model_validate(settings_for(path).model_dump() | given), Notes()
-    return Reading(_rows(path, settings, notes).settled(), notes.lines())
+    settings, place = settings_for(path), Place(shown(path))
+    if given := {name: value for name, value in changes.items() if value is not None}:
+        settings = validate(TableSettings, merge(as_tree(settings.written(), place), as_tree(given, place)))
+    rows, reading = _read(path, settings, notes := Notes())
+    return Found(rows.settled(), notes.lines(), reading)
 
 
 def read_observations(paths: Iterable[Path]) -> Sequence[Observation]:
-    tables = [_rows(path, settings_for(path), Notes()) for path in paths]
+    tables = [_read(path, settings_for(path), Notes())[0] for path in paths]
     if len(tables) == 1:
         return tables[0].settled()
     rows = (row for table in tables for row in table.drain())
     return without_repeats(rows, sum(map(len, tables)), TableSettings(), Notes()).settled()
 
 
-def _rows(path: Path, settings: TableSettings, notes: Notes) -> Packed[Observation]:
-    if path.suffix.lower() == ".pjnz":
-        from hivfit.data.spectrum.projection import read_projection
+def _read(path: Path, settings: TableSettings, notes: Notes) -> tuple[Packed[Observation], list[str]]:
+    tables: list[Table] = []
+    try:
+        if path.suffix.lower() == ".pjnz":
+            from hivfit.data.spectrum.projection import read_projection
 
-        found = read_projection(path, read_bytes(path, MOST_BYTES), settings, notes)
-        return without_repeats(found, len(found), settings, notes)
+            found = read_projection(path, read_bytes(path, MOST_BYTES), settings, notes)
+            numbered = as_replicates(found, len(found), True, notes) if settings.duplicates == "replicates" else found
+            return without_repeats(numbered, len(found), settings, notes), []
+        records = Packed(_records(path, settings, notes, tables))
+        uniform = Uniform(records, path.stem, settings, notes)
+        if not (rows := _distinct(records, uniform, settings, notes)):
+            raise Place(shown(path)).error("holds no figure that can be used. " + "; ".join(notes.lines()))
+    except (Conflict, Doubt) as error:
+        refusal = explained(error, tables) if isinstance(error, Conflict) else error
+        raise refusal.with_entry(path, settings) if isinstance(refusal, Doubt) else refusal from None
+    readings = {id(reading): reading for table in tables for reading, _ in table.parts}
+    return rows, as_table(readings.values(), uniform.found)
+
+
+def _records(path: Path, settings: TableSettings, notes: Notes, tables: list[Table]) -> Iterable[Record]:
+    """Adds the file's tables to `tables`."""
     if path.suffix.lower() in (".geojson", ".json"):
-        records = Packed(centre_records(path, notes))
-    else:
-        records = Packed(read_records(path, read_grid(path, settings, notes), settings, notes))
-    file_name, guesses = path.stem, _guessed_units(_with_figures(records, notes), notes)
-    first = records[0] if records else None
-    ways = (
-        possible_dates(
-            {record.labels.get("year", "") for record in records} - {""}, first.labels.get("time_header", "year")
-        )
-        if first
-        else []
+        return centre_records(path, notes)
+    book = open_book(path, settings, notes)
+    several, records = len(book.grids) > 1, []
+    for grid in book.grids:
+        if not several and (trips := matrix_records(grid, settings, notes)):
+            return trips
+        if found := find_tables(path, book, grid, settings, notes):
+            tables += found
+            records.append(read_records(found, settings, notes))
+        elif several:
+            notes.add("skipped", f"the sheet '{grid.sheet}', of which no table is read")
+    if not tables:
+        raise _no_figures(path, book, settings)
+    _check_columns(tables, settings)
+    return chain.from_iterable(records)
+
+
+def _no_figures(path: Path, book: Book, settings: TableSettings) -> InputError:
+    lines, sheets = book.grids[0].lines, []
+    place = lines[0].place if lines else Place(book.file)
+    for grid in book.other_grids():
+        with suppress(Doubt):
+            if not find_tables(path, book, grid, TableSettings(), Notes()):
+                continue
+        sheets.append(grid.sheet)
+    if sheets:
+        cause = f"the sheet '{book.grids[0].sheet}' has no table of figures, but '{sheets[0]}' has"
+        return Doubt(place, cause, *({"sheet": name} for name in [*sheets, *["all"] * (len(sheets) > 1)]))
+    advice = "; if it has one, give its line as `header` and the roles under `columns` in " + SETTINGS_FILE
+    return place.error(NO_FIGURES + advice * (not settings.header) if lines else "is empty")
+
+
+def _check_columns(tables: list[Table], settings: TableSettings) -> None:
+    names = (
+        {
+            name
+            for table in tables
+            for at, cell in enumerate(table.block.header.cells)
+            for name in (cell, f"column {at + 1}")
+        }
+        if settings.columns
+        else set()
     )
-    if first and len(ways) > 1 and not settings.dates:
-        raise first.place.error(f"its times could be {' or '.join(ways)}; {setting('dates', ways[0])}")
-    dates = settings.dates or (ways[0] if ways else None)
-    usable = (record for record in records.drain() if record.figure.value is not None)
-    rows = Packed(_observation(record, guesses, file_name, dates, notes) for record in usable)
-    if not (kept := without_repeats(with_replicates(rows, settings, notes).drain(), len(records), settings, notes)):
-        raise Place(shown(path)).error("holds no figure that can be used. " + "; ".join(notes.lines()))
-    return kept
+    for name in settings.columns:
+        if label_key(name) not in map(label_key, names):
+            top = tables[0].block.header
+            raise top.place.error(f"has no column '{name}', which the settings name" + suggest(name, top.filled))
 
 
-def _with_figures(records: Iterable[Record], notes: Notes) -> Iterator[Record]:
-    for record in records:
-        if record.figure.value is None:
-            what = "cells with no figure" if record.figure.lower is None else "cells with bounds and no estimate"
-            notes.add("skipped", what, record.place.line)
-        else:
-            yield record
+def _distinct(records: Packed[Record], uniform: Uniform, settings: TableSettings, notes: Notes) -> Packed[Observation]:
+    """Rows of an experiment that disagree are replicates, and then so are those that agree."""
+
+    def attempt(numbered: bool) -> Packed[Observation]:
+        fresh = Notes()
+        rows = (uniform.observation(record, fresh) for record in records if record.figure.value is not None)
+        labelled = as_replicates(rows, len(records), bool(settings.duplicates), fresh) if numbered else rows
+        kept = without_repeats(labelled, len(records), settings, fresh)
+        notes.counts += fresh.counts
+        notes.first_lines |= fresh.first_lines
+        return kept
+
+    try:
+        return attempt(settings.duplicates == "replicates")
+    except Conflict as conflict:
+        if not is_experimental(conflict.second) or conflict.first.place == conflict.second.place:
+            raise
+    return attempt(True)
 
 
 def observation_tables(folder: Path) -> list[Path]:
@@ -103,125 +167,3 @@ def ingest(folder: Path) -> Sequence[Observation]:
             cause = f"source_id '{row.source_id}' is not in {shown(folder / 'sources.csv')}"
             raise row.place.error(cause + suggest(row.source_id, known))
     return observations
-
-
-def _guessed_units(records: Iterable[Record], notes: Notes) -> dict[str, str]:
-    """For each indicator with rows that give no unit. A share above 1 must be a percentage; others stay open."""
-    bare: dict[str, Place] = {}
-    signed, above_one = set(), set()
-    for record in records:
-        indicator, figure = column_key(record.labels["indicator"]), record.figure
-        if figure.percent:
-            signed.add(indicator)
-        elif not (record.labels.get("unit") or figure.tested):
-            bare.setdefault(indicator, record.place)
-            if (figure.value or 0) > 1:
-                above_one.add(indicator)
-    guesses = {}
-    for indicator, first in bare.items():
-        guesses[indicator] = INDICATOR_UNITS.get(indicator, "number")
-        if guesses[indicator] == "per_year":
-            raise first.error(
-                f"nothing says whether {indicator} is per 100 or per 1,000; {setting('unit', 'per_1000_per_year')}"
-            )
-        if guesses[indicator] == "proportion":
-            if indicator not in above_one:
-                doubt = (
-                    "some rows have a % sign, and this one could be"
-                    if indicator in signed
-                    else f"no {indicator} is above 1, so they could be"
-                )
-                raise first.error(f"{doubt} in percent or a proportion; {setting('unit', 'percent')}")
-            guesses[indicator] = "percent"
-            notes.add("assumed", f"{indicator} is in percent, for some of its values are above 1")
-    return guesses
-
-
-def _unit(record: Record, indicator: str, guesses: dict[str, str]) -> Unit:
-    figure, written = record.figure, record.labels.get("unit", "")
-    name = {"%": "percent", "per_cent": "percent", "people": "persons"}.get(column_key(written), column_key(written))
-    if figure.percent and name and "percent" not in name and name in UNITS:
-        raise record.place.error(f"has a % sign, and the unit {name}")
-    name = "proportion" if figure.tested else name or ("percent" if figure.percent else guesses[indicator])
-    if name not in UNITS and indicator not in INDICATOR_UNITS:
-        return Unit(written)
-    if name not in UNITS:
-        raise record.place.error(f"unknown unit '{written}'" + suggest(name, UNITS))
-    unit, needed = UNITS[name], INDICATOR_UNITS.get(indicator)
-    if (name, needed) == ("percent", "per_year") or (
-        needed in ("persons", "persons_per_year") and unit.uniform == "number"
-    ):
-        return Unit(needed or "", unit.divisor)
-    if needed not in (None, unit.uniform):
-        fitting = [other for other, its in UNITS.items() if its.uniform == needed]
-        raise record.place.error(f"{indicator} cannot be in '{name}'; use one of {', '.join(fitting)}")
-    return unit
-
-
-def _stand_in(figure: Figure, limit: float, unit: Unit) -> tuple[float, float | None, float | None]:
-    """The middle and the ends of the range that a limit allows; or the limit alone, if that range has no end."""
-    below = figure.censored.startswith("<")
-    if limit < 0 if below else unit.uniform != "proportion":
-        return limit, None, None
-    least, most = (0.0, limit) if below else (limit, unit.divisor)
-    return (least + most) / 2, min(least, least if figure.lower is None else figure.lower), max(most, figure.upper or 0)
-
-
-def _observation(
-    record: Record, guesses: dict[str, str], file_name: str, dates: Dates | None, notes: Notes
-) -> Observation:
-    labels, figure, place = record.labels, record.figure, record.place
-    if not (indicator := column_key(labels["indicator"])):
-        raise place.error("column 'indicator' has no value")
-    if (sex := sex_of(labels["sex"]) if labels.get("sex") else "") is None:
-        raise place.error(f"sex is '{labels['sex']}'; write both, female or male")
-    unit = _unit(record, indicator, guesses)
-    value, lower, upper, published = figure.value, figure.lower, figure.upper, record.published
-    assert value is not None
-    limit = value if figure.limit is None else figure.limit
-    if figure.censored:
-        notes.add(
-            "assumed", "a figure such as <50 or >1000 is only a limit, and a fit takes it as censored", place.line
-        )
-        if figure.limit is None:
-            value, lower, upper = _stand_in(figure, limit, unit)
-    if published and lower is not None and upper is not None and not lower <= value <= upper:
-        notes.add("skipped", "bounds that the publisher's own estimate lies outside", place.line)
-        lower = upper = None
-    if figure.tested and lower is not None and upper is not None and upper > 1:
-        lower, upper = lower / 100, upper / 100
-    if not labels.get("year") and "destination" not in labels and not indicator.startswith("centre_"):
-        notes.add("assumed", f"no year, which a fit needs; {setting('year', 'YEAR')}", place.line)
-
-    def uniform(number: float) -> float:
-        # Rounded as the ingested table is written, so that both give the same number.
-        return float(f"{number / unit.divisor:.12g}")
-
-    time, clock = tidy_time(labels.get("year", ""), place, dates), labels.get("time_header", "")
-    if record.standard_error is not None and lower is None and upper is None and not figure.censored:
-        ends = interval_of(uniform(value), uniform(record.standard_error), unit.uniform, indicator, place)
-        lower, upper = (ends[0] * unit.divisor, ends[1] * unit.divisor) if ends else (None, None)
-    observation = Observation(
-        country=labels.get("country", ""),
-        area=labels.get("area", ""),
-        population_group=labels.get("population_group", ""),
-        sex=sex,
-        age=tidy_age(labels.get("age", "")),
-        year=time.year,
-        indicator=indicator,
-        value=uniform(value),
-        lower=None if lower is None else uniform(lower),
-        upper=None if upper is None else uniform(upper),
-        sample_size=record.sample_size,
-        unit=unit.uniform,
-        source_id=labels.get("source_id") or file_name,
-        place=place,
-        destination=labels.get("destination", ""),
-        censoring=f"{figure.censored}{uniform(limit):.12g}" if figure.censored else "",
-        labels=record.extra,
-        date=labels.get("date") or time.date,
-        clock=labels.get("clock") or (clock if clock in CLOCKS[1:] and time.year and not time.date else ""),
-        standard_error=None if record.standard_error is None else uniform(record.standard_error),
-    )
-    check_range(observation)
-    return observation

@@ -2,43 +2,44 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hivfit.data.observations import Observation
-from hivfit.data.options import Notes, TableSettings, setting
+from hivfit.data.options import Notes, TableSettings
 from hivfit.data.packed import Packed
 from hivfit.data.units import INDICATOR_UNITS
+from hivfit.errors import InputError
 
 FIRST_CALENDAR_YEAR = 1500
 
 
-def with_replicates(rows: Packed[Observation], settings: TableSettings, notes: Notes) -> Packed[Observation]:
-    """Numbers the rows that have the same labels, if they are repeated measurements in an experiment."""
-    if settings.duplicates in ("first", "last"):
-        return rows
-    distinct, replicated = _Distinct(len(rows)), set()
+class Conflict(InputError):
+    """Two rows with the same labels and different figures."""
+
+    def __init__(self, first: Observation, second: Observation) -> None:
+        self.first, self.second = first, second
+        self.cause = f"is a duplicate of the measurement at {first.place}, and disagrees with it"
+        super().__init__(str(second.place.error(f"{self.cause}; remove one, or give them different sources")))
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InputError, (str(self),)
+
+
+def as_replicates(rows: Iterable[Observation], most: int, every: bool, notes: Notes) -> Iterator[Observation]:
+    """Numbers the rows that have the same labels: those of an experiment, or else `every` one."""
+    distinct, repeats = _Distinct(most), Counter[int]()
     for row in rows:
-        if row.label("replicate") is None and (settings.duplicates or _is_experimental(row)):
-            position = distinct.add(row)
-            if position is not None and (settings.duplicates or distinct.rows[position].value != row.value):
-                replicated.add(row.indicator)
-    if not replicated:
-        return rows
-    numbered: Packed[Observation] = Packed()
-    distinct, repeats = _Distinct(len(rows)), Counter[int]()
-    for row in rows.drain():
-        if row.indicator in replicated and row.label("replicate") is None:
+        if row.label("replicate") is None and (every or is_experimental(row)):
             if (position := distinct.add(row)) is not None:
                 repeats[position] += 1
                 notes.add("assumed", f"rows of {row.indicator} with the same labels are replicates", row.place.line)
             number = 1 if position is None else 1 + repeats[position]
             row = replace(row, labels=tuple(sorted((*row.labels, ("replicate", str(number))))))
-        numbered.append(row)
-    return numbered
+        yield row
 
 
-def _is_experimental(row: Observation) -> bool:
+def is_experimental(row: Observation) -> bool:
     """The user's own indicator, at a time that is not of the calendar."""
     counted = bool(row.year) and (bool(row.clock) or row.time < FIRST_CALENDAR_YEAR)
     return counted and row.indicator not in INDICATOR_UNITS
@@ -53,17 +54,15 @@ def without_repeats(
         if (position := kept.add(row)) is None:
             continue
         first = kept.rows[position]
-        if replace(row, country=first.country, area=first.area, population_group=first.population_group) == first:
+        spelt = {name: getattr(first, name) for name in ("country", "area", "population_group", "labels")}
+        if replace(row, **spelt) == first:
             notes.add("skipped", "exact repeats", row.place.line)
         elif settings.duplicates in ("first", "last"):
             if settings.duplicates == "last":
                 kept.rows[position] = row
             notes.add("skipped", f"duplicates that disagree, keeping the {settings.duplicates}", row.place.line)
         else:
-            raise row.place.error(
-                f"is a duplicate of the measurement at {first.place}, and disagrees with it; "
-                f"remove one, or {setting('duplicates', 'first')}"
-            )
+            raise Conflict(first, row)
     return kept.rows
 
 

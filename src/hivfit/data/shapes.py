@@ -4,11 +4,11 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+from hivfit.data.figures import Record
 from hivfit.data.grid import MOST_BYTES
 from hivfit.data.labels import county_name
 from hivfit.data.numbers import Figure
 from hivfit.data.options import Notes
-from hivfit.data.records import Record
 from hivfit.errors import Place
 from hivfit.files import read_text, shown
 
@@ -44,5 +44,5 @@ def centre_records(path: Path, notes: Notes) -> list[Record]:
             ("longitude", "latitude"), zip(*(point for ring in rings for point in ring), strict=True), strict=True
         ):
             labels = {"area": area, "indicator": f"centre_{axis}", "unit": "number"}
-            records.append(Record(labels, Figure((min(values) + max(values)) / 2), None, Place(shown(path))))
+            records.append(Record(labels, Figure((min(values) + max(values)) / 2), Place(shown(path))))
     return records

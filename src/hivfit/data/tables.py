@@ -6,21 +6,18 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
-from hivfit.data.grid import Line, packed_lines, read_grid
+from hivfit.data.cells import MOST_TITLE_LINES, check_width, column_key, is_footnote
+from hivfit.data.grid import packed_lines
 from hivfit.data.numbers import NumberReader, decimal_mark, is_figure
-from hivfit.data.options import Notes, settings_for
+from hivfit.data.options import settings_for
 from hivfit.data.packed import Packed
-from hivfit.data.phrases import YEAR
 from hivfit.errors import Place, suggest
 
-MOST_TITLE_LINES = 30
 FORMULA = re.compile(r"^('*[=+\-@\t\r])")
-FOOTNOTE = re.compile(r"((source|note)s?\b|data from|last updated|[*#`\N{DAGGER}])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,28 +36,12 @@ class Row:
         return number
 
 
-@lru_cache(maxsize=4096)
-def column_key(header: str) -> str:
-    return re.sub(r"[\s_-]+", "_", header.strip().lower())
-
-
-def is_footnote(line: Line) -> bool:
-    return bool(FOOTNOTE.match(line.filled[0])) and not any(
-        is_figure(cell) and not re.fullmatch(YEAR, cell) for cell in line.cells[1:]
-    )
-
-
-def check_width(line: Line, header: Sequence[str]) -> None:
-    """A separator too many or too few would shift every cell after it."""
-    width = max(position for position, name in enumerate(header) if name) + 1
-    if len(line.cells) < width or any(line.cells[len(header) :]):
-        raise line.place.error(f"has {len(line.cells)} cells where the header has {width}")
-
-
 def read_table(path: Path, required: Sequence[str]) -> Sequence[Row]:
     """The rows below the header, which is the first line that names every required column."""
+    from hivfit.data.formats import read_grid
+
     settings = settings_for(path)
-    grid = read_grid(path, settings, Notes())
+    grid = read_grid(path, settings)
     wanted = {column_key(name) for name in required}
     top = max(grid.lines[:MOST_TITLE_LINES], key=lambda line: len(wanted & set(map(column_key, line.cells))))
     header = list(map(column_key, top.cells))
