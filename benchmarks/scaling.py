@@ -1,6 +1,6 @@
 """How the cost of a gradient, a scenario and a table grows. Run by `make bench`, on one core.
 
-The places and the long table are synthetic, and serve only for timing.
+The places, the ages and the long table are synthetic, and serve only for timing.
 """
 
 import os
@@ -67,11 +67,32 @@ map: null
     return path
 
 
+def synthetic_ages(folder: Path, count: int) -> Path:
+    """Infection in two sexes and `count` ages, which people leave at the same rate whatever their number."""
+    (folder / "ages.csv").write_text("year,indicator,value\n" + "".join(f"{year},y,0.1\n" for year in range(1, 41)))
+    path = folder / "ages.yaml"
+    path.write_text(f"""
+tables: ages.csv
+dimensions: {{sex: {{indices: s, labels: [f, m]}}, age: {{indices: a, labels: {list(range(count))}}}}}
+parameters: {{beta: {{value: 0.4, prior: {{LogNormal: {{median: 0.4, sigma: 1}}}}}}}}
+compartments: {{"S[s, a]": 990, "I[s, a]": 10}}
+define: {{share: "sum(s, sum(a, I[s, a])) / sum(s, sum(a, S[s, a] + I[s, a]))"}}
+flows:
+  - {{from: "S[s, a]", to: "I[s, a]", per_head: beta * share, infection: true}}
+  - {{from: "I[s, a]", to: "S[s, a]", per_head: 0.3}}
+  - {{from: "S[s, a]", to: "S[s, a + 1]", per_head: 0.2}}
+  - {{from: "I[s, a]", to: "I[s, a + 1]", per_head: 0.2}}
+observe: [{{output: share, data: {{indicator: y}}, likelihood: normal, sd: 0.1}}]
+""")
+    return path
+
+
 def gradients(folder: Path) -> Iterator[Measure]:
     models: dict[str, Callable[[], str | Path]] = {
         name: lambda name=name: name for name in ("boarding_school", "funding", "mobility")
     }
     models |= {f"{count} synthetic places": lambda count=count: synthetic_places(folder, count) for count in (47, 470)}
+    models |= {f"{count} synthetic ages": lambda count=count: synthetic_ages(folder, count) for count in (14, 140)}
     for name, path in models.items():
         problem = Problem(load_model(path(), fitted=True))
         assert np.isfinite(problem.gradient(problem.system.defaults)[0])
@@ -113,3 +134,5 @@ if __name__ == "__main__":
     table["ratio_to_previous"] = table["value"] / table.groupby("measure")["value"].shift()
     write_csv(Path("results/benchmarks/scaling.csv"), table)
     print(table.to_string(index=False, float_format="{:,.3f}".format))
+    growth = table.set_index("case")["ratio_to_previous"]["140 synthetic ages"]
+    print(f"Ten times the ages cost {growth:.1f} times the gradient; the target is at most 12.")

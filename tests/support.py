@@ -13,6 +13,8 @@ from hivfit.errors import Place
 ROOT = Path(__file__).parents[1]
 MODELS = Path(__file__).parent / "models"
 CASES = Path(__file__).parent / "cases"
+EXACT = {"rtol": 1e-11, "atol": 1e-12}
+POSITIVE = "prior: {LogNormal: {median: 1, sigma: 2}}"
 
 SIR = """\
 compartments: {S: 990, I: 10, R: 0}
@@ -79,3 +81,32 @@ def central_differences(function, point, steps):
             for shift in np.diag(steps)
         ]
     )
+
+
+def assert_right_gradient(model, values=None):
+    from hivfit.fit.problem import Problem
+
+    problem = Problem(model, 1e-11)
+    values = problem.system.defaults if values is None else values
+    differences = central_differences(problem.log_likelihood, values, 1e-3 * np.abs(values))
+    assert np.abs(differences).max() > 1e-3
+    np.testing.assert_allclose(problem.gradient(values)[1], differences, rtol=2e-5, atol=1e-9)
+
+
+def assert_densities(model, expected, values=None):
+    """The compiled likelihood, the stored one and PyMC's all give the `expected` log-densities."""
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    from hivfit.analyse.predictive import predict
+    from hivfit.analyse.pymc_graph import PymcGraph
+    from hivfit.fit.problem import Problem
+
+    problem = Problem(model, 1e-11)
+    values = problem.system.defaults if values is None else values
+    assert problem.log_likelihood(values) == pytest.approx(np.sum(expected), rel=1e-7)
+    np.testing.assert_allclose(predict(problem, values[None])[0].log_likelihood()[0], expected, rtol=1e-6)
+    graph = remove_value_transforms(PymcGraph(model, tolerance=1e-11, bare=True).pymc)
+    parts = np.split(values, np.cumsum([len(item.values) for item in model.free_parameters])[:-1])
+    variables = [graph.rvs_to_values[graph[item.name]] for item in model.free_parameters]
+    given = {var: part.reshape(part.shape * var.ndim) for var, part in zip(variables, parts, strict=True)}
+    assert graph.datalogp.eval(given, mode="FAST_COMPILE") == pytest.approx(np.sum(expected), rel=1e-6)

@@ -24,6 +24,7 @@ from hivfit.fit.lmfit_problem import minimizer
 from hivfit.fit.mode import find_mode
 from hivfit.fit.problem import TOLERANCE, Problem
 from hivfit.fit.scatter import approximated_rows
+from hivfit.model.dates import on_clock
 from hivfit.model.kept import kept_outputs
 from hivfit.model.load import load_model, load_policy
 from hivfit.model.policy import read_scenarios
@@ -51,9 +52,11 @@ def read_table(path: str | Path, **settings: str) -> pd.DataFrame:
     return table
 
 
-def simulate(model: str | Path, years: float, values: Mapping[str, float] | None = None) -> pd.DataFrame:
-    """The compartments, yearly from the model's start, at its own values or at `values`."""
-    columns, rows = solve(with_values(load_model(model), values or {}), years)
+def simulate(
+    model: str | Path, years: float, values: Mapping[str, float] | None = None, every: float | None = None
+) -> pd.DataFrame:
+    """The compartments for so many of the model's units of time from its start, at its own values or at `values`."""
+    columns, rows = solve(with_values(load_model(model), values or {}), years, every)
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -145,6 +148,7 @@ def run_scenarios(
             tree = as_tree({"scenarios": dict(scenarios)}, Place("scenarios"))
         else:
             tree = read_yaml(Path(scenarios))
+        tree = on_clock(tree, loaded.clock)
         policy = replace(policy, scenarios=read_scenarios(loaded, validate(ScenarioFile, tree).scenarios, tree))
     fit = StoredFit.read(loaded, Path(results, loaded.name))
     projector = Projector(loaded, policy, fit.draws, read_config({})[0].settings_for(loaded.name))

@@ -29,7 +29,9 @@ AWKWARD = """
       lambda[a]: {value: 0.3, prior: {LogUniform: {lower: 0.01, upper: 10}}}
       mix[a, b]: {value: 0.1, prior: {Beta: {alpha: 2, beta: 9}}}
       time: {value: 0.4, prior: {TruncatedNormal: {mu: 0.4, sigma: 0.1, upper: 0.9, lower: 0.1}}}
-      R0: {value: 0.3, prior: {HalfNormal: {sigma: 1}}}
+      R0: {value: 0.3, prior: {HalfCauchy: {beta: 2}}}
+      heavy: {value: 0.3, prior: {StudentT: {nu: 3, mu: 1, sigma: 2}}}
+      heavier: {value: 0.3, prior: {Cauchy: {alpha: -1, beta: 2}}}
     compartments: {"x[a]": 40}
     define: {total: "sum(a, x[a])"}
     flows: [{from: "x[a]", rate: "lambda[a] * x[a] * time - sum(b, mix[a, b] * x[b]) / 9"}]

@@ -46,6 +46,15 @@ def test_the_model_tutorial_gives_a_converged_r0_and_a_scenario(tmp_path, enviro
     assert pd.read_csv(tmp_path / "injecting study/results/summary.csv")["converged"].all()
 
 
+def test_printed_equations_and_dated_cases_give_back_what_they_were_simulated_with(tmp_path, environment):
+    follow("printed-equations.md", tmp_path, environment)
+    (fit,) = pd.read_csv(tmp_path / "outbreak/results/summary.csv").itertuples()
+    assert fit.converged
+    assert fit.r0_lower < 2.25 < fit.r0_upper < 2.5
+    assert pd.read_csv(tmp_path / "outbreak/results/outbreak/projections.csv")["date"].max() == "2024-06-01"
+    assert len((tmp_path / "outbreak/models/outbreak.yaml").read_text().splitlines()) < 25
+
+
 def test_init_never_overwrites_a_file(write, tmp_path):
     mine = write("mine", "config/config.yaml")
     assert "kept your" in hivfit("init", tmp_path).stdout

@@ -186,6 +186,9 @@ def test_a_failed_solve_gives_finite_residuals_of_the_usual_length(problem, bad)
         ("Exponential", {"lam": 5}, stats.expon(0, 0.2)),
         ("Gamma", {"alpha": 0.5, "beta": 4}, stats.gamma(0.5, 0, 0.25)),
         ("Beta", {"alpha": 0.5, "beta": 0.5}, stats.beta(0.5, 0.5)),
+        ("StudentT", {"nu": 3, "mu": 1, "sigma": 2}, stats.t(3, 1, 2)),
+        ("Cauchy", {"alpha": -1, "beta": 2}, stats.cauchy(-1, 2)),
+        ("HalfCauchy", {"beta": 2}, stats.halfcauchy(0, 2)),
     ],
 )
 def test_normal_scores_map_to_each_priors_own_quantiles(family, arguments, reference):
@@ -194,6 +197,7 @@ def test_normal_scores_map_to_each_priors_own_quantiles(family, arguments, refer
     values, slopes = values_at(table, scores)
     np.testing.assert_allclose(stats.norm.ppf(reference.cdf(values)), scores, atol=1e-6)
     np.testing.assert_allclose(slopes, stats.norm.pdf(scores) / reference.pdf(values), rtol=1e-4)
+    np.testing.assert_allclose(Prior(family, arguments).log_density(values), reference.logpdf(values), atol=1e-9)
     far = values_at(table, np.linspace(-9, 9, len(scores)))[0]
     assert (np.diff(far) >= 0).all()
     assert reference.support()[0] <= far[0] < far[-1] <= reference.support()[1]

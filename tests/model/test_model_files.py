@@ -31,7 +31,7 @@ TOWNS = "dimensions:\n  town: {indices: [i, j], labels: [a, b]}\n"
         ("N: S + I + R", "N: S\n  N: I", 7, "given twice, here and on line 6"),
         ("N: S + I + R", "N: S\n  t: 1", 7, "the model's clock"),
         ("I: 10", "I: S", 1, "cannot depend on a compartment"),
-        ("value: 0.6", "value: high", 3, "parameters.beta.value: should be a valid number"),
+        ("value: 0.6", "value: high", 3, "cannot use 'high'"),
         ("value: 0.6", "value: -1", 3, "rules out"),
         ("value: 0.6, ", "", 3, "needs 'value'"),
         ("LogNormal: {median: 0.5", "Lognormal: {median: 0.5", 3, "did you mean 'LogNormal'?"),

@@ -26,8 +26,10 @@ MODEL = """\
 extends: sir
 start: 2000
 title: <script>alert(1)</script> costs $1 or $2
+dimensions: {group: {indices: g, labels: [only]}}  # a name that ArviZ's plots use too
 parameters:
   idle: {value: 1, prior: {HalfNormal: {sigma: 1}}}
+  spare[g]: {value: 1, prior: {HalfNormal: {sigma: 1}}}
 outputs: {new_infections: over_year(infection)}
 scenarios:
   halved: {label: =1+1, from: 2010, changes: [{parameter: beta, scale: 0.5}]}

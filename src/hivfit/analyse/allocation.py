@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import optimize
 
 from hivfit.analyse.intervals import evenly_spaced, summarise
-from hivfit.analyse.projections import projection_times
+from hivfit.analyse.projections import whole_times
 from hivfit.config import Settings
 from hivfit.model.changes import switch, with_changes
 from hivfit.model.policy import NEW_INFECTIONS, Policy
@@ -22,7 +22,7 @@ class Allocator:
     def __init__(self, model: Model, policy: Policy, settings: Settings) -> None:
         assert model.written.budget is not None
         self.options, self.tolerance = list(policy.options), settings.tolerance
-        times = projection_times(model, settings.analysis.last_year)
+        times = whole_times(model, settings.analysis.last_year)
         self.times = times[times > model.written.budget.start]
         counted = tuple(item for item in model.outputs if item.name == NEW_INFECTIONS and EVERYONE in item.strata)
         funded = with_changes(replace(model, outputs=counted, formulas=()), list(policy.options.values()))

@@ -12,7 +12,8 @@ from hivfit.analyse.scores import crps
 from hivfit.data.observations import Observation
 from hivfit.fit.problem import Problem
 from hivfit.fit.scatter import unlink
-from hivfit.model.structure import Model, Observed, Series
+from hivfit.model.observed import with_rows
+from hivfit.model.structure import Model, Observed, Series, SeriesArray
 
 TREND_YEARS = 5
 
@@ -36,7 +37,13 @@ def backtest_of(model: Model, origin: float, horizon: float, entry: str, history
             raise series.place.error(
                 f"input {series.name} has no row up to {origin:g}, so it cannot be backtested there"
             )
-        quantities[series.name] = replace(series, rows=rows)
+        quantities[series.name] = cut = replace(series, rows=rows)
+        if isinstance(cut, SeriesArray):
+            last = max(row.time for row in rows)
+            points = tuple(tuple(point for point in own if point[0] <= last) for own in cut.points)
+            if not all(points):
+                raise series.place.error(f"some strata of input {series.name} have no row up to {origin:g}")
+            quantities[series.name] = replace(cut, points=points)
     blocks = {block.name: block for block in model.observed}
     past = {name: _kept(block, list(map(known, block.rows))) for name, block in blocks.items()}
     target = _kept(blocks[entry], [origin < row.times[0] <= origin + horizon for row in blocks[entry].rows])
@@ -49,10 +56,7 @@ def backtest_of(model: Model, origin: float, horizon: float, entry: str, history
 
 
 def _kept(block: Observed, keep: list[bool]) -> Observed:
-    rows, strata = (
-        [item for item, kept in zip(items, keep, strict=True) if kept] for items in (block.rows, block.strata)
-    )
-    return replace(block, rows=tuple(rows), strata=tuple(strata))  # type: ignore[arg-type]
+    return with_rows(block, np.flatnonzero(keep).tolist())
 
 
 def posterior_forecast(test: Backtest, draws: np.ndarray, generator: np.random.Generator) -> np.ndarray:

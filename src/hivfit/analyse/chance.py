@@ -11,7 +11,7 @@ from hivfit.analyse.network import Network
 from hivfit.analyse.roles import roles_of
 from hivfit.errors import ModelWarning
 from hivfit.model.schema import Stochastic
-from hivfit.model.structure import TIME, Flow, Model
+from hivfit.model.structure import TIME, Event, Flow, Model
 from hivfit.solve.audit import careful_step, warnings_of
 from hivfit.solve.batch import mesh_of
 from hivfit.solve.native import frozen
@@ -28,6 +28,8 @@ def stochastic_table(model: Model, years: int, asked: Stochastic | None) -> pd.D
     """In people, yearly from the start, at the model's own values. The compartment `infected` sums those that are."""
     if asked is None:
         return pd.DataFrame(columns=COLUMNS)
+    for event in model.all(Event):
+        raise event.place.error("stochastic runs cannot have events; give the move as a flow over a short time")
     system = System(replace(model, outputs=(), formulas=()), [])
     check_start(system)
     network, times = Network(system), model.start + np.arange(years + 1.0)
@@ -36,12 +38,23 @@ def stochastic_table(model: Model, years: int, asked: Stochastic | None) -> pd.D
     solution = system.solve(times, longest_step=careful_step(system, years))
     for text in warnings_of(system, solution):
         warnings.warn(f"In the ODE: {text}", ModelWarning, stacklevel=2)
+    if len(unpaired := _without_arrows(network, system)):
+        warnings.warn(
+            f"The move from {unpaired[0][0]} to {unpaired[0][1]} is a loss and a gain in two flows, "
+            "which happen apart. "
+            "The runs' spread is then wrong: write it as one flow, with 'from' and 'to'.",
+            ModelWarning,
+            stacklevel=2,
+        )
     ode = solution.states[0] * asked.scale
     method = asked.method or ("exact" if ode.sum(axis=1).max() <= MOST_PEOPLE_FOR_EXACT else "leap")
     runs = np.empty((asked.runs, len(times), network.size))
     ends, generator = np.column_stack([network.origins, network.destinations]), np.random.default_rng(asked.seed)
     program, holds = system.address("flows"), _holds(system, times)
-    if not simulate_runs(system.kernel, program, ends, times, holds, asked.scale, method == "exact", generator, runs):
+    initial = solution.states[0, 0].copy()
+    if not simulate_runs(
+        system.kernel, program, initial, ends, times, holds, asked.scale, method == "exact", generator, runs
+    ):
         raise model.place.error("a rate is too fast for leaps over so long a time; shorten the run, or slow that rate")
 
     names, extinct = system.compartment_names, np.full(len(times), np.nan)
@@ -60,6 +73,20 @@ def stochastic_table(model: Model, years: int, asked: Stochastic | None) -> pd.D
             "method": method,
         }
     )
+
+
+def _without_arrows(network: Network, system: System) -> np.ndarray:
+    """The names at both ends of each move into or out of the infected that no single flow makes."""
+    if not network.is_infection.any():
+        return np.empty((0, 2))
+    roles, names = roles_of(system), np.array(system.compartment_names)
+    arrows = network.arrows(network.is_arrow)
+    origins, ends = (
+        ((roles.dependence.moves + roles.dependence.infections) != 0) > ((arrows + arrows.T) != 0)
+    ).nonzero()
+    # Entries that replace the dead are not moves.
+    kept = roles.infected[ends] | (roles.infected[origins] & ~roles.susceptible[ends])
+    return np.column_stack([names[origins[kept]], names[ends[kept]]])
 
 
 def _holds(system: System, times: np.ndarray) -> np.ndarray:

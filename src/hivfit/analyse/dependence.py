@@ -35,7 +35,7 @@ class Dependence:
     def _trace(self) -> None:
         """With all that follows infection emptied, a small probe of one compartment shows everything that it feeds."""
         network = self.network
-        self.feeds, self.downstream = network.arrows(~network.is_infection), ~self.susceptible
+        self.feeds, self.downstream = network.arrows(~network.is_infection) + network.event_arrows, ~self.susceptible
         while True:
             self.healthy = network.crowded * ~self.downstream
             self.slopes = [network.slopes(self.healthy, time) for time in network.times]
@@ -112,7 +112,7 @@ class Dependence:
     def moves(self) -> sparse.csr_array:
         """Of people, other than by infection."""
         network = self.network
-        arrows = network.arrows(~network.is_infection)
+        arrows = network.arrows(~network.is_infection) + network.event_arrows
         return sparse.csr_array(arrows + arrows.T.multiply(self.feeds) + self._paired())
 
     def _paired(self) -> sparse.csr_array:

@@ -8,7 +8,7 @@ import pandas as pd
 from hivfit.analyse.disease_free import settled
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.reproduction import has_r0
-from hivfit.model.structure import Model
+from hivfit.model.structure import Event, Model
 from hivfit.model.transform import frozen_at
 from hivfit.solve.system import System
 
@@ -90,9 +90,9 @@ def held_time(model: Model) -> float:
 
 
 def equilibria_table(model: Model) -> pd.DataFrame:
-    """A row for each compartment of each equilibrium that exists."""
-    rows = []
-    if has_r0(model) and (finder := Equilibria(model, held_time(model), [])).size <= MOST_COMPARTMENTS:
+    """A row for each compartment of each equilibrium that exists. An event that repeats allows none."""
+    rows, restless = [], any(event.repeats for event in model.all(Event))
+    if has_r0(model) and not restless and (finder := Equilibria(model, held_time(model), [])).size <= MOST_COMPARTMENTS:
         for item in finder.find([]):
             values = zip(finder.system.compartment_names, item.state, strict=True)
             rows += [(item.kind, item.stable, item.leading, item.prevalence, name, value) for name, value in values]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.labels import stored_label
+from hivfit.analyse.projections import with_dates
 from hivfit.analyse.scores import crps, leave_one_out
 from hivfit.fit.problem import Problem
 from hivfit.fit.scatter import link, standard_error, standard_error_of_value
@@ -48,7 +49,7 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
         elpd, shapes = leave_one_out(pooled("log_likelihood", block.name)) if block.fitted else (np.nan, np.nan)
         scores = {"crps": crps(replicates, np.array(columns["observed"])), "elpd_loo": elpd, "pareto_k": shapes}
         tables.append(pd.DataFrame(columns | scores | _on_its_scale(problem, block, expected["median"])))
-    return pd.concat(tables, ignore_index=True)
+    return with_dates(model, pd.concat(tables, ignore_index=True))
 
 
 def _on_its_scale(problem: Problem, block: Observed, median: np.ndarray) -> dict[str, object]:
@@ -64,7 +65,10 @@ def _on_its_scale(problem: Problem, block: Observed, median: np.ndarray) -> dict
         stated = np.array(own) if block.row_errors or not is_stated else np.full(len(own), noise)
     else:
         residuals = nearest - median
-        stated = np.sqrt(median * (1 - median) / errors.trials if family == "binomial" else median + noise * median**2)
+        if family == "binomial":
+            stated = np.sqrt(median * (1 - median) / errors.trials * (1 + noise * errors.trials) / (1 + noise))
+        else:
+            stated = np.sqrt(median + noise * median**2)
     return {
         "likelihood": family,
         "censoring": [row.censoring for row in block.rows],

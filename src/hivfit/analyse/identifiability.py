@@ -28,7 +28,7 @@ def identifiability_table(
     information = (slopes**2).sum(axis=0) * ~problem.is_noise
     alike = np.abs(slopes.T @ slopes) / np.sqrt(np.outer(information, information) + 1e-300) * (1 - np.eye(len(names)))
     alike *= np.outer(information > 0, information > 0)
-    profiles = _profiles(estimates, problem.is_noise)
+    profiles = _profiles(estimates, problem.is_noise | problem.is_effect | problem.is_spread)
 
     scaling, rows = _PowerScaling(problem, scores), []
     for k, name in enumerate(names):

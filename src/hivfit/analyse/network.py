@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from hivfit.model.structure import EVERYONE, Compartment, Flow
+from hivfit.model.structure import EVERYONE, Compartment, Event, Flow
 from hivfit.solve.system import NUMBERS_AT_ONCE, System
 
 OUTSIDE = -1
@@ -47,6 +47,17 @@ class Network:
     def arrows(self, chosen: np.ndarray) -> sparse.csr_array:
         """Over (from, to)."""
         return sparse.csr_array(self.incidence(self.origins, chosen) @ self.incidence(self.destinations, chosen).T)
+
+    @cached_property
+    def event_arrows(self) -> sparse.csr_array:
+        """Over (from, to)."""
+        arrows = sparse.lil_array((self.size, self.size))
+        for event in self.model.all(Event):
+            if event.origin and event.destination:
+                arrows[
+                    *(self.system.lowered.slots_of(end, event.indices) for end in (event.origin, event.destination))
+                ] = 1
+        return sparse.csr_array(arrows)
 
     def named(self, names: Iterable[str]) -> np.ndarray:
         """Which compartments have one of these names, such as `X` or `X[dead]`."""

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from hivfit.fit.families import FAMILIES, LEAST_DISPERSION, count_tails
 from hivfit.fit.problem import Problem, log_choices, log_jacobian, observation_times
-from hivfit.fit.scatter import ErrorModel, link, unlink
+from hivfit.fit.scatter import SMALLEST, ErrorModel, link, unlink
 from hivfit.model.observed import GAUSSIAN
 from hivfit.model.structure import Observed
 
@@ -20,6 +20,7 @@ class Prediction:
     errors: ErrorModel
     linked: np.ndarray  # the expected value on the link scale, with any bias
     noise: np.ndarray
+    degrees: np.ndarray | None = None
 
     @property
     def expected(self) -> np.ndarray:
@@ -33,18 +34,29 @@ class Prediction:
         """New data sets, with fresh errors and a fresh discrepancy. NaN where the solve failed."""
         likelihood, errors = self.block.likelihood, self.errors
         if likelihood in GAUSSIAN:
-            rotated = np.sqrt(self.variances) * generator.standard_normal(self.linked.shape)
+            shape = self.linked.shape
+            scores = (
+                generator.standard_normal(shape) if self.degrees is None else generator.standard_t(self.degrees, shape)
+            )
+            rotated = np.sqrt(self.variances) * scores
             with np.errstate(over="ignore"):
                 return unlink(likelihood, self.linked + rotated @ np.linalg.inv(errors.rotation).T)
         mean = np.nan_to_num(self.expected)
         if likelihood == "binomial":
             trials = np.maximum(errors.trials.round(), 1).astype(int)
+            if self.block.noise:
+                mean = generator.beta(*self._shapes(mean))
             drawn = generator.binomial(trials, mean) / trials
         else:
             dispersion = np.maximum(self.noise, LEAST_DISPERSION)
             mixed = generator.gamma(1 / dispersion, mean * dispersion) if likelihood != "poisson" else mean
             drawn = generator.poisson(np.minimum(mixed, 1e18)).astype(float)
         return np.where(np.isnan(self.linked), np.nan, drawn)
+
+    def _shapes(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the beta that a beta-binomial mixes over."""
+        kept, dispersion = np.clip(mean, SMALLEST, 1 - SMALLEST), np.maximum(self.noise, LEAST_DISPERSION)
+        return kept / dispersion, (1 - kept) / dispersion
 
     def log_likelihood(self) -> np.ndarray:
         """Each row's density given the others, which is what leave-one-out needs when errors are correlated."""
@@ -75,6 +87,13 @@ class Prediction:
 
     def _log_densities(self) -> np.ndarray:
         errors, observed = self.errors, self.errors.observed
+        if self.degrees is not None:
+            spreads = np.sqrt(self.variances) / np.abs(np.diag(errors.rotation))
+            return np.asarray(stats.t.logpdf(observed, self.degrees, self.linked, spreads) + log_jacobian(self.block))
+        if self.block.likelihood == "binomial" and self.block.noise:
+            (first, second), yes = self._shapes(self.expected), errors.trials * observed
+            mixed = special.betaln(first + yes, second + errors.trials - yes) - special.betaln(first, second)
+            return np.asarray(log_choices(errors) + mixed)
         if self.block.likelihood in GAUSSIAN:
             pull = ((observed - self.linked) @ errors.rotation.T / self.variances) @ errors.rotation
             precision = (1 / self.variances) @ errors.rotation**2
@@ -101,14 +120,16 @@ def predict(problem: Problem, draws: np.ndarray) -> list[Prediction]:
         outputs = system.solve(times, chunk, problem.tolerance).outputs.reshape(len(chunk), -1)
         for found, rows in zip(means, sources, strict=True):
             found.append(np.column_stack([outputs[:, row].mean(axis=1) for row in rows]))
-    slots = np.array([problem.slots(block) for block in blocks])
-    constants = np.array([system.memory(draw)[slots] for draw in draws])
+    slots = [problem.slots(block) for block in blocks]
+    wanted, ends = np.concatenate(slots), np.cumsum(list(map(len, slots)))
+    constants = np.split(np.array([system.memory(draw)[wanted] for draw in draws]), ends[:-1], axis=1)
     return [
         Prediction(
             block,
             problem.errors[block.name],
-            link(block.likelihood, np.concatenate(found)) + constants[:, entry, 1:],
-            constants[:, entry, :1],
+            link(block.likelihood, np.concatenate(found)) + own[:, 2:],
+            own[:, :1],
+            own[:, 1:2] if block.degrees else None,
         )
-        for entry, (block, found) in enumerate(zip(blocks, means, strict=True))
+        for block, found, own in zip(blocks, means, constants, strict=True)
     ]

@@ -14,9 +14,9 @@ from hivfit.analyse.r0_op import ReproductionNumber
 from hivfit.analyse.reproduction import has_r0
 from hivfit.analyse.roles import roles_of
 from hivfit.fit.distributions import observed_variable, prior_variable
-from hivfit.fit.problem import TOLERANCE, Problem, observation_times
+from hivfit.fit.problem import TOLERANCE, Problem, observation_times, slots_of
 from hivfit.fit.solution_op import OdeSolution, Solver
-from hivfit.model.structure import EVERYONE, WINDOW, Model, Output, Pooled, last_observed
+from hivfit.model.structure import EVERYONE, Model, Output, Pooled, last_observed
 from hivfit.solve.system import System
 
 
@@ -43,8 +43,9 @@ class PymcGraph:
         self.system = System(replace(model, outputs=(*self.outputs, *also), formulas=()))
         lowered = self.system.lowered
         pooled = [] if bare else model.all(Pooled)
+        of_errors = np.concatenate([slots_of(self.system, block) for block in self.fitted])
         slots = [
-            *np.ravel(lowered.observation_slots),
+            *of_errors,
             *(slot for item in pooled for slot in lowered.variables[item.name].slots),
         ]
         self.solver = Solver(self.system, self.times, slots, tolerance)
@@ -54,7 +55,7 @@ class PymcGraph:
             flat, count = OdeSolution(self.solver)(values), self.solver.size - len(slots)
             curves = flat[:count].reshape((len(self.times), -1))
             if not bare:
-                self._pooled(pooled, flat[count + 2 * len(model.observed) :])
+                self._pooled(pooled, flat[count + len(of_errors) :])
                 if has_r0(model):
                     pm.Deterministic("R0", ReproductionNumber(self.problem.system)(values)[0])
                 self._curves(curves)
@@ -96,8 +97,7 @@ class PymcGraph:
         self.pymc.add_coord(time := self._free("time", "axis"), self.times)
         items = (*self.outputs, *self.also)
         owners = np.array([number for number, item in enumerate(items) for _ in item.strata])
-        yearly = np.array([WINDOW in self.model.depends_on(item.value) for item in items])[owners]
-        if (too_early := (self.times < self.model.start + 1)[:, None] & yearly).any():
+        if (too_early := self.system.too_early(self.times)).any():
             curves = pt.where(too_early, np.nan, curves)
         for name in dict.fromkeys(item.name for item in self.outputs):
             columns = [
@@ -116,7 +116,7 @@ class PymcGraph:
                 pm.Deterministic(self._free(stored_label(item.name), "output"), own, dims=dims)
 
     def _observations(self, outputs: Any, constants: Any) -> None:
-        keys = self.system.output_keys
+        keys, first = self.system.output_keys, 0
         for block in self.fitted:
             rows = [
                 np.searchsorted(self.times, row.times) * len(keys) + keys.index((block.output, stratum))
@@ -126,7 +126,8 @@ class PymcGraph:
             longest = max(map(len, rows))
             places = np.array([np.pad(row, (0, longest - len(row)), "edge") for row in rows])
             weights = np.array([(np.arange(longest) < len(row)) / len(row) for row in rows])
-            name, entry = self._free(stored_label(block.name), "observed"), self.model.observed.index(block)
+            name = self._free(stored_label(block.name), "observed")
+            own = constants[first : (first := first + 2 + len(rows))]
             self.pymc.add_coord(dim := f"{stored_label(block.name)}_row", np.arange(len(rows)))
             mean, errors = (outputs[places] * weights).sum(axis=1), self.problem.errors[block.name]
-            observed_variable(name, block, errors, mean, constants[2 * entry], constants[2 * entry + 1], dim)
+            observed_variable(name, block, errors, mean, own[0], own[2:], dim, own[1])

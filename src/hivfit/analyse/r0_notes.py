@@ -7,7 +7,7 @@ import numpy as np
 
 from hivfit.analyse.next_generation import WHY_UNDEFINED, NextGeneration
 from hivfit.analyse.roles import Roles, roles_of
-from hivfit.model.structure import EVERYONE, TIME, Flow, Model
+from hivfit.model.structure import EVERYONE, TIME, Event, Flow, Model
 from hivfit.solve.system import System
 
 MOST_NAMED = 12
@@ -46,6 +46,11 @@ def r0_remarks(system: System, values: np.ndarray | None = None) -> Remarks:
         notes.append(f"{_names(roles, roles.dead)} holds the dead.")
     if any(TIME in model.depends_on(flow.value) for flow in model.all(Flow)):
         notes.append(f"The rates change in time, and R0 takes them as they are at {model.start:g}.")
+    if events := model.all(Event):
+        (warnings if any(event.repeats for event in events) else notes).append(
+            "R0 is of the flows alone. It leaves out the events after the start, "
+            "which may change whether an outbreak grows."
+        )
     if matrix.kind != "equilibrium" and len(free) <= MOST_FOR_EQUILIBRIUM:
         at_rest = NextGeneration(system, "equilibrium").at_start(draws).control[0, 0]
         if abs(at_rest - r0) > DIFFERS * r0:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from hivfit.analyse.intervals import QUANTILES, evenly_spaced, summarise, tabulate
 from hivfit.analyse.next_generation import NextGeneration
-from hivfit.analyse.projections import projection_times, with_prevalence
+from hivfit.analyse.projections import projection_times, whole_times, with_dates, with_prevalence
 from hivfit.analyse.reproduction import has_r0
 from hivfit.config import Settings
 from hivfit.model.changes import switch, with_changes
+from hivfit.model.clock import DAYS
 from hivfit.model.policy import BASELINE, NEW_INFECTIONS, Policy, Scenario
 from hivfit.model.structure import EVERYONE, Flow, Model
 from hivfit.solve.audit import warnings_of
@@ -33,6 +34,8 @@ class Run:
     outputs: np.ndarray
     totals: dict[str, np.ndarray]
     warnings: tuple[str, ...] = ()
+    model: Model | None = None
+    shown: np.ndarray | None = None  # the times of the table, if not all are
 
     def output(self, name: str, stratum: str = EVERYONE) -> np.ndarray:
         return self.outputs[:, :, self.keys.index((name, stratum))]
@@ -41,7 +44,10 @@ class Run:
         keys = [(self.name, *key) for key in self.keys]
         table = tabulate(self.outputs, self.times, keys, ("scenario", "output", "stratum"))
         # A yearly total has no value until a year has passed, and a ratio none while it is 0/0.
-        return self._marked(table[~np.isnan(self.outputs).all(axis=0).T.ravel()])
+        table = table[~np.isnan(self.outputs).all(axis=0).T.ravel()]
+        if self.shown is not None:
+            table = table[table["time"].isin(self.shown) | table["output"].isin(AVERTED.values())]
+        return self._marked(with_dates(self.model, table) if self.model else table)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(caution=" ".join(self.warnings)) if self.warnings else table
@@ -66,7 +72,9 @@ class Projector:
 
     def __init__(self, model: Model, policy: Policy, draws: np.ndarray, settings: Settings) -> None:
         self.model, self.policy, self.settings = model, policy, settings
-        self.times = projection_times(model, settings.analysis.last_year)
+        self.shown = projection_times(model, settings.analysis.last_year)
+        self.times = np.union1d(self.shown, whole := whole_times(model, settings.analysis.last_year))
+        self.is_whole = np.isin(self.times, whole)
         policy.check_dates(model.start, self.times[-1])
         self.changes = list(dict.fromkeys(change for scenario in policy.scenarios for change in scenario.changes))
         varied = [*(parameter.name for parameter in model.free_parameters), *map(switch, range(len(self.changes)))]
@@ -85,16 +93,31 @@ class Projector:
         values = self.values(scenario)
         solution = self.system.solve(self.times, values, self.settings.tolerance)
         keys, outputs = with_prevalence(self.system, solution)
-        run = Run(scenario.name, self.times, keys, outputs, {}, tuple(warnings_of(self.system, solution)))
+        run = Run(
+            scenario.name,
+            self.times,
+            keys,
+            outputs,
+            {},
+            tuple(warnings_of(self.system, solution)),
+            self.model,
+            self.shown,
+        )
         if baseline:
             self._check_flows(scenario, values, solution)
             columns = [column for column, (name, _) in enumerate(keys) if name in AVERTED]
             yearly = baseline.outputs[..., columns] - outputs[..., columns]
-            yearly[:, self.times < self.model.start + 1] = 0
+            yearly[:, (self.times < self.model.start + 1) | ~self.is_whole] = 0
+            running = yearly.cumsum(axis=1)
             more = [(AVERTED[keys[column][0]], keys[column][1]) for column in columns]
-            run = replace(run, keys=keys + more, outputs=np.dstack([outputs, yearly.cumsum(axis=1)]))
+            known = self.is_whole | (self.times == self.model.start)
+            run = replace(
+                run, keys=keys + more, outputs=np.dstack([outputs, np.where(known[:, None], running, np.nan)])
+            )
             # Copies, since a view would keep all the run's curves in memory.
-            run.totals.update({name: run.output(name)[:, -1].copy() for name, stratum in more if stratum == EVERYONE})
+            run.totals.update(
+                {name: running[:, -1, k].copy() for k, (name, stratum) in enumerate(more) if stratum == EVERYONE}
+            )
             if scenario.costed:
                 run.totals.update(self._costs(scenario, run, baseline))
         run.totals.update(self._targets(run, values, solution))
@@ -114,7 +137,7 @@ class Projector:
 
     def _targets(self, run: Run, values: np.ndarray, solution: Solution) -> dict[str, np.ndarray]:
         totals = {}
-        if TARGET_YEAR in self.times and has_r0(self.model):
+        if TARGET_YEAR in self.times and self.model.clock.in_calendar_years and has_r0(self.model):
             now = int(np.searchsorted(self.times, TARGET_YEAR))
             some = evenly_spaced(np.arange(len(values)), self.settings.analysis.reproduction_draws)
             numbers = NextGeneration(self.system).numbers(
@@ -132,8 +155,9 @@ class Projector:
         costs = self.model.written.costs
         assert costs is not None
         first = min((change.start or self.model.start for change in scenario.changes), default=self.model.start)
-        later = self.times > first
-        weights = (1 + costs.discount_rate) ** (first - self.times[later])
+        later = (self.times > first) & self.is_whole
+        years = DAYS[self.model.clock.unit or "year"] / DAYS["year"]
+        weights = (1 + costs.discount_rate) ** (years * (first - self.times[later]))
 
         def extra(output: str) -> np.ndarray:
             return np.asarray((run.output(output) - baseline.output(output))[:, later] @ weights)

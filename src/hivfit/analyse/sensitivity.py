@@ -6,7 +6,7 @@ import pandas as pd
 from hivfit.analyse.intervals import QUANTILES, summarise
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.reproduction import has_r0
-from hivfit.model.structure import Compartment, Flow, Model, Parameter
+from hivfit.model.structure import Compartment, Event, Flow, Model, Parameter
 from hivfit.solve.system import System
 
 STEP = 1e-4
@@ -25,7 +25,10 @@ def sensitivity_table(model: Model, draws: np.ndarray) -> pd.DataFrame:
         values = np.column_stack([draws, np.tile(system.defaults[draws.shape[1] :], (len(draws), 1))])
         owners = np.array([parameter.name for parameter in system.parameters for _ in parameter.values])
         matrix = NextGeneration(system)
-        rules = [*(flow.value for flow in model.all(Flow)), *(item.initial for item in model.all(Compartment))]
+        rules = [
+            *(move.value for move in (*model.all(Flow), *model.all(Event))),
+            *(item.initial for item in model.all(Compartment)),
+        ]
         used = {name for rule in rules for name in model.depends_on(rule)}
         for parameter in (item for item in system.parameters if item.name in used and not item.is_date):
             shift = STEP * (owners == parameter.name)

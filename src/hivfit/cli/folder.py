@@ -54,7 +54,11 @@ def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:
         inputs: list[Series | Table] = [*model.all(Series), *model.all(Table)]
         for use, rows in uses + [(f"input {item.name}", item.rows) for item in inputs if item.rows]:
             yield f"  {use}: {_described(rows)}"
-            yield from (f"    {row.place}: {row.area} {row.sex} {row.year} {row.value:g}" for row in rows if every_row)
+            yield from (
+                f"    {row.place}: {row.area} {row.sex} {row.date or row.year} {row.value:g}"
+                for row in rows
+                if every_row
+            )
     for name, asked in config.areas.items() if not names else ():
         yield f"\n{name}: for each of {len(area_rows(name, asked, observations, tree))} areas"
     yield "\nNo mistakes found."
@@ -62,4 +66,5 @@ def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:
 
 def _described(rows: Sequence[Observation]) -> str:
     in_order, files = sorted(rows, key=lambda row: row.times), sorted({row.place.file for row in rows})
-    return f"{len(rows)} row(s), {in_order[0].year} to {in_order[-1].year}, from {', '.join(files)}"
+    first, last = (row.date or row.year for row in (in_order[0], in_order[-1]))
+    return f"{len(rows)} row(s), {first} to {last}, from {', '.join(files)}"

@@ -75,15 +75,16 @@ def fit(
 @app.command()
 def simulate(
     model: ModelArgument,
-    years: Annotated[float, typer.Option(metavar="T", help="How long to run, from the model's start.")],
+    years: Annotated[float, typer.Option(metavar="T", help="How long to run, in the model's unit of time.")],
     settings: SetOption = None,
+    every: Annotated[float | None, typer.Option(metavar="T", help="The time between rows.")] = None,
 ) -> None:
     """Solve a model at its own values, and print the compartments as CSV."""
     loaded = _load(model, settings)
     from hivfit.data.tables import as_csv
     from hivfit.solve.simulate import simulate as run
 
-    columns, rows = run(loaded, years)
+    columns, rows = run(loaded, years, every)
     sys.stdout.write(as_csv(columns, rows.tolist()))
 
 

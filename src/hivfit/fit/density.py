@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivfit.fit.families import BINOMIAL, count_density, count_tail, linked_mean, normal_tail
+from hivfit.fit.families import BINOMIAL, count_density, count_tail, linked_mean, normal_tail, student_density
 from hivfit.solve.differentiate import run_backward, run_forward
 from hivfit.solve.kernel import Kernel, Schedule, zeros
 from hivfit.solve.lanes import count as add_to_tally
@@ -19,7 +19,8 @@ class Rows(NamedTuple):
     entry_ends: np.ndarray
     family: np.ndarray
     noise_slot: np.ndarray
-    bias_slot: np.ndarray
+    degrees_slot: np.ndarray  # -1 unless the errors are Student's
+    bias_slot: np.ndarray  # of each row
     # A row's expected value is the mean of the outputs at `sources[source_ends[row]:source_ends[row + 1]]`.
     source_ends: np.ndarray
     sources: np.ndarray
@@ -69,13 +70,15 @@ def _compare(
     d_memory[rows.centring_slot] += 1
     for entry in range(len(rows.family)):
         family, first, last = rows.family[entry], rows.entry_ends[entry], rows.entry_ends[entry + 1]
+        slot = rows.degrees_slot[entry]
+        degrees = memory[max(slot, 0)] if memory[max(slot, 0)] > 0 else math.nan
         noise, d_noise = memory[rows.noise_slot[entry]], 0.0
         for row in range(first, last):
             mean, share = 0.0, 1 / (rows.source_ends[row + 1] - rows.source_ends[row])
             for source in range(rows.source_ends[row], rows.source_ends[row + 1]):
                 mean += share * outputs[rows.sources[source]]
             value, slope = linked_mean(family, mean)
-            linked[row], link_slope[row] = value + memory[rows.bias_slot[entry]], slope * share
+            linked[row], link_slope[row] = value + memory[rows.bias_slot[row]], slope * share
         for row in range(first, last):
             side = rows.side[row]
             if side:
@@ -87,6 +90,15 @@ def _compare(
                 )
                 residuals[row] = math.copysign(math.sqrt(abs(deviance)), slope)
                 d_linked[row] = slope
+            elif slot >= 0:
+                variance = rows.own_variance[row] + noise * noise * rows.scaled_variance[row]
+                scale = abs(rows.rotation[rows.rotation_ends[row]]) / math.sqrt(variance)
+                z = (rows.observed[row] - linked[row]) * scale
+                density, deviance, weight, in_degrees = student_density(z, degrees)
+                density, d_linked[row] = density - 0.5 * math.log(variance), weight * z * scale
+                residuals[row] = math.copysign(math.sqrt(deviance), z)
+                in_noise = (weight * z * z - 1) * noise * rows.scaled_variance[row] / variance
+                d_memory[slot] += in_degrees
             else:
                 start, end, rotated = rows.rotation_ends[row], rows.rotation_ends[row + 1], 0.0
                 columns = np.uint64(rows.first_column[row])
@@ -104,7 +116,7 @@ def _compare(
             d_noise += in_noise
         d_memory[rows.noise_slot[entry]] += d_noise
         for row in range(first, last):
-            d_memory[rows.bias_slot[entry]] += d_linked[row]
+            d_memory[rows.bias_slot[row]] += d_linked[row]
             for source in range(rows.source_ends[row], rows.source_ends[row + 1]):
                 d_outputs[rows.sources[source]] += d_linked[row] * link_slope[row]
     return total

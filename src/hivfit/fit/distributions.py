@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor.special import betaln
 
 from hivfit.fit.families import LEAST_DISPERSION
 from hivfit.fit.scatter import SMALLEST, ErrorModel
@@ -42,15 +43,22 @@ def _unlink(family: str, linked: Any) -> Any:
 
 
 def observed_variable(
-    name: str, block: Observed, errors: ErrorModel, mean: Any, noise: Any, bias: Any, dim: str
+    name: str, block: Observed, errors: ErrorModel, mean: Any, noise: Any, bias: Any, dim: str, degrees: Any = None
 ) -> Any:
     """One of PyMC's own distributions where it has the family; a `CustomDist` for the rest."""
     family, values = block.likelihood, np.array([row.value for row in block.rows])
     linked, options = _link(family, mean) + bias, {"observed": values, "dims": dim}
+    if block.degrees:
+        return _student(name, family, linked, _Rows(family, errors).spreads(noise), degrees, options)
     if any(site.stop - site.start > 1 for site in errors.sites) or errors.side.any() or family == "binomial":
-        rows = _Rows(family, errors)
+        rows = _Rows(family, errors, mixed=family == "binomial" and block.noise is not None)
         joint = any(site.stop - site.start > 1 for site in errors.sites)
-        title = "Correlated" * joint + "Censored" * bool(errors.side.any()) + family.title().replace("_", "")
+        title = (
+            "Correlated" * joint
+            + "Censored" * bool(errors.side.any())
+            + "Beta" * rows.mixed
+            + family.title().replace("_", "")
+        )
         if joint:
             options |= {"signature": "(n),()->(n)", "logp": rows.joint_density}
         return pm.CustomDist(
@@ -60,6 +68,17 @@ def observed_variable(
         return NORMALS[family](name, mu=linked, sigma=_Rows(family, errors).spreads(noise), **options)
     options["observed"] = values.astype(np.int64)
     return _counts(family, linked, noise, name, **options)
+
+
+def _student(name: str, family: str, linked: Any, spreads: Any, degrees: Any, options: dict[str, Any]) -> Any:
+    if family == "normal":
+        return pm.StudentT(name, nu=degrees, mu=linked, sigma=spreads, **options)
+
+    def draw(mu: Any, sigma: Any, nu: Any, size: Any) -> Any:
+        return _unlink(family, pm.StudentT.dist(nu=nu, mu=mu, sigma=sigma, size=size))
+
+    title = family.removesuffix("_normal").title() + "StudentT"
+    return pm.CustomDist(name, linked, spreads, degrees, dist=draw, class_name=title, **options)
 
 
 def _counts(family: str, linked: Any, dispersion: Any, *name: str, **options: Any) -> Any:
@@ -73,8 +92,12 @@ def _counts(family: str, linked: Any, dispersion: Any, *name: str, **options: An
 class _Rows:
     """Correlated errors, limits, and binomials whose effective size need not be whole."""
 
-    def __init__(self, family: str, errors: ErrorModel) -> None:
-        self.family, self.errors = family, errors
+    def __init__(self, family: str, errors: ErrorModel, mixed: bool = False) -> None:
+        self.family, self.errors, self.mixed = family, errors, mixed
+
+    def _shapes(self, linked: Any, noise: Any) -> tuple[Any, Any]:
+        dispersion = pt.maximum(noise, LEAST_DISPERSION)
+        return pt.sigmoid(linked) / dispersion, pt.sigmoid(-linked) / dispersion
 
     def _variances(self, noise: Any) -> Any:
         return self.errors.own + noise**2 * self.errors.scaled
@@ -90,7 +113,8 @@ class _Rows:
             return _unlink(self.family, linked + np.linalg.inv(self.errors.rotation) @ rotated)
         if self.family == "binomial":
             trials = np.maximum(self.errors.trials.round(), 1)
-            return pm.Binomial.dist(trials.astype(np.int64), pt.sigmoid(linked)) / trials
+            chance = pm.Beta.dist(*self._shapes(linked, noise)) if self.mixed else pt.sigmoid(linked)
+            return pm.Binomial.dist(trials.astype(np.int64), chance) / trials
         return _counts(self.family, linked, noise).astype("float64")
 
     def joint_density(self, value: Any, linked: Any, noise: Any) -> Any:
@@ -113,6 +137,9 @@ class _Rows:
         if self.family != "binomial":
             return pm.logp(_counts(self.family, linked, noise), counts)
         choices = pt.gammaln(trials + 1) - pt.gammaln(counts + 1) - pt.gammaln(trials - counts + 1)
+        if self.mixed:
+            first, second = self._shapes(linked, noise)
+            return choices + betaln(first + counts, second + trials - counts) - betaln(first, second)
         return choices + counts * linked - trials * pt.softplus(linked)
 
     def _gaussian(self, value: Any, linked: Any, noise: Any) -> Any:

@@ -37,11 +37,43 @@ def linked_mean(family: int, mean: float) -> tuple[float, float]:
 
 
 @inner
+def student_density(z: float, degrees: float) -> tuple[float, float, float, float]:
+    """Its log over a normal's constant, the deviance, the weight of z's pull, and the slope in `degrees`."""
+    spread, weight = math.log1p(z * z / degrees), (degrees + 1) / (degrees + z * z)
+    height = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - 0.5 * math.log(degrees / 2)
+    slope = _digamma((degrees + 1) / 2) - _digamma(degrees / 2) + (weight * z * z - 1) / degrees - spread
+    return height - (degrees + 1) / 2 * spread, (degrees + 1) * spread, weight, slope / 2
+
+
+@inner
+def _rising(base: float, count: float) -> tuple[float, float]:
+    """The log of base (base + 1) ... (base + count - 1), and its slope in `base`."""
+    return math.lgamma(base + count) - math.lgamma(base), _digamma(base + count) - _digamma(base)
+
+
+@inner
+def _beta_binomial(y: float, trials: float, p: float, size: float) -> tuple[float, float, float, float]:
+    yes, no, p = y * trials, (1 - y) * trials, min(max(p, SMALLEST), 1 - SMALLEST)
+    (first, in_first), (second, in_second) = _rising(p * size, yes), _rising((1 - p) * size, no)
+    whole, in_whole = _rising(size, trials)
+    density, best, likeliest = first + second - whole, 0.0, y
+    if 0 < y < 1:
+        # The likeliest p is not y. This is the fixed point of Minka, "Estimating a Dirichlet distribution", 2000.
+        for _ in range(8):
+            (first, up), (second, down) = _rising(likeliest * size, yes), _rising((1 - likeliest) * size, no)
+            best, likeliest = first + second - whole, likeliest * up / (likeliest * up + (1 - likeliest) * down)
+    in_size = p * in_first + (1 - p) * in_second - in_whole
+    return density, 2 * max(best - density, 0.0), size * p * (1 - p) * (in_first - in_second), -in_size * size * size
+
+
+@inner
 def count_density(
     family: int, y: float, trials: float, linked: float, dispersion: float
 ) -> tuple[float, float, float, float]:
     """The log-density's varying part, the deviance, and the slopes in `linked` and in `dispersion`."""
     y_log_y = y * math.log(y) if y > 0 else 0.0
+    if family == BINOMIAL and not 0 <= dispersion < LEAST_DISPERSION:
+        return _beta_binomial(y, trials, 1 / (1 + math.exp(-linked)), 1 / dispersion if dispersion > 0 else math.nan)
     if family == BINOMIAL:
         density = trials * (y * linked - math.log1p(math.exp(linked)))
         best = trials * (y_log_y + ((1 - y) * math.log1p(-y) if y < 1 else 0.0))

@@ -44,7 +44,8 @@ def least_squares(
     problem: Problem, start: np.ndarray, profile: bool = True, other_starts: Sequence[np.ndarray] = ()
 ) -> LeastSquares:
     """The best fit from the values `start` and any others. Errors and intervals hold the noise at its estimate."""
-    space, mean = SearchSpace(problem), ~problem.is_noise
+    space = SearchSpace(problem)
+    mean, profiled = space.moving, space.moving & ~problem.is_effect & profile
     minima = [_descend(space, space.point(values)) for values in (start, *other_starts)]
     # Between fits that are as good, the first stays.
     point = max(minima, key=lambda found: space.likelihood(found)[0] + LOWER * (found is minima[0]))
@@ -54,7 +55,7 @@ def least_squares(
         errors = _standard_errors(space, point, inside)
         errors[~(errors < upper - lower)] = math.nan
         ends, better = [[End(), End()] for _ in point], None
-        for position, direction in itertools.product(np.flatnonzero(mean & profile).tolist(), (-1, 1)):
+        for position, direction in itertools.product(np.flatnonzero(profiled).tolist(), (-1, 1)):
             end = ends[position][direction > 0] = profile_end(space, point, position, direction, errors[position])
             if restarts_left and (better := end.better) is not None:
                 break
@@ -67,7 +68,9 @@ def least_squares(
     estimates = []
     for position, name in enumerate(problem.names):
         error, (first, last) = errors[position], ends[position]
-        if not matters[position]:
+        if problem.is_spread[position]:
+            notes = ["held at the posterior's mode, for it scales a random effect"]
+        elif not matters[position]:
             notes = ["the data do not inform it"]
         elif not inside[position]:
             notes = [f"at its {'lower' if point[position] - lower[position] <= AT_BOUND else 'upper'} bound"]
@@ -79,17 +82,19 @@ def least_squares(
         for other in rivals:
             elsewhere = space.values(other)[position]
             apart = abs(other[position] - point[position]) > CRITICAL * error
-            if (elsewhere < first.value or elsewhere > last.value) if profile else apart:
+            if (elsewhere < first.value or elsewhere > last.value) if profiled[position] else apart:
                 notes.append(f"another minimum, at {elsewhere:.4g}, fits as well")
                 break
         value, slope = space.values(point)[position], space.slopes(point)[position]
         estimates.append(Estimate(name, value, error * slope, first.value, last.value, "; ".join(filter(None, notes))))
-    return LeastSquares(tuple(estimates), space.squared_error(point), _greatest_likelihood(space, point))
+    # With random effects the likelihood is an integral, which a maximum over them does not give.
+    greatest = math.nan if problem.is_effect.any() else _greatest_likelihood(space, point)
+    return LeastSquares(tuple(estimates), space.squared_error(point), greatest)
 
 
 def _descend(space: SearchSpace, point: np.ndarray) -> np.ndarray:
-    mean = ~space.problem.is_noise
-    for _ in range(0 if mean.all() else NOISE_ROUNDS):
+    mean = space.moving
+    for _ in range(NOISE_ROUNDS if space.problem.is_noise.any() else 0):
         before = space.likelihood(point)[0]
         point = _fit_noise(
             space, minimise(space.residuals, point, mean, space.bounds, tolerance=1e-6, gradient=space.gradient)
@@ -131,7 +136,7 @@ def _fit_noise(space: SearchSpace, point: np.ndarray) -> np.ndarray:
 
 def _standard_errors(space: SearchSpace, point: np.ndarray, inside: np.ndarray) -> np.ndarray:
     errors = np.full(len(point), math.nan)
-    mean, noise = inside & ~space.problem.is_noise, inside & space.problem.is_noise
+    mean, noise = inside & space.moving, inside & space.problem.is_noise
     if mean.any():
         slopes = jacobian(space.residuals, point, mean, central=True)
         # Padded, so that a direction is found for every parameter even when there are fewer rows.

@@ -15,13 +15,14 @@ INSIDE = 1e-4  # of a prior's spread; lmfit cannot move a parameter that starts 
 
 @dataclass(frozen=True)
 class Residuals:
-    """Standardised, or for counts deviance, residuals. Parameters that a user adds are passed over."""
+    """Standardised, or for counts deviance, residuals, then any random effects. Added parameters are passed over."""
 
     problem: Problem
     names: list[str]
 
     def __call__(self, parameters: lmfit.Parameters) -> np.ndarray:
-        return self.problem.residuals([parameters[name].value for name in self.names])
+        values = np.array([parameters[name].value for name in self.names])
+        return np.concatenate([self.problem.residuals(values), values[self.problem.is_effect]])
 
 
 def lmfit_names(names: list[str]) -> list[str]:
@@ -49,9 +50,9 @@ def minimizer(problem: Problem, values: np.ndarray) -> lmfit.Minimizer:
     """Starting from `values`. A sum of squares would send a noise term to infinity, so each is held."""
     space, parameters, names = SearchSpace(problem), lmfit.Parameters(), lmfit_names(problem.names)
     start = space.values(np.clip(space.point(values), space.bounds[0] + INSIDE, space.bounds[1] - INSIDE))
-    for name, value, lower, upper, noise in zip(
-        names, start, *map(space.values, space.bounds), problem.is_noise, strict=True
+    for name, value, lower, upper, moves in zip(
+        names, start, *map(space.values, space.bounds), space.moving, strict=True
     ):
-        parameters.add(name, float(value), vary=not noise, min=float(lower), max=float(upper))
+        parameters.add(name, float(value), vary=bool(moves), min=float(lower), max=float(upper))
     # The residuals are in standard errors already.
     return lmfit.Minimizer(Residuals(problem, names), parameters, scale_covar=False)

@@ -13,7 +13,7 @@ from hivfit.fit.families import FAMILIES
 from hivfit.fit.scatter import ErrorModel, error_model, link
 from hivfit.fit.scores import ScoreMap, score_map, values_at
 from hivfit.model.observed import GAUSSIAN
-from hivfit.model.structure import Compartment, Flow, Model, Observed
+from hivfit.model.structure import Compartment, Effect, Event, Flow, Model, Observed
 from hivfit.solve.audit import CAREFUL_STEPS, careful_step
 from hivfit.solve.native import frozen
 from hivfit.solve.system import System
@@ -89,11 +89,23 @@ class Problem:
         """Which parameters set only the width of the scatter, and not what is expected."""
         model = self.model
         expressions = [compartment.initial for compartment in model.all(Compartment)]
-        expressions += [item.value for item in (*model.all(Flow), *model.outputs)]
+        expressions += [item.value for item in (*model.all(Flow), *model.all(Event), *model.outputs)]
+        expressions += [time for event in model.all(Event) for time in event.timetable]
         expressions += [block.bias for block in model.observed if block.bias]
         in_mean = {name for expression in expressions for name in model.depends_on(expression)}
-        in_noise = {name for block in model.observed if block.noise for name in model.depends_on(block.noise)}
+        widths = [width for block in model.observed for width in (block.noise, block.degrees) if width]
+        in_noise = {name for width in widths for name in model.depends_on(width)}
         return np.array([item.name in in_noise - in_mean for item in self.system.parameters for _ in item.values])
+
+    @cached_property
+    def is_effect(self) -> np.ndarray:
+        return np.array([isinstance(item, Effect) for item in self.system.parameters for _ in item.values])
+
+    @cached_property
+    def is_spread(self) -> np.ndarray:
+        """Which parameters scale a random effect."""
+        spreads = {name for effect in self.model.all(Effect) for name in self.model.depends_on(effect.spread)}
+        return np.array([item.name in spreads for item in self.system.parameters for _ in item.values])
 
     def values(self, scores: ArrayLike) -> np.ndarray:
         """Parameter values for standard normal scores, over any leading axes."""
@@ -116,9 +128,9 @@ class Problem:
             return np.clip(residuals, -FAILED_RESIDUAL, FAILED_RESIDUAL)
         return np.full(self.n_rows, FAILED_RESIDUAL)
 
-    def slots(self, block: Observed) -> tuple[int, int]:
-        """Where in memory an entry's noise and bias lie."""
-        return self.system.lowered.observation_slots[[item.name for item in self.model.observed].index(block.name)]
+    def slots(self, block: Observed) -> np.ndarray:
+        """Where in memory an entry's noise and degrees of freedom lie, and then each row's bias."""
+        return slots_of(self.system, block)
 
     def sources(self, block: Observed, times: np.ndarray, width: int) -> list[np.ndarray]:
         """For each row, the places in a flat (time, output) array whose mean it measures."""
@@ -143,7 +155,8 @@ class Problem:
             entry_ends=frozen(entry_ends, np.int64),
             family=frozen([FAMILIES.index(block.likelihood) for block in self.fitted], np.int64),
             noise_slot=frozen([self.slots(block)[0] for block in self.fitted], np.int64),
-            bias_slot=frozen([self.slots(block)[1] for block in self.fitted], np.int64),
+            degrees_slot=frozen([self.slots(block)[1] if block.degrees else -1 for block in self.fitted], np.int64),
+            bias_slot=frozen(np.concatenate([self.slots(block)[2:] for block in self.fitted]), np.int64),
             source_ends=frozen(np.cumsum([0, *map(len, sources)]), np.int64),
             sources=frozen(np.concatenate(sources), np.int64),
             observed=frozen(np.concatenate([error.observed for error in errors])),
@@ -157,6 +170,12 @@ class Problem:
             centring_slot=self.system.lowered.centring_slot,
             constant=sum(_constant(block, error) for block, error in zip(self.fitted, errors, strict=True)),
         )
+
+
+def slots_of(system: System, block: Observed) -> np.ndarray:
+    entry = [item.name for item in system.model.observed].index(block.name)
+    noise, bias, degrees = system.lowered.observation_slots[entry]
+    return np.array([noise, degrees, *(bias + site for site in block.site_numbers)])
 
 
 def observation_times(blocks: list[Observed] | tuple[Observed, ...]) -> np.ndarray:

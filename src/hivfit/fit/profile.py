@@ -26,7 +26,7 @@ class End:
 
 def profile_end(space: SearchSpace, best: np.ndarray, position: int, direction: int, error: float) -> End:
     """Where the squared error, with the others refitted, has risen by 3.84."""
-    others, side = ~space.problem.is_noise, "upper" if direction > 0 else "lower"
+    others, side = space.moving.copy(), "upper" if direction > 0 else "lower"
     others[position] = False
     floor, room = space.squared_error(best), abs(space.bounds[direction > 0][position] - best[position])
     near, near_rise, near_point = 0.0, 0.0, best

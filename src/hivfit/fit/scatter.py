@@ -46,7 +46,7 @@ def unlink(likelihood: str, values: np.ndarray) -> np.ndarray:
 def error_model(block: Observed) -> ErrorModel:
     count = len(block.rows)
     values = np.array([row.value for row in block.rows])
-    ends = np.cumsum([0, *(len(list(rows)) for _, rows in itertools.groupby(block.rows, lambda row: row.site))])
+    ends = np.cumsum([0, *(len(list(rows)) for _, rows in itertools.groupby(block.series))])
     sites = [slice(first, last) for first, last in itertools.pairwise(ends)]
     rotation, own, scaled = np.eye(count), np.zeros(count), np.ones(count)
     side = np.array([{"<": -1.0, ">": 1.0, "": 0.0}[row.censoring[:1]] for row in block.rows])

@@ -14,7 +14,7 @@ from hivfit.model.priors import Prior
 from hivfit.solve.native import compiled, frozen
 
 REACH = 6.0  # beyond it, two parts in a thousand million of a prior, the map goes on in a straight line
-SPACING = 1 / 16
+SPACING = 1 / 32  # a Cauchy's tails need it
 GRID = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
 
 

@@ -1,4 +1,7 @@
-"""The coordinates of least squares on the data alone. The priors give only their scale and their bounds."""
+"""The coordinates of least squares on the data alone. The priors give only their scale and their bounds.
+
+Random effects are the exception: each of their scores is one more residual, and their spread is held.
+"""
 
 import numpy as np
 
@@ -17,6 +20,7 @@ class SearchSpace:
         marks = np.array([-BOUND_SCORE, -1.0, 1.0, BOUND_SCORE])
         quantiles = self._logs(np.array([prior.quantile(marks) for prior in problem.priors]).T)
         self.scale = (quantiles[2] - quantiles[1]) / 2
+        self.moving = ~(problem.is_noise | problem.is_spread)  # what a sum of squares can choose
         self.bounds = quantiles[0] / self.scale, quantiles[3] / self.scale
 
     def _logs(self, values: np.ndarray) -> np.ndarray:
@@ -32,7 +36,7 @@ class SearchSpace:
         return self.scale * np.where(self.logged, self.values(point), 1)
 
     def residuals(self, point: np.ndarray) -> np.ndarray:
-        return self.problem.residuals(self.values(point))
+        return np.concatenate([self.problem.residuals(values := self.values(point)), values[self.problem.is_effect]])
 
     def squared_error(self, point: np.ndarray) -> float:
         return float(np.sum(self.residuals(point) ** 2))
@@ -42,5 +46,6 @@ class SearchSpace:
         return -self.likelihood(point)[1]
 
     def likelihood(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        density, gradient = self.problem.gradient(self.values(point))
-        return max(density, -1e300), gradient * self.slopes(point)
+        density, gradient = self.problem.gradient(values := self.values(point))
+        effects = np.where(self.problem.is_effect, values, 0.0)
+        return max(density, -1e300) - effects @ effects / 2, (gradient - effects) * self.slopes(point)

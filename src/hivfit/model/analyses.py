@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hivfit.errors import Place, suggest
 from hivfit.model.check import check_names
 from hivfit.model.expression import parse
-from hivfit.model.structure import EVERYONE, Model, Output, Parameter
+from hivfit.model.structure import EVERYONE, Event, Model, Output, Parameter
 from hivfit.yamlfile import Node
 
 R0 = "R0"
@@ -33,6 +33,8 @@ def _requests(model: Model, tree: Node) -> Iterator[tuple[str, list[str], Place]
         place = tree.at("analyses", "sweeps", name)
         yield _over_time(sweep.of, place), [sweep.parameter], place
     if analyses.bifurcation:
+        if any(event.repeats for event in model.all(Event)):
+            raise tree.at("analyses", "bifurcation").error("a model with an event that repeats has no equilibria")
         yield R0, [analyses.bifurcation.parameter], tree.at("analyses", "bifurcation")
     if analyses.periodogram:
         place = tree.at("analyses", "periodogram")

@@ -1,19 +1,50 @@
 """Whether a model's expressions make sense: known names, right indices, no circles."""
 
 import graphlib
+import math
 
 from hivfit.errors import Place, suggest
-from hivfit.model.expression import Call, Expression, Label, Name, Same, Sum, children, walk
-from hivfit.model.structure import START, TIME, WINDOW, Compartment, Definition, Flow, Model, Pooled, Series
+from hivfit.model.bounds import values_of
+from hivfit.model.expression import (
+    COMPARISONS,
+    Call,
+    Expression,
+    Label,
+    Name,
+    OfLabel,
+    Same,
+    Sum,
+    calls,
+    children,
+    free_indices,
+    walk,
+)
+from hivfit.model.structure import (
+    START,
+    TIME,
+    WINDOW,
+    Compartment,
+    Definition,
+    Event,
+    Flow,
+    Model,
+    Parameter,
+    Pooled,
+    Series,
+    SeriesArray,
+    Wandering,
+)
+from hivfit.model.time_lines import spelt_out
 
 
 def check_model(model: Model) -> None:
     compartments = model.all(Compartment)
-    for flow in model.all(Flow):
-        _check_ends(model, flow)
+    moves: list[Flow | Event] = [*model.all(Flow), *model.all(Event)]
+    for move in moves:
+        _check_ends(model, move)
     uses = [
         *((f"the initial value of {item.name}", item.initial, item) for item in compartments),
-        *((f"{_kind(item)} {item.name}", item.value, item) for item in model.all(Definition)),
+        *((_subject(item), item.value, item) for item in model.all(Definition)),
         *((f"output {item.name}", item.value, item) for item in (*model.outputs, *model.formulas)),
     ]
     for subject, expression, owner in uses:
@@ -27,26 +58,38 @@ def check_model(model: Model) -> None:
     for pooled in model.all(Pooled):
         if not model.is_constant(pooled.value):
             raise pooled.place.error(f"the prior of {pooled.name} cannot depend on time or on a compartment")
-    for flow in model.all(Flow):
-        if WINDOW in model.depends_on(flow.value):
-            raise flow.place.error(f"flow {flow.name} depends on over_year(), which only outputs may use")
+    for path in model.all(Wandering):
+        if not model.is_constant(path.sd):
+            raise path.place.error(f"the 'sd' of {path.name} cannot depend on time or on a compartment")
+        first = model.quantities[f"{path.name}_start"]
+        lowest, highest = {"log": (0, math.inf), "logit": (0, 1), "linear": (-math.inf, math.inf)}[path.scale]
+        if isinstance(first, Parameter) and not all(lowest < value < highest for value in first.values):
+            raise path.place.error(f"the value of {path.name} has no {path.scale}; give another, or another 'scale'")
+    for move in moves:
+        if WINDOW in model.depends_on(move.value):
+            raise move.place.error(f"{_subject(move)} depends on over_year(), which only outputs may use")
+    for time in (model.quantities[name.name] for event in model.all(Event) for name in event.timetable):
+        if not model.is_constant(Name(time.name)):
+            raise time.place.error("the times of an event may depend on parameters, and not on time or compartments")
 
 
-def _kind(definition: Definition) -> str:
-    return "flow" if isinstance(definition, Flow) else "definition"
+def _subject(item: Definition) -> str:
+    return item.name[1:] if item.name[0] == "#" else f"{'flow' if isinstance(item, Flow) else 'definition'} {item.name}"
 
 
-def _check_ends(model: Model, flow: Flow) -> None:
-    subject = f"flow {flow.name}"
+def _check_ends(model: Model, flow: Flow | Event) -> None:
+    subject = _subject(flow)
     if flow.origin == flow.destination:
         raise flow.place.error(f"{subject} needs 'from' or 'to', and they must differ")
-    if flow.infection and flow.destination is None:
+    if isinstance(flow, Flow) and flow.infection and flow.destination is None:
         raise flow.place.error(f"{subject} is an infection, so it needs 'to'")
     known = [compartment.name for compartment in model.all(Compartment)]
     for end in filter(None, (flow.origin, flow.destination)):
         if end.name not in known:
             raise flow.place.error(f"{subject}: '{end.name}' is not a compartment" + suggest(end.name, known))
         check_names(model, end, set(flow.indices), subject, flow.place)
+        if any(end.unshifted.indices.count(shift.index) > 1 for shift in end.shifts.values()):
+            raise flow.place.error(f"{subject}: an index that is shifted may stand only once in '{end.name}'")
 
 
 def check_names(model: Model, node: Expression, bound: set[str], subject: str, place: Place) -> None:
@@ -68,15 +111,20 @@ def check_names(model: Model, node: Expression, bound: set[str], subject: str, p
         bound = bound | {node.index}
     elif isinstance(node, Same) and bound_dimension(node.first) != bound_dimension(node.second):
         raise place.error(f"{subject} compares indices of different dimensions")
+    elif isinstance(node, OfLabel):
+        bound_dimension(node.index)
+        values_of(node, model.dimensions[node.index], place)
     elif isinstance(node, Name):
         known = [TIME, START, *model.quantities]
         if node.name not in known:
             raise place.error(f"{subject} uses '{node.name}'" + suggest(node.name, known))
         declared = model.quantities[node.name].indices if node.name in model.quantities else ()
+        if node.shifts and isinstance(model.quantities.get(node.name), Series):
+            raise place.error(f"{subject} shifts an index of the series '{node.name}'; name it under 'define' first")
         if len(declared) != len(node.indices):
             form = f"{node.name}[{', '.join(declared)}]" if declared else f"{node.name}, with no index"
             raise place.error(f"{subject} gives '{node.name}' {len(node.indices)} indices; it is {form}")
-        for index, axis in zip(node.indices, (model.dimensions[name] for name in declared), strict=True):
+        for index, axis in zip(node.unshifted.indices, (model.dimensions[name] for name in declared), strict=True):
             if isinstance(index, Label) and index.text not in axis.labels:
                 raise place.error(f"'{index.text}' is not a {axis.name}" + suggest(index.text, axis.labels))
             if isinstance(index, str) and bound_dimension(index) != axis.name:
@@ -114,8 +162,22 @@ def _check_functions(model: Model, expression: Expression, subject: str, place: 
         first = node.arguments[0]
         if node.function in ("step", "ramp") and not all(map(model.is_constant, node.arguments)):
             raise place.error(f"{subject}: {node.function}() takes dates that do not change in a run")
+        if node.function == "if" and not (model.is_constant(first) or _is_condition(model, first)):
+            raise place.error(f"{subject}: if() takes a comparison first, such as if(t > 10, a, b)")
+        if node.function == "infection":
+            raise place.error(f"{subject}: infection() marks a term under 'equations'; a flow takes 'infection: true'")
         if node.function == "over_year" and WINDOW in model.depends_on(first):
             raise place.error(f"{subject} has one over_year() inside another")
         is_series = isinstance(first, Name) and isinstance(model.quantities.get(first.name), Series)
         if node.function in ("slope", "at") and not is_series:
             raise place.error(f"{subject}: {node.function}() takes the name of an input with 'data'")
+        is_array = isinstance(first, Name) and isinstance(model.quantities.get(first.name), SeriesArray)
+        if node.function == "at" and is_array and free_indices(node.arguments[1]):
+            raise place.error(f"{subject}: at() takes one time for all the strata of a series")
+
+
+def _is_condition(model: Model, node: Expression) -> bool:
+    node = spelt_out(model, node)
+    if isinstance(node, Call) and node.function in ("*", "+", "-", "min", "max"):
+        return all(model.is_constant(part) or _is_condition(model, part) for part in node.arguments)
+    return calls(node, *COMPARISONS, "step")

@@ -5,7 +5,7 @@ It is looser than the checked schema: a file may extend another, so nothing is r
 
 from typing import Any
 
-from hivfit.model.read import SHORT_FORMS
+from hivfit.model.read import LISTS, SHORT_FORMS
 from hivfit.model.schema import ModelFile
 
 SCALAR = {"type": ["string", "number"]}
@@ -17,7 +17,7 @@ def editor_schema() -> dict[str, Any]:
     for name in SHORT_FORMS:
         entries = sections[name]["anyOf"][0]
         entries["additionalProperties"]["anyOf"].append(SCALAR)
-    for name, definition in (("flows", "Flow"), ("observe", "Observe")):
+    for name, definition in zip(LISTS, ("Flow", "Event", "Observe"), strict=True):
         sections[name]["anyOf"].append({"type": "array", "items": {"$ref": f"#/$defs/{definition}"}})
         schema["$defs"][definition]["properties"]["name"] = SCALAR
     sections["when_fitted"] = {"$ref": "#"}

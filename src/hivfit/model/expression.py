@@ -16,6 +16,10 @@ FUNCTIONS = {
     "log": 1,
     "sqrt": 1,
     "abs": 1,
+    "sin": 1,
+    "cos": 1,
+    "if": 3,
+    "infection": 1,
     "logistic": 1,
     "logit": 1,
     "min": 2,
@@ -26,9 +30,11 @@ FUNCTIONS = {
     "at": 2,
     "over_year": 1,
 }
+OF_LABELS = ("within", "lower", "upper", "width")
+COMPARISONS = ("<", "<=", ">", ">=")
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
 TOKEN = re.compile(
-    rf"""\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{IDENTIFIER.pattern}|"[^"]*"|'[^']*'|\*\*|\S)"""
+    rf"""\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{IDENTIFIER.pattern}|"[^"]*"|'[^']*'|\*\*|[<>]=|\S)"""
 )
 
 
@@ -45,9 +51,43 @@ class Label:
 
 
 @dataclass(frozen=True)
+class Shifted:
+    """A neighbour along a dimension: `S[a + 1]`. Beyond either end the value is 0."""
+
+    index: str
+    by: int
+
+    def __str__(self) -> str:
+        return f"{self.index}{self.by:+d}"
+
+
+@dataclass(frozen=True)
+class Picked:
+    """An index that a time chooses: how many of the knots lie at or before it. No file can write one.
+
+    Once lowered it has no knots, and `time` is the variable that holds that count.
+    """
+
+    time: "Expression"
+    knots: tuple[float, ...] = ()
+
+
+type Index = str | Label | Shifted | Picked
+
+
+@dataclass(frozen=True)
 class Name:
     name: str
-    indices: tuple[str | Label, ...] = ()
+    indices: tuple[Index, ...] = ()
+
+    @property
+    def shifts(self) -> dict[int, Shifted]:
+        """By axis."""
+        return {axis: index for axis, index in enumerate(self.indices) if isinstance(index, Shifted)}
+
+    @property
+    def unshifted(self) -> "Name":
+        return Name(self.name, tuple(index.index if isinstance(index, Shifted) else index for index in self.indices))
 
 
 @dataclass(frozen=True)
@@ -72,7 +112,16 @@ class Same:
     second: str
 
 
-type Expression = Number | Name | Call | Sum | Same
+@dataclass(frozen=True)
+class OfLabel:
+    """A number for each label of an index: its `lower` or `upper` bound, its `width`, or 1 if it is `within` `text`."""
+
+    function: str
+    index: str
+    text: str = ""
+
+
+type Expression = Number | Name | Call | Sum | Same | OfLabel
 
 
 def call(function: str, *arguments: Expression) -> Call:
@@ -86,6 +135,8 @@ def calls(node: Expression, *functions: str) -> bool:
 def children(node: Expression) -> tuple[Expression, ...]:
     if isinstance(node, Call):
         return node.arguments
+    if isinstance(node, Name):
+        return tuple(index.time for index in node.indices if isinstance(index, Picked))
     return (node.body,) if isinstance(node, Sum) else ()
 
 
@@ -99,9 +150,11 @@ def walk(node: Expression) -> Iterator[Expression]:
 def free_indices(node: Expression) -> tuple[str, ...]:
     """The indices that no sum binds, in order of appearance."""
     if isinstance(node, Name):
-        found = [index for index in node.indices if isinstance(index, str)]
+        found = [index for index in node.unshifted.indices if isinstance(index, str)]
     elif isinstance(node, Same):
         found = [node.first, node.second]
+    elif isinstance(node, OfLabel):
+        found = [node.index]
     else:
         bound = node.index if isinstance(node, Sum) else None
         found = [index for child in children(node) for index in free_indices(child) if index != bound]
@@ -110,7 +163,7 @@ def free_indices(node: Expression) -> tuple[str, ...]:
 
 def parse(text: str, place: Place) -> Expression:
     parser = _Parser(text, place)
-    tree = parser.terms()
+    tree = parser.comparison()
     if parser.next:
         raise parser.unexpected("an operator such as * or +")
     return tree
@@ -139,6 +192,14 @@ class _Parser:
         if not self.accept(symbol):
             raise self.unexpected(f"'{symbol}'")
 
+    def comparison(self) -> Expression:
+        tree = self.terms()
+        if operator := self.accept(*COMPARISONS):
+            tree = call(operator, tree, self.terms())
+        if self.next in COMPARISONS:
+            raise self.place.error("comparisons do not chain; write (a < t) * (t < b)")
+        return tree
+
     def terms(self) -> Expression:
         tree = self.factors()
         while operator := self.accept("+", "-"):
@@ -166,7 +227,7 @@ class _Parser:
 
     def atom(self) -> Expression:
         if self.accept("("):
-            tree = self.terms()
+            tree = self.comparison()
             self.expect(")")
             return tree
         if re.match(r"\.?[0-9]", self.next):
@@ -191,21 +252,51 @@ class _Parser:
             raise self.unexpected(wanted)
         return self.tokens.pop()
 
-    def index(self) -> str | Label:
+    def index(self) -> str | Label | Shifted:
         if len(self.next) > 1 and self.next[0] in "\"'":
             return Label(self.tokens.pop()[1:-1])
-        return self.identifier("an index, or a label in quotes")
+        index = self.identifier("an index, or a label in quotes")
+        if not (sign := self.accept("+", "-")):
+            return index
+        if not re.fullmatch(r"[1-9][0-9]{0,5}", self.next):
+            raise self.unexpected("a whole number of places, such as 1,")
+        return Shifted(index, int(sign + self.tokens.pop()))
+
+    def labels(self) -> str:
+        """One label or a range of them: in quotes, or bare like 15-49."""
+        if len(self.next) > 1 and self.next[0] in "\"'":
+            return self.tokens.pop()[1:-1]
+        if self.next in (",", ")", ""):
+            raise self.unexpected("a label, or a range such as 15-49,")
+        text = ""
+        while self.next not in (",", ")", ""):
+            text += self.tokens.pop()
+        return text
+
+    def over_index(self, name: str, index: str) -> Expression:
+        if name in ("lower", "upper", "width"):
+            return OfLabel(name, index)
+        chosen = OfLabel("within", index, self.labels()) if name == "sum" and self.accept("in") else None
+        self.expect(",")
+        if name == "sum":
+            return Sum(index, call("choose", chosen, self.comparison()) if chosen else self.comparison())
+        return Same(index, self.identifier("an index")) if name == "same" else OfLabel(name, index, self.labels())
 
     def function(self, name: str) -> Expression:
-        if name in ("sum", "same"):
-            index = self.identifier("an index")
-            self.expect(",")
-            return Sum(index, self.terms()) if name == "sum" else Same(index, self.identifier("an index"))
+        if name in (over_indices := ("sum", "same", *OF_LABELS)):
+            return self.over_index(name, self.identifier("an index"))
         if name not in FUNCTIONS:
-            raise self.place.error(f"unknown function '{name}'" + suggest(name, [*FUNCTIONS, "sum", "same"]))
-        arguments = [self.terms()]
+            raise self.place.error(f"unknown function '{name}'" + suggest(name, [*FUNCTIONS, *over_indices]))
+        arguments = [self.comparison()]
         while self.accept(","):
-            arguments.append(self.terms())
+            arguments.append(self.comparison())
+        if name == "over_year" and len(arguments) == 2:
+            match arguments[1]:
+                case Call("/", (Number(top), Number(bottom))) if bottom:
+                    arguments[1] = Number(top / bottom)
+            if not (isinstance(window := arguments[1], Number) and window.value > 0):
+                raise self.place.error("the window of over_year() is a plain number above 0, such as 7 or 1/12")
+            return Call(name, tuple(arguments))
         if len(arguments) != FUNCTIONS[name]:
             raise self.place.error(f"{name}() takes {FUNCTIONS[name]} argument(s), not {len(arguments)}")
         return Call(name, tuple(arguments))

@@ -1,19 +1,17 @@
-"""Dimensions and inputs, filled from tables and from observations."""
+"""Dimensions and arrays, filled from plain tables."""
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hivfit.data.labels import by_key, label_key
-from hivfit.data.observations import LABELS, Observation, check_bounded
-from hivfit.data.select import select
 from hivfit.data.tables import read_table
 from hivfit.errors import Place, suggest
 from hivfit.folders import data_folder
 from hivfit.model import schema
 from hivfit.model.expression import IDENTIFIER
-from hivfit.model.structure import EVERYONE, Dimension, Series, Table
+from hivfit.model.structure import EVERYONE, Dimension, Table
 from hivfit.yamlfile import Node
 
 type Cell = tuple[list[str], float, Place]
@@ -50,62 +48,39 @@ def read_dimensions(written: schema.ModelFile, tree: Node) -> dict[str, Dimensio
     return by_index
 
 
-def read_series(name: str, entry: schema.Input, rows: Sequence[Observation], node: Node) -> Series:
-    assert entry.data is not None
-    chosen = select(rows, entry.data, node.at("data"))
-    if undated := [row for row in chosen if not row.times]:
-        raise node.at("data").error(f"input '{name}' chooses the row at {undated[0].place}, which has no year")
-    check_bounded(chosen, f"input '{name}'")
-    chosen.sort(key=lambda row: row.time)
-    for earlier, later in itertools.pairwise(chosen):
-        if earlier.time == later.time:
-            raise node.at("data").error(
-                f"input '{name}' has two values for {later.year}, at {earlier.place} and {later.place}; "
-                "choose one by its labels"
-            )
-    return Series(name=name, rows=tuple(chosen), beyond=entry.beyond, description=entry.description, place=node.place)
-
-
-def read_array(
-    name: str,
-    indices: tuple[str, ...],
-    entry: schema.Input,
-    dimensions: Mapping[str, Dimension],
-    rows: Sequence[Observation],
-    node: Node,
-) -> Table:
-    axes = [dimensions[index] for index in indices]
+def read_array(name: str, indices: tuple[str, ...], entry: schema.Input, axes: list[Dimension], node: Node) -> Table:
+    """From `values` or from a `table`."""
     labels = [axis.labels for axis in axes]
-    size = math.prod(map(len, labels))
-    chosen = select(rows, entry.data, node.at("data")) if entry.data else []
-    keys = entry.keys or (["area"] if entry.data else [axis.name for axis in axes])
-    values = entry.values
-    if values is None:
-        if len(set(keys)) != len(keys) or len(keys) != len(axes) or (entry.data and not set(keys) <= set(LABELS)):
+    if entry.values is not None:
+        values = flattened(entry.values, axes, name, node.at("values"))
+    else:
+        keys = entry.keys or [axis.name for axis in axes]
+        if len(set(keys)) != len(keys) or len(keys) != len(axes):
             raise node.place.error(f"input '{name}' needs 'keys': a different column for each of its indices")
-        cells = [([getattr(row, key) for key in keys], row.value, row.place) for row in chosen]
-        found = _by_member(cells or _cells(entry, keys, node), axes, entry.subset)
-        check_bounded([row for row in chosen if row.censoring and _is_member(row, keys, axes)], f"input '{name}'")
-        missing = entry.missing if entry.column or entry.data else 0.0
+        found = _by_member(_cells(entry, keys, node), axes, entry.subset)
+        missing = entry.missing if entry.column else 0.0
         absent = (member for member in itertools.product(*labels) if member not in found)
         if missing is None and (first := next(absent, None)):
             raise node.place.error(f"there is no row for {', '.join(first)}; add one, or give 'missing' a value")
         values = [found.get(member, missing or 0.0) for member in itertools.product(*labels)]
-    if len(values) != size:
+    if len(values) != (size := math.prod(map(len, labels))):
         raise node.at("values").error(f"input '{name}' needs {size} values, not {len(values)}")
-    return Table(
-        name=name,
-        indices=indices,
-        values=tuple(values),
-        rows=tuple(chosen),
-        sources=tuple(dict.fromkeys([*entry.source, *(row.source_id for row in chosen)])),
-        description=entry.description,
-        place=node.place,
-    )
+    words = {"sources": tuple(entry.source), "description": entry.description, "place": node.place}
+    return Table(name=name, indices=indices, values=tuple(values), **words)  # type: ignore[arg-type]
 
 
-def _is_member(row: Observation, keys: list[str], axes: list[Dimension]) -> bool:
-    return all(label_key(getattr(row, key)) in by_key(axis.labels) for key, axis in zip(keys, axes, strict=True))
+def flattened(values: list[schema.Nested], axes: Sequence[Dimension], name: str, place: Place) -> list[float]:
+    """A list for each label of the first index, and so on; or one flat list."""
+    if len(flat := [value for value in values if not isinstance(value, list)]) == len(values):
+        return flat
+    if flat or len(axes) < 2 or len(values) != len(axes[0].labels):
+        shape = " by ".join(str(len(axis.labels)) for axis in axes)
+        raise place.error(f"the nested values of '{name}' should be {shape} here")
+    rows = [flattened(row, axes[1:], name, place) for row in values if isinstance(row, list)]
+    for label, row in zip(axes[0].labels, rows, strict=True):
+        if len(row) != (size := math.prod(len(axis.labels) for axis in axes[1:])):
+            raise place.error(f"the row of '{name}' for {label} needs {size} values, not {len(row)}")
+    return [value for row in rows for value in row]
 
 
 def _cells(entry: schema.Input, keys: list[str], node: Node) -> Iterable[Cell]:

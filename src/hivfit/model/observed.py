@@ -4,79 +4,117 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hivfit.data.labels import by_key, label_key
 from hivfit.data.observations import Observation
 from hivfit.data.select import select
-from hivfit.errors import Place, suggest
+from hivfit.errors import Place
 from hivfit.model import schema
 from hivfit.model.check import check_names
+from hivfit.model.dates import rows_on_clock
 from hivfit.model.expression import Expression, Name, parse
-from hivfit.model.structure import EVERYONE, WINDOW, Model, Observed
+from hivfit.model.sites import with_site_effects
+from hivfit.model.strata import find_strata
+from hivfit.model.structure import Model, Observed
 from hivfit.yamlfile import Node
 
 GAUSSIAN = ("normal", "log_normal", "logit_normal")
 PROPORTIONS = ("logit_normal", "binomial")
+ON_SCALE: dict[str, schema.Likelihood] = {"linear": "normal", "log": "log_normal", "logit": "logit_normal"}
+DISPERSED = ("negative_binomial", "beta_binomial")
 # The likelihoods that each optional key applies to.
 APPLIES_TO = {
-    "sd": GAUSSIAN,
-    "discrepancy": GAUSSIAN,
+    "sd": (*GAUSSIAN, "student_t"),
+    "discrepancy": (*GAUSSIAN, "student_t"),
     "correlated_over": GAUSSIAN,
-    "dispersion": ("negative_binomial",),
-    "design_effect": PROPORTIONS,
-    "assume_sample_size": PROPORTIONS,
+    "nu": ("student_t",),
+    "scale": ("student_t",),
+    "dispersion": DISPERSED,
+    "design_effect": (*PROPORTIONS, "beta_binomial", "student_t"),
+    "assume_sample_size": (*PROPORTIONS, "beta_binomial", "student_t"),
 }
 
 
-def read_observed(model: Model, tree: Node, rows: Sequence[Observation]) -> tuple[Observed, ...]:
-    blocks = tuple(
-        _block(model, name, entry, tree.value["observe"].value[name], rows)
-        for name, entry in model.written.observe.items()
-    )
-    _check_each_counts_once([block for block in blocks if block.fitted])
-    return blocks
+def with_observed(model: Model, tree: Node, rows: Sequence[Observation]) -> Model:
+    """The model also gains the strata and the site effects that its rows need."""
+    for name, entry in model.written.observe.items():
+        model = _with_entry(model, name, entry, tree.value["observe"].value[name], rows)
+    _check_each_counts_once([block for block in model.observed if block.fitted])
+    return model
 
 
 def implied_dispersion(name: str) -> str:
-    """The parameter that a negative binomial gets when its entry names none."""
+    """The parameter that overdispersed counts get when their entry names none."""
     return f"{name}_dispersion"
 
 
-def _block(model: Model, name: str, entry: schema.Observe, node: Node, rows: Sequence[Observation]) -> Observed:
+def _check_keys(entry: schema.Observe, node: Node) -> None:
     for key, likelihoods in APPLIES_TO.items():
         if key in entry.model_fields_set and entry.likelihood not in likelihoods:
             raise node.at(key).error(f"'{key}' does not apply to a {entry.likelihood} likelihood")
     if entry.sd and entry.discrepancy:
         raise node.at("sd").error("give 'sd' (the whole error) or 'discrepancy' (added to the rows' own), not both")
+    if entry.likelihood == "student_t" and entry.discrepancy and entry.discrepancy.correlated_over:
+        raise node.at("discrepancy").error("the errors of a student_t likelihood cannot be correlated")
+
+
+def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows: Sequence[Observation]) -> Model:
+    _check_keys(entry, node)
     chosen = select(rows, entry.data, node.at("data"))
     if undated := [row for row in chosen if not row.times]:
         raise node.at("data").error(f"chooses the row at {undated[0].place}, which has no year")
-    chosen.sort(key=lambda row: (row.site, row.time, row.identity))
+    if entry.dated == "start" and not _window(model, entry.output):
+        raise node.at("dated").error("'dated' is for an output that totals over a window, with over_year()")
+    chosen = rows_on_clock(chosen, model.clock, node.at("data"), _window(model, entry.output), entry.dated == "start")
+    strata = find_strata(model, name, entry, chosen, node)
+    model = strata.model
 
     noise = entry.discrepancy.sd if entry.discrepancy else entry.sd or entry.dispersion
-    correlated_over = entry.discrepancy.correlated_over if entry.discrepancy else entry.correlated_over
     noise_value = _constant(model, noise, name, node.at("sd" if entry.sd else "dispersion", "discrepancy"))
-    if entry.likelihood == "negative_binomial" and noise is None:
+    if entry.likelihood in DISPERSED and noise is None:
         noise_value = Name(implied_dispersion(name))
-    block = Observed(
+    family = {"student_t": ON_SCALE[entry.scale], "beta_binomial": "binomial"}.get(entry.likelihood, entry.likelihood)
+    whole = Observed(
         name=name,
         output=entry.output,
         rows=tuple(chosen),
-        strata=_strata(model, entry, chosen, node),
-        likelihood=entry.likelihood,
+        strata=tuple(strata.names),
+        likelihood=family,  # type: ignore[arg-type]
         noise=noise_value,
-        noise_correlated_over=correlated_over,
+        noise_correlated_over=entry.discrepancy.correlated_over if entry.discrepancy else entry.correlated_over,
         row_errors=entry.sd is None,
         correlated_over=entry.correlated_over,
         bias=_constant(model, entry.bias, name, node.at("bias")),
         design_effect=entry.design_effect,
         assume_sample_size=entry.assume_sample_size,
         fitted=entry.fitted,
+        degrees=_constant(model, entry.nu, name, node.at("nu")) if entry.likelihood == "student_t" else None,
         label=entry.label or name.replace("_", " "),
         proxy=entry.proxy,
         place=node.place,
     )
-    _check_rows(model, block)
-    return block
+    if entry.site_effect:
+        _constant(model, entry.site_effect.sd, name, node.at("site_effect"))
+        model, whole = with_site_effects(model, whole, entry.site_effect, node.at("site_effect"))
+    order = sorted(
+        range(len(chosen)), key=lambda k: (chosen[k].site, strata.names[k], chosen[k].time, chosen[k].identity)
+    )
+    totals = strata.totals if entry.fitted else frozenset()
+    blocks = [with_rows(whole, [k for k in order if k not in totals])]
+    if totals:
+        changes = {"name": f"{name}_totals", "label": f"{whole.label}, totals", "fitted": False}
+        blocks.append(replace(with_rows(whole, [k for k in order if k in totals]), **changes))  # type: ignore[arg-type]
+    for block in blocks:
+        _check_rows(model, block, "age" in strata.columns)
+    return replace(model, observed=(*model.observed, *blocks))
+
+
+def with_rows(block: Observed, positions: Sequence[int]) -> Observed:
+    return replace(
+        block, rows=tuple(block.rows[k] for k in positions), strata=tuple(block.strata[k] for k in positions)
+    )
+
+
+def _window(model: Model, output: str) -> float:
+    return max(model.window_of(item.value) for item in model.outputs if item.name == output)
 
 
 def _constant(model: Model, text: str | None, name: str, place: Place) -> Expression | None:
@@ -87,21 +125,6 @@ def _constant(model: Model, text: str | None, name: str, place: Place) -> Expres
     if not model.is_constant(expression):
         raise place.error(f"'{text}' may depend on parameters, and not on time or compartments")
     return expression
-
-
-def _strata(model: Model, entry: schema.Observe, rows: Sequence[Observation], node: Node) -> tuple[str, ...]:
-    if entry.stratum and entry.stratum_from:
-        raise node.at("stratum").error("give 'stratum' or 'stratum_from', not both")
-    known = [stratum for output in model.outputs if output.name == entry.output for stratum in output.strata]
-    spellings = by_key(known) | {label_key(label): stratum for label, stratum in entry.strata.items()}
-    strata = []
-    for row in rows:
-        label = getattr(row, entry.stratum_from) if entry.stratum_from else entry.stratum or EVERYONE
-        strata.append(spellings.get(label_key(label), label))
-        if strata[-1] not in known:
-            cause = f"output {entry.output} has no stratum '{strata[-1]}' for the row at {row.place}"
-            raise node.place.error(cause + suggest(strata[-1], known))
-    return tuple(strata)
 
 
 def has_own_error(block: Observed, row: Observation) -> bool:
@@ -116,22 +139,24 @@ def uses_own_errors(block: Observed) -> bool:
     return block.row_errors and any(has_own_error(block, row) for row in rows)
 
 
-def _check_rows(model: Model, block: Observed) -> None:
-    windowed = any(WINDOW in model.depends_on(item.value) for item in model.outputs if item.name == block.output)
-    earliest = model.start + windowed
+def _check_rows(model: Model, block: Observed, ages_match: bool) -> None:
+    earliest = model.start + _window(model, block.output)
     own = [block.row_errors and has_own_error(block, row) for row in block.rows]
     any_own, no_other_error = uses_own_errors(block), block.noise is None and block.fitted
     needs_own = block.likelihood == "binomial" or (block.likelihood in GAUSSIAN and (any_own or no_other_error))
     correlated = block.correlated_over > 0 or (block.noise_correlated_over > 0 and not any_own)
     seen: set[tuple[object, ...]] = set()
-    for row, has_error in zip(block.rows, own, strict=True):
-        moment = (row.site, row.time)
-        if row.times[0] < earliest:
-            problem = f"is dated {row.year}, and the model gives {block.output} from {earliest:g}"
+    for row, has_error, series in zip(block.rows, own, block.series, strict=True):
+        moment = (series, row.time)
+        if row.times[0] < earliest - 1e-9:
+            first = model.clock.words(earliest) if model.clock.origin else f"{earliest:g}"
+            problem = f"is dated {row.date or row.year}, and the model gives {block.output} from {first}"
+        elif row.censoring and block.degrees and block.fitted:
+            problem = f"is only a limit, {row.censoring}, which a student_t likelihood cannot use"
         elif needs_own and not has_error:
             remedy = "'assume_sample_size'" if block.likelihood in PROPORTIONS else "'sd'"
             problem = f"has nothing to give its error; add 'lower' and 'upper' there, or {remedy} here"
-        elif model.written.ages and row.age not in ("", model.written.ages) and not block.proxy:
+        elif model.written.ages and row.age not in ("", model.written.ages) and not (block.proxy or ages_match):
             problem = f"is for ages {row.age}, and the model for {model.written.ages}; say so under 'proxy'"
         elif correlated and moment in seen:
             problem = f"is a second value for {row.year} in one series; choose one source"

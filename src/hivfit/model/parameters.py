@@ -1,12 +1,15 @@
 """An entry under `parameters`, with its prior."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from hivfit.errors import Place
 from hivfit.model import schema
-from hivfit.model.expression import Name, call, parse
+from hivfit.model.arithmetic import number_of
+from hivfit.model.expression import Name, call, parse, walk
+from hivfit.model.inputs import flattened
 from hivfit.model.priors import Prior, make_prior
-from hivfit.model.structure import CENTRING, Parameter, Pooled, Quantity
+from hivfit.model.structure import CENTRING, Dimension, Parameter, Pooled, Quantity
 from hivfit.yamlfile import Node
 
 STANDARD_NORMAL = Prior("Normal", {"mu": 0.0, "sigma": 1.0})
@@ -15,31 +18,40 @@ POOLED = {"Normal": "", "LogNormal": "exp", "LogitNormal": "logistic"}
 
 
 def read_parameter(
-    name: str, indices: tuple[str, ...], size: int, entry: schema.Parameter, node: Node
+    name: str, indices: tuple[str, ...], axes: Sequence[Dimension], entry: schema.Parameter, node: Node
 ) -> Iterator[Quantity]:
     """One parameter; or, for a partly pooled one, its score and the definition that scales it."""
-    value, prior, place = entry.value, None, node.at("prior")
+    size, values = math.prod(len(axis.labels) for axis in axes), None
+    if isinstance(entry.value, list):
+        values = flattened(entry.value, axes, name, node.at("value"))
+        if len(values) != size:
+            raise node.at("value").error(f"parameter {name} needs one value, or {size}, and not {len(values)}")
+    elif entry.value is not None:
+        values = [number_of(entry.value, node.at("value"))] * size
+    prior, place = None, node.at("prior")
     if entry.prior is not None:
         if len(entry.prior) != 1:
             raise place.error("a prior is one family with its arguments, such as {Normal: {mu: 0, sigma: 1}}")
         ((family, arguments),) = entry.prior.items()
-        if any(isinstance(argument, str) for argument in arguments.values()):
-            if value is not None:
+        texts = [parse(argument, place) for argument in arguments.values() if isinstance(argument, str)]
+        if texts and (values is None or any(isinstance(part, Name) for text in texts for part in walk(text))):
+            if values is not None:
                 raise node.at("value").error(f"{name} takes no 'value', for its prior depends on other parameters")
-            yield _pooled(name, indices, entry, place)
-            name, value, prior = f"{name}_score", 0.0, STANDARD_NORMAL
+            yield pooled(name, indices, entry, place)
+            name, values, prior = f"{name}_score", [0.0] * size, STANDARD_NORMAL
         else:
-            prior = make_prior(family, {key: float(argument) for key, argument in arguments.items()}, place)
+            prior = make_prior(family, {key: number_of(argument, place) for key, argument in arguments.items()}, place)
     if entry.centred and prior is not STANDARD_NORMAL:
         raise node.at("centred").error("'centred' is for a prior that depends on other parameters")
-    if value is None:
+    if values is None:
         raise node.place.error(f"parameter {name} needs 'value'")
-    if prior and not prior.support[0] <= value <= prior.support[1]:
-        raise node.at("value").error(f"{name} is {value:g}, which its prior {prior} rules out")
+    for value in set(values):
+        if prior and not prior.support[0] <= value <= prior.support[1]:
+            raise node.at("value").error(f"{name} is {value:g}, which its prior {prior} rules out")
     yield Parameter(
         name=name,
         indices=indices,
-        values=(value,) * size,
+        values=tuple(values),
         prior=prior,
         sources=tuple(entry.source),
         basis=entry.basis,
@@ -49,7 +61,7 @@ def read_parameter(
     )
 
 
-def _pooled(name: str, indices: tuple[str, ...], entry: schema.Parameter, place: Place) -> Pooled:
+def pooled(name: str, indices: tuple[str, ...], entry: schema.Parameter, place: Place) -> Pooled:
     assert entry.prior is not None
     ((family, arguments),) = entry.prior.items()
     if family not in POOLED or set(arguments) != {"mu", "sigma"}:

@@ -53,6 +53,13 @@ def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy
         check_bounded(chosen, f"unit cost {name}")
         unit_costs[name] = chosen[0].value if chosen else item.cost or 0.0
         sources += [row.source_id for row in chosen]
+    priced = [item.output for item in written.costs.items.values()] if written.costs else []
+    for output in model.outputs if written.scenarios or written.budget else ():
+        if output.name in (NEW_INFECTIONS, "aids_deaths", *priced) and model.window_of(output.value) not in (0, 1):
+            raise output.place.error(
+                f"scenarios add up {output.name} over each unit of time, so its window must be 1; "
+                "give this one another name"
+            )
     policy = Policy(
         read_scenarios(model, written.scenarios, tree), unit_costs, tuple(sources), _options(model, tree, unit_costs)
     )

@@ -18,9 +18,12 @@ REQUIRED = {
     "Exponential": ("lam",),
     "Gamma": ("alpha", "beta"),
     "Beta": ("alpha", "beta"),
+    "StudentT": ("nu", "mu", "sigma"),
+    "Cauchy": ("alpha", "beta"),
+    "HalfCauchy": ("beta",),
 }
 OPTIONAL = {"TruncatedNormal": ("lower", "upper")}
-POSITIVE = ("sigma", "lam", "alpha", "beta")
+POSITIVE = ("sigma", "lam", "alpha", "beta", "nu")
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Prior:
     def support(self) -> tuple[float, float]:
         if self.family in ("LogitNormal", "Beta"):
             return 0.0, 1.0
-        if self.family in ("HalfNormal", "LogNormal", "Exponential", "Gamma"):
+        if self.family in ("HalfNormal", "LogNormal", "Exponential", "Gamma", "HalfCauchy"):
             return 0.0, math.inf
         return self.arguments.get("lower", -math.inf), self.arguments.get("upper", math.inf)
 
@@ -75,6 +78,8 @@ class Prior:
                 return -special.log_ndtr(-scores) / given["lam"]
             case "Gamma":
                 return _by_tail(stats.gamma, (given["alpha"], 0.0, 1 / given["beta"]), scores)
+            case "StudentT" | "Cauchy" | "HalfCauchy":
+                return _by_tail(*self._heavy_tailed(), scores)
             case _:
                 return _by_tail(stats.beta, (given["alpha"], given["beta"]), scores)
         return _by_tail(family, shape, scores)
@@ -99,7 +104,18 @@ class Prior:
                 return stats.expon.logpdf(values, 0, 1 / given["lam"])
             case "Gamma":
                 return stats.gamma.logpdf(values, given["alpha"], 0, 1 / given["beta"])
+            case "StudentT" | "Cauchy" | "HalfCauchy":
+                family, shape = self._heavy_tailed()
+                return family.logpdf(values, *shape)
         return stats.beta.logpdf(values, given["alpha"], given["beta"])
+
+    def _heavy_tailed(self) -> tuple[Any, tuple[float, ...]]:
+        from scipy import stats
+
+        given = self.arguments
+        if self.family == "StudentT":
+            return stats.t, (given["nu"], given["mu"], given["sigma"])
+        return stats.cauchy if self.family == "Cauchy" else stats.halfcauchy, (given.get("alpha", 0.0), given["beta"])
 
     def rescaled(self, values: Any) -> Any:
         """On the scale that the family is named for: log, logit or their own."""
@@ -133,12 +149,14 @@ def make_prior(family: str, arguments: Mapping[str, float], place: Place) -> Pri
     for name, value in given.items():
         if name not in allowed:
             raise place.error(f"a {family} prior takes {', '.join(allowed)}, and not '{name}'")
-        if value <= 0 and (name in POSITIVE or family == "LogUniform"):
+        if value <= 0 and (name in POSITIVE or family == "LogUniform") and (family, name) != ("Cauchy", "alpha"):
             raise place.error(f"'{name}' of a {family} prior must be above 0")
     if missing := [name for name in REQUIRED[family] if name not in given]:
         raise place.error(f"a {family} prior needs '{missing[0]}'")
     if family in ("LogNormal", "LogitNormal") and abs(given["mu"]) + 8 * given["sigma"] > 700:
         raise place.error(f"'mu' and 'sigma' of a {family} prior are on the log scale, and these are too large")
+    if given.get("nu", 1) < 1:
+        raise place.error("'nu' of a StudentT prior must be at least 1")
     prior = Prior(family, given)
     if prior.support[0] >= prior.support[1]:
         raise place.error("a prior's 'lower' must be below its 'upper'")

@@ -13,6 +13,7 @@ SUFFIXES = (".yaml", ".yml")
 MOST_FILES = 50
 KEPT_FOR_LATER = ("backtests",)  # its changes are merged when a backtest runs
 REPLACED_WHOLE = ("prior",)
+LISTS = ("flows", "events", "observe")
 SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "value"}
 
 
@@ -103,7 +104,7 @@ def _normalised(tree: Node) -> Node:
     """Short forms written out and lists keyed by name, so that a variant can change one field."""
     sections = dict(tree.value)
     for name, node in tree.value.items():
-        if name in ("flows", "observe") and isinstance(node.value, list):
+        if name in LISTS and isinstance(node.value, list):
             sections[name] = _keyed(node)
         elif name in SHORT_FORMS and isinstance(node.value, dict):
             entries = {key: _written_out(entry, SHORT_FORMS[name]) for key, entry in node.value.items()}

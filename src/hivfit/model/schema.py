@@ -1,14 +1,19 @@
 """What a model file may hold, after `extends` is resolved. docs/model-files.md explains each key."""
 
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, WithJsonSchema
 
 from hivfit.data.select import OneOrMore, Selection
+from hivfit.model.clock import Clock, Unit
 from hivfit.yamlfile import Section
 
 FORMAT = 1
 
+# A date has become a number before the file is checked. This is for editors, which see it as it is written.
+type Time = Annotated[float, WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "string", "format": "date"}]})]
+type Nested = float | list[Nested]
 type Likelihood = Literal["normal", "log_normal", "logit_normal", "binomial", "poisson", "negative_binomial"]
 
 
@@ -19,33 +24,44 @@ class Dimension(Section):
     column: str | None = None
 
 
+class Wander(Section):
+    sd: str
+    every: PositiveFloat = 1
+    first: Time | None = Field(None, alias="from")
+    until: Time | None = None
+    scale: Literal["log", "logit", "linear"] = "log"
+
+
 class Parameter(Section):
-    value: float | None = None
+    value: float | str | list[Nested] | None = None
     prior: dict[str, dict[str, float | str]] | None = None
     source: OneOrMore = []
     description: str = ""
     basis: str = ""
     date: bool = False
     centred: bool = False
+    random_walk: Wander | None = None
+    spline: Wander | None = None
 
 
 class Input(Section):
-    """A series in time (`data`), or numbers over dimensions (`data`, `table` or `values`)."""
+    """A series in time (`data`), or numbers over dimensions (`data`, `table` or `values`), or both."""
 
     data: Selection | None = None
     beyond: Literal["hold", "trend"] = "hold"
+    between: Literal["line", "hold"] = "line"
     table: str | None = None
     keys: OneOrMore | None = None
     column: str | None = None
     missing: float | None = None
     subset: bool = False
-    values: list[float] | None = None
+    values: list[Nested] | None = None
     source: OneOrMore = []
     description: str = ""
 
 
 class Compartment(Section):
-    initial: str
+    initial: str | list[str]
     description: str = ""
 
 
@@ -55,6 +71,16 @@ class Flow(Section):
     rate: str | None = None
     per_head: str | None = None
     infection: bool = False
+
+
+class Event(Section):
+    at: str
+    every: str | None = None
+    until: str | None = None
+    origins: OneOrMore = Field([], alias="from")
+    to: str | None = None
+    amount: str | None = None
+    share: str | None = None
 
 
 class Output(Section):
@@ -68,14 +94,28 @@ class Discrepancy(Section):
     correlated_over: NonNegativeFloat = 0
 
 
+class SiteEffect(Section):
+    sd: str
+    by: str = "area"
+    centred: bool = False
+
+
 class Observe(Section):
     output: str
     data: Selection
-    likelihood: Likelihood
+    likelihood: Literal[
+        "normal", "log_normal", "logit_normal", "student_t", "binomial", "beta_binomial", "poisson", "negative_binomial"
+    ]
     label: str = ""
     stratum: str | None = None
-    stratum_from: Literal["country", "area", "population_group", "sex"] | None = None
+    stratum_from: str | None = None
     strata: dict[str, str] = {}
+    by: dict[str, str] = {}
+    combine: Literal["sum", "ratio"] | None = None
+    dated: Literal["end", "start"] = "end"
+    nu: str = "4"
+    scale: Literal["linear", "log", "logit"] = "linear"
+    site_effect: SiteEffect | None = None
     sd: str | None = None
     dispersion: str | None = None
     discrepancy: Discrepancy | None = None
@@ -171,14 +211,14 @@ class ScenarioChange(Section):
     set: float | None = None
     scale: float | None = None
     add: float | None = None
-    start: float | None = Field(None, alias="from")
+    start: Time | None = Field(None, alias="from")
     over: NonNegativeFloat = 0
     strata: OneOrMore = []
 
 
 class Scenario(Section):
     label: str = ""
-    start: float | None = Field(None, alias="from")
+    start: Time | None = Field(None, alias="from")
     changes: list[ScenarioChange] = []
     combine: OneOrMore = []
     costed: bool = False
@@ -210,7 +250,7 @@ class BudgetOption(Section):
 
 
 class Budget(Section):
-    start: float = Field(alias="from")
+    start: Time = Field(alias="from")
     amounts: list[PositiveFloat] = Field(min_length=1)
     greatest_rate: PositiveFloat = 2
     options: dict[str, BudgetOption] = Field(min_length=2)
@@ -239,7 +279,11 @@ class ModelFile(Section):
     as_published: bool = False
     changes: list[Change] = []
     limits: list[str] = []
-    start: float = 0
+    start: float | str = 0
+    time_unit: Unit | None = None
+    end: Time | None = None
+    output_every: PositiveFloat = 1
+    start_from: Literal["initial", "equilibrium"] = "initial"
     longest_step: PositiveFloat | None = None
     ages: str = ""
     tables: OneOrMore = []
@@ -247,8 +291,10 @@ class ModelFile(Section):
     parameters: dict[str, Parameter] = {}
     inputs: dict[str, Input] = {}
     compartments: dict[str, Compartment] = Field(min_length=1)
-    define: dict[str, str] = {}
-    flows: dict[str, Flow] = Field(min_length=1)
+    define: dict[str, str | list[str]] = {}
+    flows: dict[str, Flow] = {}
+    equations: dict[str, str] = {}
+    events: dict[str, Event] = {}
     outputs: dict[str, Output] = {}
     store: OneOrMore = []
     observe: dict[str, Observe] = {}
@@ -261,3 +307,7 @@ class ModelFile(Section):
     analyses: Analyses = Analyses()
     printed: list[Printed] = []
     when_fitted: dict[str, Any] = {}
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock.of(self.start, self.time_unit)

@@ -3,14 +3,15 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
 from hivfit.data.observations import Observation
 from hivfit.errors import Place
 from hivfit.model import schema
-from hivfit.model.expression import Expression, Name, calls, children, walk
+from hivfit.model.clock import Clock
+from hivfit.model.expression import Call, Expression, Name, Number, calls, children, walk
 from hivfit.model.priors import Prior
 from hivfit.yamlfile import Node
 
@@ -20,7 +21,7 @@ WINDOW = "over_year()"
 EVERYONE = "all"
 CENTRING = "#centring"  # 1 while the sampler holds centred values in the place of scores
 LONGEST_STEP = "#longest_step"
-FIRST_CALENDAR_YEAR = 1800
+RUN_IN = "#run_in"  # is among the quantities of a model that starts from equilibrium
 
 
 def aside(default: Any = "") -> Any:
@@ -53,6 +54,13 @@ class Parameter(Quantity):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Effect(Parameter):
+    """The standard normal scores of a random effect. They are part of the error, so least squares keeps their prior."""
+
+    spread: Expression
+
+
+@dataclass(frozen=True, kw_only=True)
 class Table(Quantity):
     values: tuple[float, ...]
     rows: tuple[Observation, ...] = ()
@@ -71,6 +79,18 @@ class Series(Quantity):
     @property
     def values(self) -> list[float]:
         return [row.value for row in self.rows]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesArray(Series):
+    """A series for each stratum, or one that `holds` each value until the next."""
+
+    points: tuple[tuple[tuple[float, float], ...], ...]  # each stratum's times and values
+    holds: bool
+
+    @property
+    def times(self) -> list[float]:
+        return sorted({time for points in self.points for time, _ in points})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +115,17 @@ class Pooled(Definition):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Wandering(Definition):
+    """A parameter that moves in time, as a random walk or a spline."""
+
+    kind: Literal["random_walk", "spline"]
+    scale: Literal["log", "logit", "linear"]
+    sd: Expression
+    knots: tuple[float, ...]
+    is_bounded: bool  # whether the file says when it stops
+
+
+@dataclass(frozen=True, kw_only=True)
 class Flow(Definition):
     origin: Name | None
     destination: Name | None
@@ -102,13 +133,24 @@ class Flow(Definition):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Event(Definition):
+    """Its value is the number who move. Three constant definitions time it."""
+
+    origin: Name | None
+    destination: Name | None
+    timetable: tuple[Name, Name, Name]  # the first time, the gap between times, and the last
+    repeats: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class Output(Definition):
     strata: tuple[str, ...]
+    pools: bool = aside(False)  # whether its strata are groups of another's
     label: str = aside()
     unit: str = aside()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Observed:
     """Rows of data, the output that each measures, and how they scatter about it."""
 
@@ -125,9 +167,28 @@ class Observed:
     design_effect: float
     assume_sample_size: float | None
     fitted: bool
+    degrees: Expression | None = None  # of freedom, if the errors are Student's
+    sites: Dimension | None = None  # what the bias runs over: the column, and its labels
     label: str = aside()
     proxy: str = aside()
     place: Place = aside(Place(""))
+
+    def __repr__(self) -> str:
+        # Stored results hash this text, so it leaves out an optional field that is not used.
+        shown = [item for item in fields(self) if item.repr and getattr(self, item.name) is not item.default]
+        return f"Observed({', '.join(f'{item.name}={getattr(self, item.name)!r}' for item in shown)})"
+
+    @property
+    def series(self) -> list[tuple[object, ...]]:
+        """Rows with the same key follow the same people through time."""
+        return [(row.site, stratum) for row, stratum in zip(self.rows, self.strata, strict=True)]
+
+    @property
+    def site_numbers(self) -> list[int]:
+        """Each row's place in the bias."""
+        if self.sites is None:
+            return [0] * len(self.rows)
+        return [self.sites.labels.index(row.label(self.sites.name) or "") for row in self.rows]
 
 
 @dataclass(frozen=True)
@@ -153,6 +214,10 @@ class Model:
     geography: Geography | None = aside(None)
     written: schema.ModelFile = aside(None)
     place: Place = aside(Place(""))
+
+    @property
+    def clock(self) -> Clock:
+        return self.written.clock
 
     def all[Q: Quantity](self, kind: type[Q]) -> list[Q]:
         return [quantity for quantity in self.quantities.values() if isinstance(quantity, kind)]
@@ -211,6 +276,15 @@ class Model:
                 self._roots[name] = frozenset([TIME if isinstance(quantity, Series) else name])
         return self._roots[name]
 
+    def window_of(self, expression: Expression) -> float:
+        """The longest stretch that it totals over; 0 if it has no total."""
+        if WINDOW not in self.depends_on(expression):
+            return 0.0
+        if isinstance(expression, Call) and expression.function == "over_year":
+            return window_length(expression)
+        named = self.quantities.get(expression.name) if isinstance(expression, Name) else None
+        return max(map(self.window_of, [named.value] if isinstance(named, Definition) else children(expression)))
+
     def uses_state(self, expression: Expression) -> bool:
         roots = self.depends_on(expression)
         return WINDOW in roots or any(isinstance(self.quantities.get(name), Compartment) for name in roots)
@@ -219,10 +293,16 @@ class Model:
         return TIME not in self.depends_on(expression) and not self.uses_state(expression)
 
 
+def window_length(total: Call) -> float:
+    return last.value if len(total.arguments) == 2 and isinstance(last := total.arguments[1], Number) else 1.0
+
+
 def last_observed(model: Model) -> float:
     return max(row.times[-1] for block in model.observed if block.fitted for row in block.rows)
 
 
-def last_time(model: Model, last_year: int) -> int:
-    """Where projections end. A model that counts time from 0, not by the calendar, stops with its data."""
-    return math.ceil(max(last_observed(model), last_year if model.start >= FIRST_CALENDAR_YEAR else 0))
+def last_time(model: Model, last_year: int) -> float:
+    """Where projections end. Without an `end`, a model that is not in calendar years stops with its data."""
+    if model.written.end is not None:
+        return max(model.written.end, last_observed(model))
+    return math.ceil(max(last_observed(model), last_year if model.clock.in_calendar_years else 0))

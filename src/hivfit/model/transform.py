@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from hivfit.model.expression import Call, Expression, Name, Number, Sum, call
+from hivfit.model.expression import Call, Expression, Name, Number, Picked, Sum, call, children
 from hivfit.model.structure import TIME, Compartment, Definition, Model, Quantity, Series
 
 type Rule = Callable[[Expression], Expression | None]
@@ -15,6 +15,9 @@ def rewritten(node: Expression, rule: Rule) -> Expression:
         return replacement
     if isinstance(node, Call):
         return Call(node.function, tuple(rewritten(argument, rule) for argument in node.arguments))
+    if isinstance(node, Name) and children(node):
+        indices = (replace(i, time=rewritten(i.time, rule)) if isinstance(i, Picked) else i for i in node.indices)
+        return Name(node.name, tuple(indices))
     return Sum(node.index, rewritten(node.body, rule)) if isinstance(node, Sum) else node
 
 

@@ -104,6 +104,7 @@ class Plan:
         model, settings = self.model(name), self.config.settings_for(name)
         reproduction = model.formulas, model.written.reproduction.model_dump(exclude={"note"})
         policy = model.written.model_dump(include={"scenarios", "costs", "budget"})
+        times = model.clock, model.written.end, model.written.output_every
         depends_on = {
             "ingest": (model.rows, self._code["data"]),
             "least_squares": (
@@ -114,7 +115,7 @@ class Plan:
                 self._code["fit"],
             ),
             "sample": (settings.sampling,),
-            "analyse": (reproduction, model.stored, settings.analysis, self._code["analyse"]),
+            "analyse": (reproduction, model.stored, times, settings.analysis, self._code["analyse"]),
             "project": (model.outputs, policy, self.policy(name).unit_costs),
             "report": (model.written, model.geography, self._code["report"]),
         }

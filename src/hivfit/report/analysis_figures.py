@@ -2,6 +2,8 @@
 
 import itertools
 import textwrap
+from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -13,12 +15,15 @@ MOST_BARS = 10
 
 
 def all_figures(fit: FitResults) -> list[Picture]:
-    pictures = [sweep_figure(str(name), rows) for name, rows in fit.table("sweeps").groupby("sweep", sort=False)]
-    for name, draw in (
+    # Analyses run on the file's own values, whose rates are yearly unless it says otherwise.
+    unit = fit.model.written.time_unit or "year"
+    pictures = [sweep_figure(str(name), rows, unit) for name, rows in fit.table("sweeps").groupby("sweep", sort=False)]
+    drawings: tuple[tuple[str, Callable[[pd.DataFrame], Picture]], ...] = (
         ("bifurcation", bifurcation_figure),
-        ("periodogram", periodogram_figure),
-        ("stochastic", stochastic_figure),
-    ):
+        ("periodogram", partial(periodogram_figure, unit=unit)),
+        ("stochastic", partial(stochastic_figure, unit=unit)),
+    )
+    for name, draw in drawings:
         if len(fit.table(name)):
             pictures.append(draw(fit.table(name)))
     return pictures
@@ -37,7 +42,7 @@ def sensitivity_figure(fit: FitResults) -> Picture:
         return picture(axes)
 
 
-def sweep_figure(title: str, rows: pd.DataFrame) -> Picture:
+def sweep_figure(title: str, rows: pd.DataFrame, unit: str = "year") -> Picture:
     parameter, output = rows["parameter"].iloc[0], rows["output"].iloc[0]
     with panel(title) as axes:
         if rows["time"].nunique() == 1:
@@ -46,7 +51,7 @@ def sweep_figure(title: str, rows: pd.DataFrame) -> Picture:
         else:
             for (value, run), colour in zip(rows.groupby("value"), itertools.cycle(COLOURS)):
                 axes.plot(run["time"], run["result"], color=colour, label=f"{parameter} = {value:g}")
-            axes.set(xlabel="Year", ylabel=f"{output}, in the model's unit")
+            axes.set(xlabel=unit.capitalize(), ylabel=f"{output}, in the model's unit")
         axes.yaxis.set_major_formatter(PLAIN)
         return picture(axes)
 
@@ -61,21 +66,21 @@ def bifurcation_figure(rows: pd.DataFrame) -> Picture:
         return picture(axes)
 
 
-def stochastic_figure(table: pd.DataFrame) -> Picture:
+def stochastic_figure(table: pd.DataFrame, unit: str = "year") -> Picture:
     rows = table[table["compartment"] == table["compartment"].iloc[-1]]
     with panel(f"Random runs beside the ODE: {rows['compartment'].iloc[0]}") as axes:
         draw_band(axes, rows, 1, BLUE, "Median and 95% of runs")
         axes.plot(rows["time"], rows["ode"], "--", color=VERMILION, label="ODE")
         ended = rows["extinct"].iloc[-1]
         note = f" (by the end, {ended:.0%} of runs have died out)" if pd.notna(ended) else ""
-        axes.set(xlabel=f"Years{note}", ylabel="people", ylim=(0, None))
+        axes.set(xlabel=f"{unit.capitalize()}s{note}", ylabel="people", ylim=(0, None))
         axes.yaxis.set_major_formatter(PLAIN)
         return picture(axes)
 
 
-def periodogram_figure(rows: pd.DataFrame) -> Picture:
+def periodogram_figure(rows: pd.DataFrame, unit: str = "year") -> Picture:
     with panel(f"Periodogram of {rows['output'].iloc[0]}, less its trend") as axes:
         axes.semilogy(rows["frequency"], rows["power"], color=BLUE)
         axes.yaxis.set(major_formatter="{x:.0e}")
-        axes.set(xlabel="cycles a year", ylabel="spectral density")
+        axes.set(xlabel=f"cycles per {unit}", ylabel="spectral density")
         return picture(axes)

@@ -1,15 +1,18 @@
 """The figures of a fit."""
 
+import datetime
 import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from hivfit.model.structure import EVERYONE, FIRST_CALENDAR_YEAR, last_observed
+from hivfit.model.clock import Clock
+from hivfit.model.structure import EVERYONE, last_observed
 from hivfit.report.results import FitResults
 from hivfit.report.style import BLUE, COLOURS, GREEN, GREY, VERMILION, Picture, describe, number, panel, picture
 
@@ -34,18 +37,30 @@ def finish_time_axes(axes: Axes, fit: FitResults, unit: str) -> None:
     left, right = axes.dataLim.intervalx
     label = "Beyond the data"
     for start, end in ((left, first), (max(left, last_observed(fit.model)), right)):
-        if end - start > 1:
+        if end - start > min(1, (right - left) / 20):
             axes.axvspan(start, end, color="#f1f1f1", zorder=0, label=label)
             label = ""
-    axes.set(
-        xlabel="Year" if fit.model.start >= FIRST_CALENDAR_YEAR else "Time",
-        ylabel=unit,
-        xlim=(left - 0.5, right),
-    )
+    axes.set(xlabel=fit.model.clock.axis, ylabel=unit, xlim=(left - min(0.5, (right - left) / 40), right))
     if axes.get_yscale() == "linear" and axes.dataLim.y0 >= -1e-6:
         axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(PLAIN)
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    time_ticks(axes, fit.model.clock)
+
+
+def time_ticks(axes: Axes, clock: Clock, most: int = 7) -> None:
+    left, right = axes.get_xlim()
+    if clock.origin is None:
+        axes.xaxis.set_major_locator(MaxNLocator(most, integer=right - left > 3, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter("{x:g}")
+        return
+    locator = dates.AutoDateLocator(minticks=2, maxticks=most - 1)
+    marks = locator.tick_values(*(clock.moment_at(end).replace(tzinfo=datetime.UTC) for end in (left, right)))
+    moments = [moment.replace(tzinfo=None) for moment in dates.num2date(marks)]
+    inside = [moment for moment in moments if left <= clock.time_of(moment) <= right]
+    labels = dates.ConciseDateFormatter(locator, show_offset=False).format_ticks(dates.date2num(inside))
+    axes.set_xticks(list(map(clock.time_of, inside)), labels)
+    years = dict.fromkeys(str(clock.moment_at(end).year) for end in (max(left, 0), right))
+    axes.set_xlabel(axes.get_xlabel() and f"Date, {' to '.join(years)}")
 
 
 def draw_data(axes: Axes, fit: FitResults, output: str, stratum: str, predictive: bool) -> None:
@@ -123,7 +138,7 @@ def forms_figure(revised: FitResults, published: FitResults, output: str, stratu
 
 
 def yearly_reproduction_figure(fit: FitResults) -> Picture:
-    with panel(titled(fit, "Reproduction numbers by year")) as axes:
+    with panel(titled(fit, f"Reproduction numbers by {fit.model.clock.unit or 'time'}")) as axes:
         draw_band(axes, fit.reproduction("R_control"), 1, VERMILION, "Control", "--")
         draw_band(axes, fit.reproduction("R_effective"), 1, BLUE, "Effective")
         axes.axhline(1, color=GREY, lw=0.8)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hivfit.analyse.reproduction import has_r0
-from hivfit.model.structure import EVERYONE
+from hivfit.model.structure import EVERYONE, Wandering
 from hivfit.report import analysis_figures, figures, place_figures, scenario_figures
 from hivfit.report.results import FitResults
 from hivfit.report.style import Picture
@@ -26,6 +26,8 @@ def draw_gallery(fit: FitResults, published: FitResults | None) -> Gallery:
     by_stratum = [key for key in observed if counts[key[0]] > MOST_STRATA_ALONE and key[1] != EVERYONE]
     alone = [key for key in observed if key not in by_stratum]
     overall = [(output, EVERYONE) for output in ("prevalence", "new_infections") if len(fit.curve(output))]
+    moving = [item for item in fit.model.outputs if isinstance(fit.model.quantities.get(item.name), Wandering)]
+    overall += [(item.name, stratum) for item in moving for stratum in item.strata[:MOST_STRATA_ALONE]]
     shared = [key for key in alone if published and len(published.curve(*key))]
     reproduction = []
     if has_r0(fit.model) and np.isfinite(fit.r0["median"]):

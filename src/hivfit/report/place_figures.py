@@ -1,15 +1,14 @@
 """Figures for a model with many places: maps, a small panel for each, and incidence against prevalence."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
 
-from hivfit.model.structure import Geography, last_observed
-from hivfit.report.figures import draw_band, draw_data, titled
+from hivfit.model.structure import Geography
+from hivfit.report.figures import draw_band, draw_data, time_ticks, titled
 from hivfit.report.results import FitResults
 from hivfit.report.style import BLUE, GREY, VERMILION, Picture, describe, number, panel, panels, picture
 
@@ -21,11 +20,13 @@ NAMED = 3
 def all_figures(fit: FitResults, observed: Sequence[tuple[str, str]]) -> list[Picture]:
     pictures = []
     if (geography := fit.model.geography) and (entry := fit.model.written.map):
-        year = math.ceil(last_observed(fit.model))
+        year = fit.now
         for output in entry.outputs:
             title, scale = describe(fit.model, output)
             values = {place: scale.factor * _at(fit, output, place, year) for place in geography.centres}
-            pictures.append(map_figure(geography, values, titled(fit, f"{title}, {year}"), scale.axis))
+            pictures.append(
+                map_figure(geography, values, titled(fit, f"{title}, {fit.model.clock.words(year)}"), scale.axis)
+            )
         r0 = fit.table("r0").query("quantity == 'R0'").set_index("stratum")["median"]
         if set(geography.centres) <= set(r0.index):
             pictures.append(
@@ -69,8 +70,8 @@ def map_figure(geography: Geography, values: Mapping[str, float], title: str, un
         return picture(axes)
 
 
-def incidence_figure(fit: FitResults, places: Sequence[str], against: str, year: int) -> Picture:
-    with panel(titled(fit, f"Incidence against prevalence, {year}"), height=4) as axes:
+def incidence_figure(fit: FitResults, places: Sequence[str], against: str, year: float) -> Picture:
+    with panel(titled(fit, f"Incidence against prevalence, {fit.model.clock.words(year)}"), height=4) as axes:
         scales = {output: describe(fit.model, output)[1] for output in ("prevalence", "incidence")}
         prevalence = [scales["prevalence"].factor * _at(fit, "prevalence", place, year) for place in places]
         usual, other = (
@@ -99,4 +100,5 @@ def small_panels(fit: FitResults, output: str, strata: Sequence[str]) -> Picture
             draw_data(axes, fit, output, stratum, predictive=False)
             axes.set_title(stratum)
             axes.set_ylim(bottom=0)
+            time_ticks(axes, fit.model.clock, 4)
         return picture(grid[0], legend_columns=5, wide=True)

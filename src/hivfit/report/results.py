@@ -13,7 +13,7 @@ from hivfit.analyse.goodness import fit_verdict
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.analyse.scores import compare
 from hivfit.fit.peaks import MATTERS
-from hivfit.model.structure import EVERYONE, Model
+from hivfit.model.structure import EVERYONE, Model, last_observed
 from hivfit.storage import read_csv, read_json, read_tree
 
 
@@ -75,6 +75,12 @@ class FitResults:
     @cached_property
     def _curves(self) -> dict[Any, Any]:
         return self.table("projections").groupby(["scenario", "output", "stratum"]).indices
+
+    @property
+    def now(self) -> float:
+        """The first time in the projections that is not before the last data."""
+        times = self.table("projections").query("scenario == 'baseline'")["time"]
+        return float(times[times >= last_observed(self.model) - 1e-6].min())
 
     @property
     def scenarios(self) -> dict[str, str]:

@@ -42,7 +42,9 @@ def fan_chart(fit: FitResults, output: str, names: Sequence[str] | None = None) 
     ) as axes:
         looks = zip(names or fit.scenarios, itertools.cycle(COLOURS), itertools.cycle(STYLES))
         for name, colour, style in [*looks, ("baseline", "black", "-")]:
-            if len(curve := fit.curve(output, scenario=name).tail(YEARS_SHOWN)):
+            if len(curve := fit.curve(output, scenario=name)):
+                if fit.model.clock.in_calendar_years:
+                    curve = curve[curve["time"] > curve["time"].max() - YEARS_SHOWN]
                 draw_band(axes, curve, scale.factor, colour, name, style, alpha=0.12)
         finish_time_axes(axes, fit, "people" if averted else scale.axis)
         return picture(axes)
@@ -75,4 +77,4 @@ def split_figure(fit: FitResults) -> Picture:
 
 def _money_axis(fit: FitResults) -> str:
     costs = fit.model.written.costs
-    return "budget a year" + (f", in {costs.price_year} {costs.currency}" if costs else "")
+    return f"budget {fit.model.clock.each}" + (f", in {costs.price_year} {costs.currency}" if costs else "")

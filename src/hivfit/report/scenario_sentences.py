@@ -23,16 +23,16 @@ def finding(fit: FitResults, scenario: str) -> str:
 def _effect(fit: FitResults, scenario: str) -> str:
     impact = fit.impact(scenario)
     if not (averted := impact.get("infections_averted")):
-        end = fit.curve("prevalence", scenario=scenario)
-        return f"Prevalence ends at {interval(end.iloc[-1])}." if len(end) else ""
-    year = fit.curve("infections_averted", scenario=scenario)["time"].iloc[-1]
+        curve = fit.curve("prevalence", scenario=scenario)
+        return f"Prevalence ends at {interval(curve.iloc[-1])}." if len(curve) else ""
+    end = fit.model.clock.words(fit.curve("infections_averted", scenario=scenario)["time"].iloc[-1])
     if averted["lower"] == averted["upper"] == 0:
         return "It changes nothing."
     if averted["median"] >= 0:
-        text = f"It averts {interval(averted)} infections by {year:g}."
+        text = f"It averts {interval(averted)} infections by {end}."
     else:
         added = {"median": -averted["median"], "lower": -averted["upper"], "upper": -averted["lower"]}
-        text = f"It adds {interval(added)} infections by {year:g}."
+        text = f"It adds {interval(added)} infections by {end}."
     text += f" The chance that it averts any is {chance(averted['probability'])}."
     if (costs := fit.model.written.costs) and (ratio := impact.get("cost_per_infection_averted")):
         text += f" Each one averted costs {interval(ratio)} {costs.currency}"

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hivfit.model.structure import last_observed
 from hivfit.report.results import FitResults
 from hivfit.report.style import Scale, describe, number
 from hivfit.solve.trouble import FAILURES
@@ -75,7 +74,8 @@ def r0_basis(fit: FitResults) -> str:
 def data_behind(fit: FitResults) -> str:
     rows = [row for block in fit.model.observed if block.fitted for row in block.rows]
     first, last = min(row.times[0] for row in rows), max(row.times[-1] for row in rows)
-    return f"{len(rows)} figures from {len({row.source_id for row in rows})} source(s), {first:g} to {last:g}"
+    sources, words = len({row.source_id for row in rows}), fit.model.clock.words
+    return f"{len(rows)} figures from {sources} source{'s' * (sources > 1)}, {words(first)} to {words(last)}"
 
 
 def search(fit: FitResults) -> str:
@@ -128,9 +128,10 @@ def outlook(fit: FitResults) -> str:
     if curve.empty or effective.empty:
         return ""
     scale = describe(fit.model, "prevalence")[1]
-    now, end = math.ceil(last_observed(fit.model)), curve.index[-1]
+    now, end, clock = fit.now, curve.index[-1], fit.model.clock
     text = (
-        f"In {now:g}, where its data end, prevalence is {interval(curve.loc[now], scale)} "
+        f"{'In' if clock.in_calendar_years else 'At'} {clock.words(now)}, where its data end, "
+        f"prevalence is {interval(curve.loc[now], scale)} "
         f"and the effective reproduction number {interval(effective.loc[now])}."
     )
-    return text + (f" By {end:g} the model projects {interval(curve.loc[end], scale)}." if end > now else "")
+    return text + (f" By {clock.words(end)} the model projects {interval(curve.loc[end], scale)}." if end > now else "")

@@ -1,12 +1,29 @@
 """A model's equations as LaTeX, and its flows as a Mermaid diagram."""
 
+import math
 import re
 
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, Sum, call
-from hivfit.model.structure import Compartment, Definition, Flow, Model, Pooled
+from hivfit.model.bounds import bounds_of
+from hivfit.model.expression import (
+    Call,
+    Expression,
+    Index,
+    Label,
+    Name,
+    Number,
+    OfLabel,
+    Same,
+    Shifted,
+    Sum,
+    call,
+    children,
+)
+from hivfit.model.structure import Compartment, Definition, Event, Flow, Model, Pooled, Wandering
+from hivfit.model.time_lines import spelt_out
 
-GREEK = re.compile(r"alpha|beta|[gG]amma|delta|epsilon|eta|theta|kappa|[lL]ambda|mu|rho|sigma|tau|phi|omega")
+GREEK = re.compile(r"alpha|beta|[gG]amma|delta|epsilon|eta|theta|kappa|[lL]ambda|mu|rho|sigma|tau|pi|phi|omega")
 FAMILIES = {"exp": "LogNormal", "logistic": "LogitNormal"}
+SIGNS = {"<": "<", "<=": "\\le", ">": ">", ">=": "\\ge"}
 BINDING = {"+": 1, "-": 1, "negate": 1, "*": 2, "/": 3, "^": 4}
 
 
@@ -16,9 +33,22 @@ def _word(text: str) -> str:
     return text if len(text.rstrip("'")) == 1 else "\\mathrm{" + re.sub(r"\W|_", r"\\ ", text) + "}"
 
 
+def _label(text: str) -> str:
+    """A range keeps its signs."""
+    return "\\text{" + re.sub(r"[^\w+.<>=-]|_", " ", text) + "}"
+
+
+def _index(index: Index) -> str:
+    if isinstance(index, Shifted):
+        return f"{_word(index.index)}{index.by:+d}"
+    if isinstance(index, Label):
+        return _label(index.text) if bounds_of(index.text) else _word(index.text)
+    return _word(str(index))
+
+
 def symbol(name: Name) -> str:
     stem, _, rest = name.name.partition("_")
-    below = [_word(index.text if isinstance(index, Label) else index) for index in name.indices]
+    below = list(map(_index, name.indices))
     if rest and (len(stem) == 1 or GREEK.fullmatch(stem)):
         below.insert(0, _word(rest))
     else:
@@ -40,6 +70,15 @@ def _bare(node: Expression) -> str:
             return symbol(node)
         case Same(first, second):
             return f"[{first} = {second}]"
+        case OfLabel("within", index, text):
+            return f"[{_word(index)} \\in {_label(text)}]"
+        case OfLabel(function, index):
+            return f"{_word(function)}({_word(index)})"
+        case Call("cases", cases):
+            rows = (f"{latex(value)} & {latex(label)[1:-1]}" for label, value in map(children, cases))
+            return "\\begin{cases} " + " \\\\ ".join(rows) + " \\end{cases}"
+        case Sum(index, Call("choose", (chosen, body))):
+            return f"\\sum_{{{latex(chosen)[1:-1]}}} {latex(body, 2)}"
         case Sum(index, body):
             return f"\\sum_{{{index}}} {latex(body, 2)}"
         case Call("negate", (value,)):
@@ -48,6 +87,10 @@ def _bare(node: Expression) -> str:
             return f"{latex(left)} {sign} {latex(right, 1 if sign == '+' else 2)}"
         case Call("*", (left, right)):
             return f"{latex(left, 2)} \\cdot {latex(right, 2)}"
+        case Call(sign, (left, right)) if sign in SIGNS:
+            return f"[{latex(left)} {SIGNS[sign]} {latex(right)}]"
+        case Call("where", (Name(name), value)) if name.startswith("#inside"):
+            return latex(value)
         case Call("/", (top, bottom)):
             return f"\\frac{{{latex(top)}}}{{{latex(bottom)}}}"
         case Call("^", (base, power)):
@@ -56,7 +99,7 @@ def _bare(node: Expression) -> str:
 
 
 def equations(model: Model) -> list[str]:
-    """Lines for an `aligned` block: each compartment's change as its flows, then the flows, then the definitions."""
+    """Lines for an `aligned` block: each compartment's change, then the flows, definitions and events."""
     lines = []
     for compartment in model.all(Compartment):
         terms = [
@@ -69,10 +112,26 @@ def equations(model: Model) -> list[str]:
         change = " \\\\ &\\quad ".join(rows).removeprefix("+ ")
         lines.append(f"{symbol(Name(compartment.name, compartment.indices))}' &= {change}")
     definitions = sorted(model.all(Definition), key=lambda item: not isinstance(item, Flow))
-    return lines + [f"{symbol(Name(item.name, item.indices))} &{_meaning(item)}" for item in definitions]
+    lines += [
+        f"{symbol(Name(item.name, item.indices))} &{_meaning(item)}" for item in definitions if item.name[0] != "#"
+    ]
+    return lines + [_event(model, event) for event in model.all(Event)]
+
+
+def _event(model: Model, event: Event) -> str:
+    first, gap, last = (spelt_out(model, name) for name in event.timetable)
+    times = f"t = {latex(first)}" + f" + k \\cdot {latex(gap, 2)}" * event.repeats
+    times += f" \\le {latex(last)}" * (last != Number(math.inf))
+    origin, destination = (symbol(end) if end else "\\emptyset" for end in (event.origin, event.destination))
+    return f"{origin} \\to {destination} &: {latex(event.value)} \\quad \\text{{at }} {times}"
 
 
 def _meaning(item: Definition) -> str:
+    if isinstance(item, Wandering):
+        path = f"{latex(call(item.kind, item.sd))}"
+        return (
+            f"\\sim {path} \\text{{ on a {item.scale} scale, from }} {symbol(Name(item.name + '_start', item.indices))}"
+        )
     if not isinstance(item, Pooled):
         return f"= {latex(item.value)}"
     family = (
@@ -85,13 +144,14 @@ def _amount(flow: Flow, end: Name, compartment: Compartment) -> Expression:
     """The part of a flow that belongs to one stratum of a compartment."""
     renamed: dict[str, str] = {}
     conditions: list[Expression] = []
-    for index, own in zip(end.indices, compartment.indices, strict=True):
+    for index, own in zip(end.unshifted.indices, compartment.indices, strict=True):
         if isinstance(index, Label):
             conditions.append(Same(own, _word(index.text)))
-        elif renamed.setdefault(index, own) != own:
+        elif isinstance(index, str) and renamed.setdefault(index, own) != own:
             conditions.append(Same(renamed[index], own))
     summed = {index: f"{index}'" for index in flow.indices if index not in renamed}
-    amount: Expression = Name(flow.name, tuple((renamed | summed)[index] for index in flow.indices))
+    back = {shift.index: Shifted(renamed[shift.index], -shift.by) for shift in end.shifts.values()}
+    amount: Expression = Name(flow.name, tuple(back.get(index) or (renamed | summed)[index] for index in flow.indices))
     for index in summed.values():
         amount = Sum(index, amount)
     for condition in conditions:
@@ -100,7 +160,7 @@ def _amount(flow: Flow, end: Name, compartment: Compartment) -> Expression:
 
 
 def flow_diagram(model: Model) -> str:
-    """Infections are thick arrows. Entries and exits are left out, for nearly every compartment has them."""
+    """Infections are thick arrows, and events dotted. Entries and exits are left out, for they are everywhere."""
     nodes = {compartment.name: f"c{number}" for number, compartment in enumerate(model.all(Compartment))}
     lines = ["flowchart LR", *(f'  {node}["{name}"]' for name, node in nodes.items())]
     for flow in model.all(Flow):
@@ -108,4 +168,8 @@ def flow_diagram(model: Model) -> str:
             label = re.sub(r"\W+", " ", flow.name).strip()
             arrow = "==>" if flow.infection else "-->"
             lines.append(f"  {nodes[flow.origin.name]} {arrow}|{label}| {nodes[flow.destination.name]}")
+    for event in model.all(Event):
+        if event.origin and event.destination:
+            label = re.sub(r"\W+", " ", event.name.removeprefix("#event")).strip()
+            lines.append(f"  {nodes[event.origin.name]} -.->|{label}| {nodes[event.destination.name]}")
     return "\n".join(lines)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from hivfit.model.expression import Call, Expression, Name, Number, call, calls, children, walk
-from hivfit.solve.lower import Lowered, Program, Statement, Variable, names_in
+from hivfit.solve.lower import Lowered
+from hivfit.solve.program import Program, Statement, Variable, names_in
 from hivfit.solve.routine import Routine
 
 ONE = Number(1.0)
@@ -35,6 +36,9 @@ RULES: dict[str, Callable[..., tuple[Expression, ...]]] = {
     "log": lambda d, v, x: (call("/", d, x),),
     "sqrt": lambda d, v, x: (call("/", times(d, Number(0.5)), v),),
     "abs": lambda d, v, x: (times(d, call("sign", x)),),
+    "sin": lambda d, v, x: (times(d, call("cos", x)),),
+    "cos": lambda d, v, x: (minus(times(d, call("sin", x))),),
+    "choose": lambda d, v, x, y: (Number(0.0), call("choose", x, d)),
     "logistic": lambda d, v, x: (times(times(d, v), call("-", ONE, v)),),
     "logit": lambda d, v, x: (call("/", d, times(x, call("-", ONE, x))),),
     "min": lambda d, v, x, y: _shared(d, call("reached", y, x)),
@@ -70,7 +74,7 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
             statements.append(Statement(_cotangent(source), statement.loops, guarded, adds=True))
 
     at_hand = lowered.constants | (lowered.saved if is_rates else set())
-    needed = {name for statement in statements for name in names_in(statement.value)}
+    needed = {name.name for statement in statements for name in statement.reads}
     for statement in reversed(program.steps):
         if statement.target.name in needed - at_hand:
             needed.update(names_in(statement.value))
@@ -97,7 +101,8 @@ def _hides_infinity(program: Program, active: set[str]) -> bool:
 
     def may_vanish(divisor: Expression) -> bool:
         """A series of data is taken not to."""
-        return _is_active(divisor, active) or not any(calls(part, "fetch") for part in walk(divisor))
+        looks_up = (calls(part, "fetch") or (isinstance(part, Name) and children(part)) for part in walk(divisor))
+        return _is_active(divisor, active) or not any(looks_up)
 
     def has_quotient(node: Expression) -> bool:
         return any(
@@ -108,7 +113,7 @@ def _hides_infinity(program: Program, active: set[str]) -> bool:
     for statement in (*program.steps, *program.results):
         for node in walk(statement.value):
             if isinstance(node, Call) and _is_active(node, active):
-                bounded = node.function in ("exp", "logistic", "min", "max") and has_quotient(node)
+                bounded = node.function in ("exp", "logistic", "min", "max", "choose") and has_quotient(node)
                 nested = node.function == "/" and has_quotient(node.arguments[1])
                 if bounded or nested or node.function in ("sqrt", "^", "log", "logit"):
                     return True

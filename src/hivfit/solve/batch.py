@@ -95,4 +95,5 @@ def memory_of(kernel: Kernel, start: float, values: np.ndarray) -> np.ndarray:
 def mesh_of(kernel: Kernel, schedule: Schedule, values: np.ndarray) -> np.ndarray:
     """The time at which each of the solver's steps begins; none if it fails."""
     run = run_forward(kernel, schedule, values, np.bool_(True))
-    return run.tape[: max(run.steps, 0) * row_length(kernel) : row_length(kernel)].copy()
+    rows = run.tape[: max(run.steps, 0) * row_length(kernel)].reshape((-1, row_length(kernel)))
+    return rows[:, 0][rows[:, 2] >= schedule.stops[0]]  # not the run-in's

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivfit.solve.integrate import FAILED, TAPE_FULL, integrate, integrate_backward
+from hivfit.solve.backward import integrate_backward
+from hivfit.solve.integrate import FAILED, TAPE_FULL, integrate
 from hivfit.solve.kernel import Kernel, Schedule, aligned, row_length, set_up
 from hivfit.solve.lanes import count
 from hivfit.solve.native import inner, invoke, keep_alive, pointer
@@ -17,7 +18,7 @@ class Run(NamedTuple):
     steps: int  # negative if the solve failed
     memory: np.ndarray
     tape: np.ndarray
-    seen: np.ndarray  # the state at each reported stop, its running totals cut to the last year
+    seen: np.ndarray  # the state at each reported stop, its running totals cut to their windows
     outputs: np.ndarray
 
 
@@ -25,10 +26,10 @@ class Run(NamedTuple):
 def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray, taped: bool) -> Run:
     n, reported = kernel.n_states, len(schedule.reported)
     states = np.empty((len(schedule.stops), n))
-    memory = set_up(kernel, schedule.stops[0], values, pointer(states, 0))
     # A tape of one row records nothing.
     capacity = 1 if not taped else max(2 * len(schedule.stops) + 100, SHORTEST_TAPE // row_length(kernel))
     while True:
+        memory = set_up(kernel, schedule.stops[0], values, pointer(states, 0))
         tape = aligned(capacity * row_length(kernel))
         steps = integrate(kernel, schedule, memory, states, tape)
         if steps != TAPE_FULL:
@@ -44,7 +45,7 @@ def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray, taped: b
         for i in range(n):
             seen[row, i] = states[stop, i]
         for i in range(kernel.n_compartments, n):
-            seen[row, i] -= states[schedule.year_before[row], i]
+            seen[row, i] -= states[schedule.year_before[row, i - kernel.n_compartments], i]
         time, into = schedule.stops[stop], pointer(outputs, row * kernel.n_outputs)
         invoke(kernel.outputs, (time, time, pointer(seen, row * n), pointer(memory, 0), into))
     return Run(steps, memory, tape, seen, outputs)
@@ -71,7 +72,7 @@ def run_backward(
         for i in range(n):
             d_states[stop, i] += d_seen[row, i]
         for i in range(kernel.n_compartments, n):
-            d_states[schedule.year_before[row], i] -= d_seen[row, i]
+            d_states[schedule.year_before[row, i - kernel.n_compartments], i] -= d_seen[row, i]
     integrate_backward(kernel, run.memory, run.tape, run.steps, d_states, d_memory)
     start, unused = schedule.stops[0], pointer(d_seen, 0)
     invoke(kernel.setup_backward, (start, start, unused, constants, pointer(d_states, 0), unused, d_constants))

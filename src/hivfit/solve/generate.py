@@ -6,10 +6,11 @@ Only numbers and names made here reach the assembly: no text from a model file d
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, free_indices
+from hivfit.model.expression import Call, Expression, Label, Name, Number, Picked, Same, Shifted, free_indices
 from hivfit.model.structure import TIME
 from hivfit.solve.instructions import Assembly, Value, number, type_of, zero
-from hivfit.solve.lower import SIDE, VECTOR, Lowered, padded
+from hivfit.solve.lower import SIDE, Lowered
+from hivfit.solve.program import VECTOR, padded
 from hivfit.solve.routine import LANE, Nest, Routine, nests
 
 CLOCK = {TIME: Value("%time"), SIDE: Value("%side")}
@@ -121,7 +122,12 @@ class _Writer:
             self.stack[name.name] = self.code.reserve(f"[{padded(variable.size)} x double]")
         address = self.code.advanced(self.stack.get(name.name, f"%{variable.store}"), variable.offset)
         for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=False):
-            position = axis.index(index.text) if isinstance(index, Label) else turn.counters[index]
+            if isinstance(index, Shifted):
+                address, index = self.code.advanced(address, index.by, stride), index.index
+            if isinstance(index, Picked):
+                position: str | int = self.code.let(f"fptosi {self.value(index.time, turn).typed} to i64")
+            else:
+                position = axis.index(index.text) if isinstance(index, Label) else turn.counters[index]
             address = self.code.advanced(address, position, stride)
         return address
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 # NaN and infinity keep their meaning, for a failed solve is recognised by them.
 FLAGS = "contract reassoc arcp nsz"
 OPERATORS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
-INTRINSICS = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs", "^": "pow"}
+INTRINSICS = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs", "^": "pow", "sin": "sin", "cos": "cos"}
+COMPARISONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge"}
 
 # How many of a series' knots lie at or before a time. Even spacing makes the first guess right.
 PIECE = """
@@ -172,7 +173,11 @@ class Assembly:
             name = f"llvm.{INTRINSICS[function]}.{f'v{width}' if width > 1 else ''}f64"
             given = ", ".join(value.typed for value in (x, y)[: len(arguments)])
             return Value(self.let(f"call {FLAGS} {type_of(width)} @{name}({given})"), width)
+        if function in COMPARISONS:
+            return self._choice("uno", x, y, number(math.nan), self._choice(COMPARISONS[function], x, y, one, none))
         match function:
+            case "choose":
+                return self._choice("uno", x, x, x, self._choice("une", x, none, y, none))
             case "negate":
                 return Value(self.let(f"fneg {FLAGS} {x.typed}"), width)
             case "logistic":

@@ -1,6 +1,6 @@
-"""Step-size control, the choice between the explicit and the implicit method, and the discrete adjoint.
+"""Step-size control, and the choice between the explicit and the implicit method.
 
-Steps end on every requested time, jump and landmark. The adjoint is the exact derivative of the steps that were taken.
+Steps end on every requested time, jump, event and landmark. A run-in to equilibrium comes first, on a clock of its own.
 """
 
 import math
@@ -8,13 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from hivfit.solve.events import blur, fire, next_event, turns_before
 from hivfit.solve.kernel import HEADER, Kernel, Schedule, copy, row_length, whole_vectors, work_in, zeros
 from hivfit.solve.lanes import count, greater, lesser, load, magnitude, store, total
-from hivfit.solve.lower import VECTOR
 from hivfit.solve.native import after, inner, invoke, keep_alive, pointer
-from hivfit.solve.runge_kutta import explicit_step, explicit_step_backward, fastest_rate
-from hivfit.solve.stiff import implicit_step, implicit_step_backward
-from hivfit.solve.trouble import IMPOSSIBLE_START, LOST_TROUGH, STEP_LIMIT, UNDEFINED_RATE
+from hivfit.solve.program import VECTOR
+from hivfit.solve.runge_kutta import explicit_step, fastest_rate
+from hivfit.solve.stiff import implicit_step
+from hivfit.solve.trouble import (
+    IMPOSSIBLE_EVENT,
+    IMPOSSIBLE_START,
+    LOST_TROUGH,
+    NO_EQUILIBRIUM,
+    STEP_LIMIT,
+    UNDEFINED_RATE,
+)
 
 FAILED, TAPE_FULL = -1, -2
 BETWEEN_CHECKS = 16  # steps, for stiffness
@@ -26,6 +34,8 @@ GENTLE = 4.0  # a curve that changes by fewer e-folds in a stretch cannot hide b
 SLACK = 10.0
 # As shares of that seed: where relative control begins for what rises from 0, and where it ends for what has fallen.
 FAINT, VANISHED = 1e-12, 1e-140
+# The run-in is over when ten times as long changes nothing, but not before it is this many times as long as the run.
+SHORTEST_RUN_IN, LONGEST_RUN_IN = 100.0, 1e14
 
 
 @inner
@@ -55,34 +65,79 @@ def _measure(scales: Any, state: Any, proposal: Any, errors: Any, seed: float, l
 
 
 @inner
+def _is_at_rest(state: Any, earlier: Any, seed: float, tolerance: float, m: int) -> bool:
+    """Compares the state with the earlier one, which it then replaces."""
+    at_rest = True
+    for i in range(m):
+        at_rest = at_rest and abs(state[i] - earlier[i]) <= max(tolerance, 1e-9) * (abs(state[i]) + 1e-6 * seed)
+        earlier[i] = state[i]
+    return at_rest
+
+
+@inner
 def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np.ndarray, tape: np.ndarray) -> int:
-    """Fills `states`, whose first row is given, and returns the number of steps, FAILED or TAPE_FULL.
+    """Fills `states`, whose first row holds the initial values, and returns the number of steps, FAILED or TAPE_FULL.
 
     A tape of one row is reused for each step, and records nothing.
     """
     m, n, width, stops = kernel.n_states, whole_vectors(kernel.n_states), row_length(kernel), schedule.stops
     # The state and the proposal are each followed by what their rates saved, as on the tape.
     span, rows = n + kernel.n_saved, len(tape) // width
-    space = matrix = zeros(13 * n + 2 * span)
+    space = matrix = zeros(13 * n + 2 * span + len(kernel.timetable))
     work, scales, least = work_in(kernel, memory, space), pointer(space, 11 * n), pointer(space, 12 * n)
     state, proposal = pointer(space, 13 * n), pointer(space, 13 * n + span)
+    turns = pointer(space, 13 * n + 2 * span)
     seed = _smallest_group(pointer(states, 0), m)
     trouble, vanished = IMPOSSIBLE_START if math.isnan(seed) else -1, VANISHED * seed
+    time, running_in = 0.0 if kernel.runs_in else stops[0], kernel.runs_in > 0
+    vanished = FAINT * seed if running_in else vanished
     for i in range(m):
         state[i] = states[0, i]
     for i in range(n):
         least[i] = vanished if state[i] else FAINT * seed
     for jump in range(len(kernel.jumps)):
         trouble = UNDEFINED_RATE if math.isnan(memory[kernel.jumps[jump]]) else trouble
+    trouble = trouble if turns_before(kernel, memory, stops[0], turns) else IMPOSSIBLE_EVENT
     may_be_implicit = m <= schedule.most_implicit_states
     implicit_cost = 4 + m * m // 60  # in explicit steps, roughly
-    time, wished, steps, effort = stops[0], 1.0, 0, 0
-    stop, end, side = 1, time, time
-    implicit, calm_steps, has_slope, stalled = False, 0, False, False
-    while stop < len(stops) and trouble < 0:
+    wished, longest, steps, effort = 1.0, math.inf if running_in else schedule.longest_step, 0, 0
+    stop, end, side = 0, time, stops[0] - 1e3 * blur(stops[0]) * running_in
+    implicit, calm_steps, has_slope, stalled = running_in and may_be_implicit, 0, False, False
+    row = pointer(tape, 0)
+    while trouble < 0:
+        if time == end and running_in:
+            long_enough = time >= SHORTEST_RUN_IN * max(stops[-1] - stops[0], 100.0)
+            running_in = not (_is_at_rest(state, pointer(states, 0), seed, schedule.tolerance, m) and long_enough)
+            end, has_slope = max(10 * time, 10.0), False
+            if time > LONGEST_RUN_IN:
+                trouble = NO_EQUILIBRIUM
+                break
+            if not running_in:
+                time = end = stops[0]
+                wished, longest, implicit, vanished = 1.0, schedule.longest_step, False, VANISHED * seed
+                for i in range(m):
+                    state[i] = state[i] if abs(state[i]) > FAINT * seed else 0.0
+                    least[i] = vanished if state[i] else FAINT * seed
         if time == end:
+            event, due = next_event(kernel, memory, turns)
+            if due <= time + blur(time):
+                if steps >= rows > 1:
+                    return TAPE_FULL
+                row = pointer(tape, steps * width if rows > 1 else 0)
+                sound = fire(kernel, work, event, turns, time, side, state, row, seed)
+                steps, effort, has_slope = steps + 1, effort + 1, False
+                trouble = IMPOSSIBLE_EVENT if not sound else STEP_LIMIT if effort > schedule.most_steps else -1
+                for i in range(m):
+                    least[i] = least[i] if state[i] else FAINT * seed
+                continue
+            if time == stops[stop]:
+                for i in range(m):
+                    states[stop, i] = state[i]
+                row[3], has_slope = stop, has_slope and not schedule.is_knot[stop]
+                if (stop := stop + 1) == len(stops):
+                    break
             # The last step's final slope still holds, unless the rates break here.
-            end, has_slope = stops[stop], has_slope and not (implicit or schedule.is_knot[stop - 1])
+            end, has_slope = due if due + blur(due) < stops[stop] else stops[stop], has_slope and not implicit
             for jump in range(len(kernel.jumps)):
                 has_slope = has_slope and memory[kernel.jumps[jump]] != time
                 if time < memory[kernel.jumps[jump]] < end:
@@ -113,7 +168,7 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
             break
         row = pointer(tape, steps * width if rows > 1 else 0)
         # Equal steps keep the mesh, and so the solution's error, steady as the parameters move.
-        pieces = np.ceil((end - time) / min(wished, schedule.longest_step))
+        pieces = np.ceil((end - time) / min(wished, longest))
         step, fastest = (end - time) / pieces, 0.0
         if implicit:
             matrix = np.empty(m * m + m) if matrix is space else matrix
@@ -141,61 +196,16 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
             if calm_steps >= BETWEEN_CHECKS:
                 implicit, calm_steps, has_slope, stalled = False, 0, False, False
         elif may_be_implicit and steps % BETWEEN_CHECKS == 0:
-            pays = pressed or stops[-1] - time > step * implicit_cost * (len(stops) - stop + 50)
+            pays = pressed or running_in or stops[-1] - time > step * implicit_cost * (len(stops) - stop + 50)
             implicit = pays and step * fastest_rate(work, row, state, scales) > STIFF
         for i in range(0, n, VECTOR):
             store(work.slopes, i, load(work.slopes, 6 * n + i))
             store(least, i, greater(load(least, i) + -1.0 * magnitude(load(state, i)), vanished))
-        if time == stops[stop]:
-            for i in range(m):
-                states[stop, i] = state[i]
-            row[3] = stop
-            stop += 1
     keep_alive((space, matrix, memory, states, tape))
     if trouble < 0:
         return steps
-    count(schedule.tally, trouble, True)
-    for later in range(stop, len(stops)):
+    count(schedule.tally, NO_EQUILIBRIUM if running_in and steps else trouble, True)
+    for later in range(stop if steps else 1, len(stops)):
         for i in range(m):
             states[later, i] = math.nan
     return FAILED
-
-
-@inner
-def integrate_backward(
-    kernel: Kernel,
-    memory: np.ndarray,
-    tape: np.ndarray,
-    steps: int,
-    d_states: np.ndarray,
-    d_memory: np.ndarray,
-) -> None:
-    """Carries the cotangents of the states at the stops back to `d_states[0]` and to `d_memory`."""
-    m, n, width = kernel.n_states, whole_vectors(kernel.n_states), row_length(kernel)
-    space = for_implicit = zeros(12 * n)
-    work, adjoint, d_constants = work_in(kernel, memory, space), pointer(space, 11 * n), pointer(d_memory, 0)
-    earlier, later = work.spare, after(work.spare, n)
-    for number in range(steps - 1, -1, -1):
-        row = pointer(tape, number * width)
-        time, side, stop = row[0], row[2], int(row[3])
-        for i in range(m if stop >= 0 else 0):
-            adjoint[i] += d_states[stop, i]
-        if row[4]:
-            for_implicit = zeros(len(memory) + m * m + m) if for_implicit is space else for_implicit
-            matrix, unwanted = pointer(for_implicit, len(memory)), pointer(for_implicit, 0)
-            implicit_step_backward(work, row, adjoint, d_constants, matrix, unwanted)
-        else:
-            explicit_step_backward(work, row, adjoint, d_constants)
-        for jump in range(len(kernel.jumps)):
-            slot = kernel.jumps[jump]
-            if number > 0 and memory[slot] == time:
-                # A later jump leaves the rates from before it in force for longer.
-                invoke(work.rates, (time, side, after(row, HEADER), work.constants, later))
-                memory[slot] = math.inf
-                invoke(work.rates, (time, side, after(row, HEADER), work.constants, earlier))
-                memory[slot] = time
-                for i in range(m):
-                    d_memory[slot] += adjoint[i] * (earlier[i] - later[i])
-    for i in range(m):
-        d_states[0, i] += adjoint[i]
-    keep_alive((space, for_implicit, memory, tape, d_memory))

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivfit.solve.lanes import load, store
-from hivfit.solve.lower import VECTOR, padded
 from hivfit.solve.native import inlined, inner, invoke, pointer
+from hivfit.solve.program import VECTOR, padded
 
-# A row of the tape starts with a step's time, length and side, the stop that it ends on, and whether it was implicit.
+# A row of the tape starts with a step's time, length and side, the stop that it ends on, and its kind.
 # For each stage there follow its state, and what its rates saved. Each part is padded to whole vectors.
 HEADER = VECTOR
 STAGES = 6
+EXPLICIT, IMPLICIT, EVENT = 0.0, 1.0, 2.0
 
 
 class Kernel(NamedTuple):
@@ -23,6 +24,10 @@ class Kernel(NamedTuple):
     setup_backward: int
     rates_backward: int
     outputs_backward: int
+    events: int
+    events_backward: int
+    switches: int
+    switches_backward: int
     n_compartments: int
     n_states: int  # the compartments, then running totals
     n_outputs: int
@@ -32,12 +37,16 @@ class Kernel(NamedTuple):
     varied: np.ndarray  # the slots of memory that a vector of parameters fills
     jumps: np.ndarray  # the slots that hold the times of jumps
     landmarks: np.ndarray  # a row for each: the slots of its time and of its steepness
+    timetable: np.ndarray  # a row for each event: the slots of its first time, its gap and its last time
+    firing: int  # the slot that says which event is to happen
+    flips: np.ndarray  # for each comparison that the solution decides, the slot that reverses it
+    runs_in: int  # 1 if the initial state is first brought to equilibrium
 
 
 class Schedule(NamedTuple):
     stops: np.ndarray  # from the model's start, increasing
     reported: np.ndarray  # the stops at which outputs are wanted
-    year_before: np.ndarray  # for each of those, the stop a year earlier, or else the first
+    year_before: np.ndarray  # for each of those and each running total, the stop a window earlier, or else the first
     is_knot: np.ndarray  # for each stop, whether a series bends there
     tolerance: float
     most_steps: int

@@ -7,9 +7,10 @@ import math
 from collections.abc import Iterator, Sequence
 
 from hivfit.model.expression import Call, Expression, Name, Number, call, calls, walk
-from hivfit.model.structure import TIME, Definition, Model, Series
+from hivfit.model.structure import Definition, Model, Series
+from hivfit.model.time_lines import ONE, ZERO, spelt_out, straight_line
 
-ZERO, ONE, UNKNOWN = Number(0.0), Number(1.0), Number(math.inf)
+UNKNOWN = Number(math.inf)
 MOST_KNOTS = 500
 INVERSES = {"negate": "negate", "exp": "log", "log": "exp", "logistic": "logit", "logit": "logistic"}
 
@@ -21,7 +22,7 @@ def landmarks(model: Model) -> Iterator[tuple[Expression, Expression]]:
         for node in walk(expression):
             for argument, level in _turning_points(model, node):
                 if not (model.is_constant(argument) or model.uses_state(argument)):
-                    line = _line(model, argument) if calls(node, "logistic", "exp") else None
+                    line = straight_line(model, argument) if calls(node, "logistic", "exp") else None
                     yield from ((time, line[0] if line else UNKNOWN) for time in _times(model, argument, level))
 
 
@@ -33,48 +34,23 @@ def _turning_points(model: Model, node: Expression) -> Sequence[tuple[Expression
         case Call("^", (base, power)):
             return [(base, ZERO)] + ([] if isinstance(power, Number) and power.value <= 4 else [(base, ONE)])
         case Call("*", (left, right)) if not (model.is_constant(left) or model.is_constant(right)):
-            return [(factor, ZERO) for factor in (left, right) if not model.uses_state(node) and _line(model, factor)]
-        case Call("min" | "max", (left, right)):
+            return [
+                (factor, ZERO)
+                for factor in (left, right)
+                if not model.uses_state(node) and straight_line(model, factor)
+            ]
+        case Call("min" | "max" | "<" | "<=" | ">" | ">=", (left, right)):
             return [(call("-", left, right), ZERO)]
         case Call("at", (Name(name), time)) if isinstance(series := model.quantities[name], Series):
-            return [(time, Number(knot)) for knot in series.times[:MOST_KNOTS] if _line(model, time)]
+            return [(time, Number(knot)) for knot in series.times[:MOST_KNOTS] if straight_line(model, time)]
     return []
-
-
-def _spelt_out(model: Model, node: Expression) -> Expression:
-    while isinstance(node, Name) and isinstance(named := model.quantities.get(node.name), Definition):
-        if named.indices != node.indices:
-            break
-        node = named.value
-    return node
-
-
-def _line(model: Model, node: Expression, depth: int = 0) -> tuple[Expression, Expression] | None:
-    """The slope and the intercept, if the expression is a straight line in time."""
-    if model.is_constant(node):
-        return ZERO, node
-    if (node := _spelt_out(model, node)) == Name(TIME):
-        return ONE, ZERO
-    if not isinstance(node, Call) or node.function not in ("+", "-", "*", "/", "negate") or depth > 12:
-        return None
-    lines = [line for argument in node.arguments if (line := _line(model, argument, depth + 1))]
-    if len(lines) < len(node.arguments):
-        return None
-    if node.function in ("*", "/"):
-        varying = 1 if node.function == "*" and lines[0][0] == ZERO else 0
-        if lines[1 - varying][0] != ZERO:
-            return None
-        slope, intercept = (call(node.function, part, node.arguments[1 - varying]) for part in lines[varying])
-    else:
-        slope, intercept = (call(node.function, *parts) for parts in zip(*lines, strict=True))
-    return slope, intercept
 
 
 def _times(model: Model, node: Expression, level: Expression, depth: int = 0) -> list[Expression]:
     """When `node` is at `level`, as far as undoing its functions one by one can tell."""
-    if line := _line(model, node):
+    if line := straight_line(model, node):
         return [call("/", call("-", level, line[1]), line[0])]
-    if not isinstance(node := _spelt_out(model, node), Call) or depth > 8:
+    if not isinstance(node := spelt_out(model, node), Call) or depth > 8:
         return []
     first, last = node.arguments[0], node.arguments[-1]
     undone: list[tuple[Expression, Expression]] = []

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from hivfit.solve.lower import VECTOR
+from hivfit.solve.program import VECTOR
 
 DOUBLE, INDEX = ir.DoubleType(), ir.IntType(32)
 DOUBLES = ir.VectorType(DOUBLE, VECTOR)

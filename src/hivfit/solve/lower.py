@@ -4,87 +4,63 @@ Sums, costly functions, yearly totals and whatever stays constant in a run each 
 left of every statement is scalar arithmetic inside loops, which is easy to print and to differentiate.
 """
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from hivfit.model.bounds import values_of
 from hivfit.model.check import definitions_in_order
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Sum, call, free_indices, walk
+from hivfit.model.expression import (
+    COMPARISONS,
+    Call,
+    Expression,
+    Label,
+    Name,
+    Number,
+    OfLabel,
+    Picked,
+    Shifted,
+    Sum,
+    call,
+    children,
+    free_indices,
+    walk,
+)
 from hivfit.model.structure import (
     CENTRING,
+    RUN_IN,
     START,
     TIME,
     Compartment,
+    Event,
     Flow,
     Model,
     Output,
     Parameter,
     Pooled,
     Series,
+    SeriesArray,
     Table,
+    window_length,
 )
+from hivfit.model.time_lines import straight_line
 from hivfit.solve.landmarks import landmarks
+from hivfit.solve.lines import lines_of
+from hivfit.solve.program import VECTOR, Program, Statement, Variable, names_in
 
 # A time strictly inside the stretch being solved. Steps and series choose their branch by it, so that
 # the right-hand side is smooth up to both ends of the stretch.
 SIDE = "#side"
+FIRING = "#firing"  # the solver writes here which event is to happen
 
-VECTOR = 8  # floats in a machine vector, and in a line of the cache
 LARGEST_ON_STACK = 512
 MOST_ON_STACK = 8192
-COSTLY = ("exp", "log", "logistic", "logit", "^")
-
-
-def padded(count: int) -> int:
-    return -(-count // VECTOR) * VECTOR
-
-
-@dataclass(frozen=True)
-class Variable:
-    store: str  # the stack, or the array that it is a part of
-    offset: int
-    axes: tuple[tuple[str, ...], ...]  # the labels along each
-    has_room: bool = False  # whether each run of the last axis is padded to whole vectors
-
-    @property
-    def shape(self) -> list[int]:
-        lengths = [len(axis) for axis in self.axes]
-        return [*lengths[:-1], padded(lengths[-1])] if self.has_room and len(lengths) > 1 else lengths
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def slots(self) -> range:
-        return range(self.offset, self.offset + self.size)
-
-    @property
-    def strides(self) -> list[int]:
-        return [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.axes))]
-
-
-@dataclass(frozen=True)
-class Statement:
-    """For each combination of `loops`, `value` is stored in `target`, or added to it."""
-
-    target: Name
-    loops: tuple[str, ...]
-    value: Expression
-    adds: bool = False
-
-
-@dataclass(frozen=True)
-class Program:
-    steps: tuple[Statement, ...]
-    results: tuple[Statement, ...]
-    size: int
+COSTLY = ("exp", "log", "logistic", "logit", "^", "sin", "cos")
 
 
 class Lowered:
-    """The memory layout of a model, and its four programs: setup, rates, outputs and flows."""
+    """The memory layout of a model, and its programs: setup, rates, outputs, flows, events and switches."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -94,17 +70,25 @@ class Lowered:
         self.statements: dict[str, Statement] = {}  # each after those that it uses
         self.jumps: list[int] = []
         self.knots: set[float] = set()
+        self.windows: dict[int, float] = {}  # of each running total, by its slot
+        self.spans: dict[str, int] = {}  # the lengths of loops that stop short of a dimension's end
         self.n_states = 0
         self._named: dict[tuple[str, Expression], Name] = {}
         self._stack_left = MOST_ON_STACK
         self._totals: list[tuple[Name, Expression]] = []
+        self._switches: dict[Name, Name] = {}  # for each margin of a comparison, a 1 that the solver writes to flip it
+        self.runs_in = RUN_IN in model.quantities
+        # Time stands still in the run-in to equilibrium, whose side is just before the start.
+        self._started = call("reached", Name(SIDE), Name(START))
+        elapsed = call("choose", self._started, call("-", Name(TIME), Name(START)))
+        self._now: Expression = call("+", Name(START), elapsed) if self.runs_in else Name(TIME)
 
         self._store(START, (), [model.start])
         for quantity in model.quantities.values():
             if isinstance(quantity, Parameter | Table):
                 self._store(quantity.name, quantity.indices, quantity.values)
             elif isinstance(quantity, Series):
-                self._store(quantity.name, (), _pieces(quantity))
+                self._store_series(quantity)
             elif isinstance(quantity, Compartment):
                 self._add_state(quantity.name, quantity.indices)
         self.n_compartments = self.n_states
@@ -117,12 +101,20 @@ class Lowered:
             self._into_state(Name(item.name, item.indices), item.indices, self._rewrite(item.initial))
             for item in model.all(Compartment)
         ]
-        self.observation_slots = [(self._slot(block.noise), self._slot(block.bias)) for block in model.observed]
+        self.observation_slots = [
+            tuple(map(self._slot, (block.noise, block.bias, block.degrees))) for block in model.observed
+        ]
         self.centring_slot = self._slot(self._centring())
         self.landmarks = list(dict.fromkeys(pair for found in landmarks(model) for pair in self._landmark(*found)))
+        rates, events = self._rates(), self._events()
+        margins = [Output(name="", indices=free_indices(name), value=name, strata=()) for name in self._switches]
+        self.flips = [slot for name in self._switches.values() for slot in self.variables[name.name].slots]
+        # Only now are all the constants known that the setup must compute.
         self.programs = {
             "setup": self._program(initial, self.n_states, setup=True),
-            "rates": self._program(self._rates(), self.n_states),
+            "rates": self._program(rates, self.n_states),
+            "events": self._program(events, self.n_states),
+            "switches": self._program(*self._listing("switch", margins)),
             "outputs": self._program(*outputs),
             "flows": self._program(*flows),
         }
@@ -150,7 +142,13 @@ class Lowered:
         grids = dict(zip(loops, np.indices(shape), strict=True))
         slots = np.full(shape, variable.offset)
         for index, axis, stride in zip(reference.indices, variable.axes, variable.strides, strict=True):
-            slots += stride * (axis.index(index.text) if isinstance(index, Label) else grids[index])
+            if isinstance(index, Shifted):
+                # Beyond the end a flow is 0, and may as well stay where it is.
+                moved = grids[index.index] + index.by
+                slots += stride * np.where((moved >= 0) & (moved < len(axis)), moved, grids[index.index])
+            else:
+                assert not isinstance(index, Picked)
+                slots += stride * (axis.index(index.text) if isinstance(index, Label) else grids[index])
         return slots.ravel()
 
     def _axes(self, indices: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
@@ -159,6 +157,16 @@ class Lowered:
     def _store(self, name: str, indices: tuple[str, ...], values: Iterable[float]) -> None:
         self._place(name, Variable("memory", 0, self._axes(indices), has_room=len(indices) == 1), values)
         self.constants.add(name)
+
+    def _store_series(self, series: Series) -> None:
+        lines = lines_of(series)
+        if not isinstance(series, SeriesArray):
+            self._store(series.name, (), [*series.times, *lines[0], *lines[1]])
+            return
+        axes = (("",) * (len(series.times) + 1), *self._axes(series.indices))
+        for part, values in zip(("intercepts", "slopes"), lines, strict=True):
+            self._place(name := f"#{part} {series.name}", Variable("memory", 0, axes), values.ravel())
+            self.constants.add(name)
 
     def _place(self, name: str, variable: Variable, values: Iterable[float] | None = None) -> None:
         """At the end of memory. An array lies on whole vectors."""
@@ -174,7 +182,8 @@ class Lowered:
 
     def _copy_matrices(self) -> None:
         changing = [item for name, item in self.statements.items() if name not in self.constants]
-        for name in dict.fromkeys(name for statement in changing for name in names_in(statement.value)):
+        used = (node for statement in changing for node in walk(statement.value) if isinstance(node, Name))
+        for name in dict.fromkeys(node.name for node in used if not children(node)):
             if name in self.constants and len(self.variables[name].axes) == 2:
                 source = self.statements[name].target if name in self.statements else self.model.quantities[name]
                 loops = tuple(map(str, source.indices))
@@ -218,7 +227,7 @@ class Lowered:
         if (purpose, node) not in self._named:
             name, indices = f"#{purpose}{len(self._named)}", free_indices(node)
             self._named[purpose, node] = Name(name, indices)
-            if purpose == "total":
+            if purpose.startswith("total"):
                 self._add_state(name, indices)
                 self._totals.append((Name(name, indices), node))
             elif isinstance(node, Sum):
@@ -228,6 +237,34 @@ class Lowered:
             if purpose == "jump":
                 self.jumps.extend(self.variables[name].slots)
         return self._named[purpose, node]
+
+    def _total(self, rate: Expression, window: float) -> Name:
+        total = self._helper("total" if window == 1 else f"total {window!r} ", rate)
+        self.windows.update(dict.fromkeys(self.variables[total.name].slots, window))
+        return total
+
+    def _shifted(self, name: str, shifts: Mapping[int, int], indices: tuple[str, ...]) -> str:
+        """A copy of a variable, whose element at each place is the one so many places further along these axes."""
+        if (whole := f"#shifted {name} {sorted(shifts.items())}") not in self.variables:
+            spans = {axis: f"#span {whole} {axis}" for axis in shifts}
+            self.spans |= {spans[axis]: self.model.shape(indices)[axis] - abs(by) for axis, by in shifts.items()}
+            loops = tuple(spans.get(axis, index) for axis, index in enumerate(indices))
+            source, target = (
+                tuple(
+                    Shifted(loop, max(sign * shifts[axis], 0)) if axis in shifts else loop
+                    for axis, loop in enumerate(loops)
+                )
+                for sign in (1, -1)
+            )
+            if min(self.spans[span] for span in spans.values()) < 1:
+                return self._define(whole, indices, Number(0.0)).name
+            part = self._define(f"{whole} part", indices, Name(name, indices)).name
+            self.statements[part] = Statement(Name(part, target), loops, Name(name, source), adds=True)
+            self._define(whole, indices, Name(part, indices))
+        return whole
+
+    def lengths(self, loops: tuple[str, ...]) -> dict[str, int]:
+        return {loop: self.spans.get(loop) or self.model.shape((loop,))[0] for loop in loops}
 
     def _slot(self, expression: Expression | None) -> int:
         value = self._rewrite(expression or Number(0.0))
@@ -262,19 +299,40 @@ class Lowered:
     def _rewrite(self, node: Expression) -> Expression:
         match node:
             case Name(name) if isinstance(self.model.quantities.get(name), Series):
-                return self._lookup(name, None)[0]
-            case Call("slope", (Name(name),)):
-                return self._lookup(name, None)[1]
-            case Call("at", (Name(name), time)):
-                return self._lookup(name, self._rewrite(time))[0]
+                return self._lookup(node, None)[0]
+            case Name(name, (Picked(time, knots), *others)) if knots:
+                return Name(name, (self._picked(knots, None if time == Name(TIME) else self._rewrite(time)), *others))
+            case Name(name) if name == TIME:
+                return self._now
+            case OfLabel(_, index):
+                if (name := f"#{node}") not in self.variables:
+                    self._store(name, (index,), values_of(node, self.model.dimensions[index], self.model.place))
+                return Name(name, (index,))
+            case Call("cases", cases):
+                halves = (call("cases", *half) for half in (cases[: len(cases) // 2], cases[len(cases) // 2 :]))
+                return self._rewrite(call("+", *halves) if len(cases) > 1 else cases[0])
+            case Call("slope", (Name() as series,)):
+                return self._lookup(series, None)[1]
+            case Call("at", (Name() as series, time)):
+                return self._lookup(series, self._rewrite(time))[0]
             case Call("step", (time,)):
                 return call("reached", Name(SIDE), self._helper("jump", self._rewrite(time)))
             case Call("ramp", (first, last)):
                 under_way = call("-", call("step", first), call("step", last))
                 share = call("/", call("-", Name(TIME), first), call("-", last, first))
                 return self._rewrite(call("+", call("where", under_way, share), call("step", last)))
-            case Call("over_year", (rate,)):
-                return self._helper("total", self._rewrite(rate))
+            case Call("over_year", (rate, *_)):
+                return self._total(self._rewrite(rate), window_length(node))
+            case Name() if node.shifts:
+                shifts = {axis: shift.by for axis, shift in node.shifts.items()}
+                shifted = self._shifted(node.name, shifts, self.model.quantities[node.name].indices)
+                return Name(shifted, node.unshifted.indices)
+            case Call("if", (condition, then, otherwise)):
+                holds = self._rewrite(condition)
+                branches = zip((holds, call("same", holds, Number(0.0))), (then, otherwise), strict=True)
+                return call("+", *(call("choose", taken, self._rewrite(value)) for taken, value in branches))
+            case Call(function, (left, right)) if function in COMPARISONS and not self.model.is_constant(node):
+                return self._comparison(function, call("-", left, right))
             case Call(function, arguments):
                 rewritten = Call(function, tuple(map(self._rewrite, arguments)))
                 return self._helper("costly", rewritten) if function in COSTLY else rewritten
@@ -282,34 +340,81 @@ class Lowered:
                 return self._helper("sum", Sum(index, self._rewrite(body)))
         return node
 
-    def _lookup(self, name: str, time: Expression | None) -> tuple[Expression, Expression]:
-        """A series' value and slope, at `time` or else now."""
-        series, offset = self.model.quantities[name], self.variables[name].offset
-        assert isinstance(series, Series)
-        count = len(series.times)
+    def _comparison(self, function: str, difference: Expression) -> Expression:
+        if line := straight_line(self.model, difference):
+            # It switches at a known time, which makes it a jump like step()'s.
+            slope, intercept = map(self._rewrite, line)
+            jump = self._helper("jump", call("/", call("negate", intercept), slope))
+            return call(function, call("*", slope, call("-", Name(SIDE), jump)), Number(0.0))
+        if (margin := self._helper("margin", self._rewrite(difference))) not in self._switches:
+            self._switches[margin] = replace(margin, name=f"#flip {margin.name}")
+            self._place(self._switches[margin].name, Variable("memory", 0, self._axes(free_indices(margin))))
+        return call("abs", call("-", call(function, margin, Number(0.0)), self._switches[margin]))
+
+    def _picked(self, knots: tuple[float, ...], time: Expression | None) -> Picked:
+        if (name := f"#knots {knots}") not in self.variables:
+            self._store(name, (), knots)
         if time is None:
-            self.knots.update(series.times)
-        piece = call("piece", Number(offset), Number(count), time or Name(SIDE))
-        intercept, slope = (call("fetch", Number(offset + skip), piece) for skip in (count, 2 * count + 1))
-        return call("+", intercept, call("*", slope, time or Name(TIME))), slope
+            self.knots.update(knots)
+        piece = call("piece", Number(self.variables[name].offset), Number(len(knots)), time or Name(SIDE))
+        return Picked(self._helper("piece", piece))
+
+    def _lookup(self, reference: Name, time: Expression | None) -> tuple[Expression, Expression]:
+        """A series' value and slope, at `time` or else now."""
+        series = self.model.quantities[reference.name]
+        assert isinstance(series, Series)
+        lines: Iterable[Expression]
+        if isinstance(series, SeriesArray):
+            indices = (self._picked(tuple(series.times), time), *reference.indices)
+            lines = (Name(f"#{part} {series.name}", indices) for part in ("intercepts", "slopes"))
+        else:
+            offset, count = self.variables[series.name].offset, len(series.times)
+            self.knots.update(series.times if time is None else ())
+            piece = call("piece", Number(offset), Number(count), time or Name(SIDE))
+            lines = (call("fetch", Number(offset + skip), piece) for skip in (count, 2 * count + 1))
+        intercept, slope = lines
+        return call("+", intercept, call("*", slope, time or self._now)), slope
 
     def _into_state(self, target: Name, loops: tuple[str, ...], value: Expression) -> Statement:
         variable, name = self.variables[target.name], f"#next {target.name}"
         self.variables[name] = Variable("result", variable.offset, variable.axes)
         return Statement(Name(name, target.indices), loops, value, adds=True)
 
-    def _rates(self) -> list[Statement]:
+    def _changes(self, moves: Iterable[tuple[Flow | Event, Name]]) -> list[Statement]:
+        """What each move, of the size that stands beside it, takes from its origin and adds to its destination."""
         changes: dict[tuple[Name, tuple[str, ...]], Expression] = {}
-        for flow in self.model.all(Flow):
-            amount = Name(flow.name, flow.indices)
-            for end, sign in ((flow.origin, "-"), (flow.destination, "+")):
-                if end and (end, flow.indices) in changes:
-                    changes[end, flow.indices] = call(sign, changes[end, flow.indices], amount)
+        for move, size in moves:
+            for end, sign in ((move.origin, "-"), (move.destination, "+")):
+                amount = size
+                if end and end.shifts:
+                    back = {move.indices.index(shift.index): -shift.by for shift in end.shifts.values()}
+                    end, amount = end.unshifted, Name(self._shifted(size.name, back, move.indices), move.indices)
+                if end and (end, move.indices) in changes:
+                    changes[end, move.indices] = call(sign, changes[end, move.indices], amount)
                 elif end:
-                    changes[end, flow.indices] = amount if sign == "+" else call("negate", amount)
-        for total, rate in self._totals:
-            changes[total, free_indices(total)] = self._hoist(rate)
+                    changes[end, move.indices] = amount if sign == "+" else call("negate", amount)
         return [self._into_state(end, loops, value) for (end, loops), value in changes.items()]
+
+    def _rates(self) -> list[Statement]:
+        statements = self._changes((flow, Name(flow.name, flow.indices)) for flow in self.model.all(Flow))
+        for total, rate in self._totals:
+            counted = call("choose", self._started, rate) if self.runs_in else rate
+            statements.append(self._into_state(total, free_indices(total), self._hoist(counted)))
+        return statements
+
+    def _events(self) -> list[Statement]:
+        events = self.model.all(Event)
+        numbers = {times: number for number, times in enumerate(dict.fromkeys(event.timetable for event in events))}
+        self.timetable = [[self.variables[name.name].offset for name in times] for times in numbers]
+        self._place(FIRING, Variable("memory", 0, ()))
+
+        def size(event: Event) -> Name:
+            is_due = call("same", Name(FIRING), Number(numbers[event.timetable]))
+            return self._define(
+                f"#due {event.name}", event.indices, call("choose", is_due, Name(event.name, event.indices))
+            )
+
+        return self._changes([(event, size(event)) for event in events])
 
     def _listing(self, kind: str, items: Sequence[Output | Flow]) -> tuple[list[Statement], int]:
         """Statements that write the items one after another."""
@@ -330,20 +435,3 @@ class Lowered:
                 needed.update(names_in(statement.value))
                 steps.append(statement)
         return Program(tuple(reversed(steps)), tuple(results), size)
-
-
-def names_in(node: Expression) -> list[str]:
-    return [part.name for part in walk(node) if isinstance(part, Name)]
-
-
-def _pieces(series: Series) -> list[float]:
-    """The knots, then the intercept and the slope of the line before, between and after them."""
-    times, values = np.array(series.times), np.array(series.values)
-    before = after = 0.0
-    if series.beyond == "trend" and len(times) > 1:
-        span = min(5, len(times) - 1)
-        before = (values[span] - values[0]) / (times[span] - times[0])
-        after = (values[-1] - values[-1 - span]) / (times[-1] - times[-1 - span])
-    slopes = np.array([before, *(np.diff(values) / np.diff(times)), after])
-    anchor = np.maximum(np.arange(len(slopes)) - 1, 0)
-    return [*times, *(values[anchor] - slopes * times[anchor]), *slopes]

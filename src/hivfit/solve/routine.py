@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Label, Name, Same, free_indices, walk
-from hivfit.solve.lower import Lowered, Statement, Variable
+from hivfit.model.expression import Call, Expression, Index, Name, Same, Shifted, free_indices, walk
+from hivfit.solve.lower import Lowered
+from hivfit.solve.program import Statement, Variable
 
 LANE = "#lane"  # the index that runs along machine vectors
 
@@ -28,7 +29,7 @@ class Nest:
 
     def is_pointwise(self, name: Name) -> bool:
         """Whether each turn of the loops has an element of its own."""
-        return set(free_indices(name)) == set(self.lengths)
+        return set(free_indices(name)) == set(self.lengths) and not name.shifts
 
 
 def forward_routine(lowered: Lowered, program_name: str) -> Routine:
@@ -47,7 +48,7 @@ def nests(lowered: Lowered, routine: Routine) -> list[Nest]:
     alone = [_as_nest(lowered, statement, not routine.makes_copies) for statement in routine.statements]
     readers: dict[str, list[tuple[int, Name]]] = {}
     for number, nest in enumerate(alone):
-        for name in {node for node in walk(nest.statements[0].value) if isinstance(node, Name)}:
+        for name in nest.statements[0].reads:
             readers.setdefault(name.name, []).append((number, name))
     waiting = dict(enumerate(alone))
 
@@ -73,7 +74,7 @@ def nests(lowered: Lowered, routine: Routine) -> list[Nest]:
 
 
 def _as_nest(lowered: Lowered, statement: Statement, with_copies: bool) -> Nest:
-    length = dict(zip(statement.loops, lowered.model.shape(statement.loops), strict=True))
+    length = lowered.lengths(statement.loops)
     own = free_indices(statement.target)
     candidates = sorted(statement.loops, key=lambda index: (index not in own, -length[index]))
     value, renamed = statement.value, {}
@@ -92,7 +93,7 @@ def _as_nest(lowered: Lowered, statement: Statement, with_copies: bool) -> Nest:
 
 def _runs_along(node: Expression, index: str) -> bool:
     if isinstance(node, Name):
-        return index not in node.indices[:-1]
+        return index not in node.indices[:-1] and not node.shifts
     return not (isinstance(node, Call) and node.function in ("piece", "fetch") and index in free_indices(node))
 
 
@@ -109,9 +110,15 @@ def _with_copies(lowered: Lowered, node: Expression, index: str) -> Expression:
 def _renamed(node: Expression, indices: Mapping[str, str]) -> Expression:
     match node:
         case Name(name, own):
-            return Name(name, tuple(index if isinstance(index, Label) else indices[index] for index in own))
+            return Name(name, tuple(_renamed_index(index, indices) for index in own))
         case Same(first, second):
             return Same(indices[first], indices[second])
         case Call(function, arguments):
             return Call(function, tuple(_renamed(argument, indices) for argument in arguments))
     return node
+
+
+def _renamed_index(index: Index, indices: Mapping[str, str]) -> Index:
+    if isinstance(index, Shifted):
+        return Shifted(indices[index.index], index.by)
+    return indices[index] if isinstance(index, str) else index

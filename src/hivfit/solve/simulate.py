@@ -6,29 +6,37 @@ import warnings
 import numpy as np
 
 from hivfit.errors import InputError, ModelWarning
-from hivfit.model.structure import Compartment, Flow, Model
+from hivfit.model.expression import COMPARISONS, calls, walk
+from hivfit.model.structure import Compartment, Definition, Flow, Model
 from hivfit.solve.audit import CAREFUL_STEPS, careful_step, warnings_of
 from hivfit.solve.system import System
 from hivfit.solve.trouble import causes
 
 MOST_YEARS = 10_000
+MOST_ROWS = 100_000
 
 
-def simulate(model: Model, years: float) -> tuple[list[str], np.ndarray]:
-    """Column names and rows: the time since the model's start, yearly and at `years`, then the compartments."""
+def simulate(model: Model, years: float, every: float | None = None) -> tuple[list[str], np.ndarray]:
+    """Column names and rows: the time since the start, at `every` step and at `years`, then the compartments."""
     if not 0 <= years <= MOST_YEARS:
         raise InputError(f"--years must lie between 0 and {MOST_YEARS:,}, not {years:g}")
+    every = model.written.output_every if every is None else every
+    if not (every > 0 and years / every <= MOST_ROWS):
+        raise InputError(f"the time between rows must be above 0, and give at most {MOST_ROWS:,} rows")
     system = System(model, varied=[])
     check_start(system)
-    elapsed = np.union1d(np.arange(math.floor(years) + 1), [years])
+    elapsed = np.union1d((np.arange(math.floor(years / every - 1e-9) + 1) * every).round(12), [years])
     # Between the rows too, for a compartment may dip below 0 and come back.
     watched = np.union1d(elapsed, np.linspace(0, years, int(np.clip(2e6 // system.lowered.n_states, 2, 2001))))
     step = careful_step(system, years)
     solution = system.solve(model.start + watched, tolerance=1e-10, longest_step=step, most_steps=CAREFUL_STEPS)
     states = solution.states[0, np.isin(watched, elapsed), : len(system.compartment_names)]
     if not (solved := np.isfinite(states).all(axis=1)).all():
+        switches = (node for item in model.all(Definition) for node in walk(item.value) if calls(node, *COMPARISONS))
+        hint = ". A switch may be flipping back and forth: write it as a steep logistic()"
         raise model.place.error(
             f"the equations cannot be solved up to time {elapsed[~solved][0]:g}: {causes(solution.tally)}"
+            + hint * any(map(model.uses_state, switches))
         )
     for text in warnings_of(system, solution):
         warnings.warn(text, ModelWarning, stacklevel=3)
@@ -38,8 +46,9 @@ def simulate(model: Model, years: float) -> tuple[list[str], np.ndarray]:
 def check_start(system: System) -> None:
     """Names the compartment or flow that is impossible at the start, at the model's own values."""
     model = system.model
-    initial = system.initial_states()[0]
-    flows = system.evaluate("flows", None, model.start, initial)[0, 0]
+    initial = system.initial_values()[0]
+    state = system.initial_states()[0]
+    flows = system.evaluate("flows", None, model.start, state if np.isfinite(state).all() else initial)[0, 0]
     for items, values, lowest in (
         (model.all(Compartment), initial, 0.0),
         (model.all(Flow), flows, -math.inf),

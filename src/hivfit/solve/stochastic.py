@@ -46,6 +46,7 @@ def _fastest(people: np.ndarray, ends: np.ndarray, rates: np.ndarray, gains: np.
 def simulate_runs(
     kernel: Kernel,
     program: int,
+    initial: np.ndarray,
     ends: np.ndarray,
     times: np.ndarray,
     holds: np.ndarray,
@@ -59,8 +60,8 @@ def simulate_runs(
     `ends` holds each flow's origin and destination, or -1. Rates are renewed at each of `holds`, which end on infinity.
     """
     n, flows = kernel.n_compartments, len(ends)
-    initial, state, rates = np.empty(kernel.n_states), np.zeros(kernel.n_states), np.empty(flows)
-    memory = set_up(kernel, times[0], np.empty(0), pointer(initial, 0))
+    state, rates = np.zeros(kernel.n_states), np.empty(flows)
+    memory = set_up(kernel, times[0], np.empty(0), pointer(state, 0))
     people, gains, losses = np.empty(n), np.empty(n), np.empty(n)
     for run in range(len(runs)):
         for i in range(n):
@@ -112,5 +113,5 @@ def simulate_runs(
                 time = end
             for i in range(n):
                 runs[run, row, i] = people[i]
-    keep_alive((initial, state, rates, memory))
+    keep_alive((state, rates, memory))
     return True

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hivfit.model.structure import LONGEST_STEP, WINDOW, Compartment, Model, Parameter, Table
+from hivfit.model.structure import LONGEST_STEP, Compartment, Model, Parameter, Table
 from hivfit.solve.adjoint import backward_routine
 from hivfit.solve.batch import evaluate_each, memory_of, solve_each
 from hivfit.solve.generate import assembly
 from hivfit.solve.kernel import Kernel, Schedule
-from hivfit.solve.lower import Lowered
+from hivfit.solve.lower import FIRING, Lowered
 from hivfit.solve.machine import kernel_address
 from hivfit.solve.native import frozen
 from hivfit.solve.parallel import in_parts
@@ -90,6 +90,10 @@ class System:
             setup_backward=0,
             rates_backward=0,
             outputs_backward=0,
+            events=self.address("events") if lowered.timetable else 0,
+            events_backward=0,
+            switches=0,
+            switches_backward=0,
             n_compartments=lowered.n_compartments,
             n_states=lowered.n_states,
             n_outputs=lowered.programs["outputs"].size,
@@ -99,23 +103,28 @@ class System:
             varied=frozen(varied, np.int64),
             jumps=frozen(lowered.jumps, np.int64),
             landmarks=frozen(np.reshape(lowered.landmarks, (-1, 2)), np.int64),
+            timetable=frozen(np.reshape(lowered.timetable, (-1, 3)), np.int64),
+            firing=lowered.variables[FIRING].offset,
+            flips=frozen(lowered.flips, np.int64),
+            runs_in=int(lowered.runs_in),
         )
 
     @cached_property
     def differentiable_kernel(self) -> Kernel:
-        backward: dict[str, Any] = {
-            f"{name}_backward": self.backward_address(name) for name in ("setup", "rates", "outputs")
-        }
-        return self.kernel._replace(outputs=self.address("outputs"), **backward)
+        addresses: dict[str, Any] = {}
+        for name in ("setup", "rates", "outputs", "events", "switches"):
+            if name not in ("events", "switches") or self.lowered.programs[name].results:
+                addresses |= {name: self.address(name), f"{name}_backward": self.backward_address(name)}
+        return self.kernel._replace(**addresses)
 
     def schedule(self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int | None = None) -> Schedule:
         start, wanted = self.model.start, np.atleast_1d(np.asarray(times, dtype=float))
         if not (np.isfinite(wanted).all() and wanted.min() >= start):
             raise self.model.place.error(f"the model runs from {start:g}, and cannot give the time {wanted.min():g}")
-        has_totals = self.lowered.n_states > self.lowered.n_compartments
-        before = np.maximum(wanted - 1, start) if has_totals else wanted
+        windows = [self.lowered.windows[slot] for slot in range(self.lowered.n_compartments, self.lowered.n_states)]
+        before = np.maximum(wanted[:, None] - np.array(windows), start)
         knots = [knot for knot in self.lowered.knots if start < knot < wanted.max()]
-        stops = np.unique(np.concatenate([[start], wanted, before, knots]))
+        stops = np.unique(np.concatenate([[start], wanted, np.unique(before), knots]))
         limit = self.model.quantities.get(LONGEST_STEP)
         return Schedule(
             stops=frozen(stops),
@@ -158,6 +167,12 @@ class System:
         return results
 
     def initial_states(self, values: ArrayLike | None = None) -> np.ndarray:
+        """After any run-in to equilibrium, and any event at the start."""
+        if self.lowered.runs_in or self.lowered.timetable:
+            return self.solve(self.model.start, values).states[:, 0]
+        return self.initial_values(values)
+
+    def initial_values(self, values: ArrayLike | None = None) -> np.ndarray:
         return self.evaluate("setup", values, self.model.start, 0.0)[:, 0]
 
     def solve(
@@ -182,16 +197,19 @@ class System:
             states = np.empty((len(some), len(schedule.stops), kernel.n_states))
             solve_each(kernel, schedule, some, states, np.empty(len(some), dtype=np.int64))
             reported[part] = seen = states[:, schedule.reported]
-            seen[:, :, totals] -= states[:, schedule.year_before, totals]
+            seen[:, :, totals] -= states[:, schedule.year_before, np.arange(kernel.n_states)[totals]]
             if self.output_keys:
                 outputs[part] = self.evaluate("outputs", some, wanted, seen)[:, :, : len(self.output_keys)]
 
         in_parts(solve_part, len(draws), 1 + NUMBERS_AT_ONCE // (len(schedule.stops) * kernel.n_states))
         if self.output_keys:
-            outputs[:, (wanted < self.model.start + 1)[:, None] & self._is_yearly] = np.nan
+            outputs[:, self.too_early(wanted)] = np.nan
         return Solution(wanted, reported, outputs, schedule.tally)
 
-    @cached_property
-    def _is_yearly(self) -> np.ndarray:
+    def too_early(self, times: np.ndarray) -> np.ndarray:
+        """Over (time, output): whether a total's window would begin before the start."""
         model = self.model
-        return np.array([WINDOW in model.depends_on(item.value) for item in model.outputs for _ in item.strata])
+        windows = np.repeat(
+            [model.window_of(item.value) for item in model.outputs], [len(item.strata) for item in model.outputs]
+        )
+        return np.asarray(times[:, None] < model.start + windows - 1e-9)

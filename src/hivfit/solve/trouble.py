@@ -2,13 +2,25 @@
 
 import numpy as np
 
-IMPOSSIBLE_START, UNDEFINED_RATE, STEP_LIMIT, UNDEFINED_DENSITY, LOST_TROUGH = range(5)
-NAMES = ("impossible_start", "undefined_rate", "step_limit", "undefined_likelihood", "lost_trough")
+IMPOSSIBLE_START, UNDEFINED_RATE, STEP_LIMIT, UNDEFINED_DENSITY, LOST_TROUGH, NO_EQUILIBRIUM, IMPOSSIBLE_EVENT = range(
+    7
+)
+NAMES = (
+    "impossible_start",
+    "undefined_rate",
+    "step_limit",
+    "undefined_likelihood",
+    "lost_trough",
+    "no_equilibrium",
+    "impossible_event",
+)
 FAILURES = {
     "impossible_start": "a compartment starts below 0, or is undefined",
     "undefined_rate": "a rate is undefined, or grows without limit",
     "step_limit": "the solver reaches its limit of steps",
     "undefined_likelihood": "an output or its noise is undefined",
+    "no_equilibrium": "the run-in finds no equilibrium (multiply the inflow of a mere tally by step(start))",
+    "impossible_event": "an event's time or size is undefined, its 'every' is not above 0, or it takes too many",
 }
 
 

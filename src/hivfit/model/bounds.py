@@ -1,0 +1,88 @@
+"""Labels that are ranges, such as `15-19` and `50+`, and which of them a wider range holds."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from functools import cache
+
+from hivfit.data.labels import by_key, label_key
+from hivfit.errors import Place, suggest
+from hivfit.model.expression import OfLabel
+from hivfit.model.structure import Dimension
+
+FIGURE = r"(\d+(?:\.\d+)?)"
+RANGE = re.compile(rf"{FIGURE}(?:(?:-|\N{{EN DASH}}|to){FIGURE})?")
+FROM = re.compile(rf"{FIGURE}\+|(?:>=?|\N{{GREATER-THAN OR EQUAL TO}}){FIGURE}")
+BELOW = re.compile(rf"<{FIGURE}")
+
+type Bounds = tuple[float, float]
+
+
+def bounds_of(label: str, whole: bool = True) -> Bounds | None:
+    """From the first up to, but not including, the second. In `whole` units, 15-19 ends at 20."""
+    text = label.replace(" ", "")
+    if parts := RANGE.fullmatch(text):
+        lower, upper = float(parts[1]), float(parts[2] or parts[1]) + (whole and "." not in text)
+        return (lower, upper) if lower < upper else None
+    if parts := FROM.fullmatch(text):
+        return float(parts[1] or parts[2]), math.inf
+    return (0.0, float(parts[1])) if (parts := BELOW.fullmatch(text)) else None
+
+
+@cache
+def all_bounds(labels: tuple[str, ...]) -> tuple[Bounds, ...] | None:
+    """None unless all are ranges that do not overlap. 15-20 beside 20-25 ends at 20."""
+    for whole in (True, False):
+        found = [bounds for label in labels if (bounds := bounds_of(label, whole))]
+        ordered = sorted(found)
+        if len(found) == len(labels) and all(a[1] <= b[0] for a, b in itertools.pairwise(ordered)):
+            return tuple(found)
+    return None
+
+
+def shares_within(dimension: Dimension, text: str) -> tuple[float, ...] | None:
+    """How much of each label lies in the label or range `text`; None if it is neither. Part of an open one is NaN."""
+    if label := by_key(dimension.labels).get(label_key(text)):
+        return tuple(float(other == label) for other in dimension.labels)
+    if not ((groups := all_bounds(dimension.labels)) and (wanted := _wanted(groups, text))):
+        return None
+    overlaps = [(max(lower, wanted[0]), min(upper, wanted[1])) for lower, upper in groups]
+    return tuple(
+        1.0 if part == whole else 0.0 if part[0] >= part[1] else (part[1] - part[0]) / (whole[1] - whole[0]) or math.nan
+        for part, whole in zip(overlaps, groups, strict=True)
+    )
+
+
+def reaches_beyond(dimension: Dimension, text: str) -> bool:
+    """Whether a range holds anything that no label does."""
+    if label_key(text) in by_key(dimension.labels) or not (groups := all_bounds(dimension.labels)):
+        return False
+    reached, end = _wanted(groups, text) or (0.0, 0.0)
+    for lower, upper in sorted(groups):
+        reached = upper if lower <= reached < upper else reached
+    return reached < end
+
+
+def _wanted(groups: Sequence[Bounds], text: str) -> Bounds | None:
+    """Where the labels touch, as 15-20 and 20-25 do, so may the range."""
+    whole, touching = bounds_of(text), bounds_of(text, whole=False)
+    ends = {upper for _, upper in groups}
+    return touching if whole and touching and whole[1] not in ends and touching[1] in ends else whole
+
+
+def values_of(node: OfLabel, dimension: Dimension, place: Place) -> tuple[float, ...]:
+    if node.function != "within":
+        if not (groups := all_bounds(dimension.labels)):
+            raise place.error(
+                f"{node.function}() needs labels of {dimension.name} such as 15-19 and 50+, with no overlap"
+            )
+        return tuple({"lower": lower, "upper": upper, "width": upper - lower}[node.function] for lower, upper in groups)
+    if not (shares := shares_within(dimension, node.text)) or not any(shares):
+        raise place.error(
+            f"'{node.text}' is no {dimension.name}, nor a range of them" + suggest(node.text, dimension.labels)
+        )
+    for label, share in zip(dimension.labels, shares, strict=True):
+        if share not in (0, 1):
+            raise place.error(f"the range {node.text} cuts through the {dimension.name} {label}")
+    return shares

@@ -1,0 +1,215 @@
+"""A file's sections as quantities and outputs."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from hivfit.data.observations import Observation
+from hivfit.data.reader import ingest, read_observations
+from hivfit.errors import Place
+from hivfit.folders import data_folder
+from hivfit.model import schema
+from hivfit.model.expression import Expression, Label, Name, free_indices, parse
+from hivfit.model.indices import Indices, reference
+from hivfit.model.inputs import find_table, read_array, read_dimensions
+from hivfit.model.limits import MOST_FLOWS, MOST_IN_ALL, MOST_QUANTITIES, MOST_STATES, Tally
+from hivfit.model.moves import read_events, read_flows
+from hivfit.model.observed import DISPERSED, implied_dispersion
+from hivfit.model.parameters import read_parameter
+from hivfit.model.priors import Prior
+from hivfit.model.series import FromRows
+from hivfit.model.structure import (
+    CENTRING,
+    EVERYONE,
+    LONGEST_STEP,
+    RUN_IN,
+    START,
+    TIME,
+    Compartment,
+    Definition,
+    Dimension,
+    Flow,
+    Model,
+    Output,
+    Parameter,
+    Pooled,
+    Quantity,
+    Table,
+)
+from hivfit.model.wandering import Wander
+from hivfit.yamlfile import Node
+
+
+@dataclass
+class Builder:
+    written: schema.ModelFile
+    tree: Node
+    given_rows: Sequence[Observation] | None
+    horizon: float = -math.inf  # how far parameters wander
+    elements: Tally = field(default_factory=lambda: Tally(MOST_IN_ALL, "values in all its quantities"))
+
+    @cached_property
+    def rows(self) -> Sequence[Observation]:
+        if self.written.tables:
+            return read_observations(find_table(name, self.tree.at("tables")) for name in self.written.tables)
+        return ingest(data_folder()) if self.given_rows is None else self.given_rows
+
+    @cached_property
+    def axes(self) -> Indices:
+        return Indices(read_dimensions(self.written, self.tree))
+
+    @cached_property
+    def paths(self) -> dict[str, Wander]:
+        """By the key of each parameter that wanders."""
+        nodes = self.tree.value["parameters"].value if self.written.parameters else {}
+        return {
+            key: Wander(
+                *self.axes.declared(key, nodes[key].place), entry, nodes[key], self.written.clock.start, self.horizon
+            )
+            for key, entry in self.written.parameters.items()
+            if entry.random_walk or entry.spline
+        }
+
+    def model(self, name: str) -> Model:
+        knots = {index: axis for path in self.paths.values() for index, axis in path.dimensions.items()}
+        return Model(
+            name=name,
+            start=self.written.clock.start,
+            dimensions={**self.axes.dimensions, **knots},
+            quantities=self.quantities(),
+            outputs=self.outputs(),
+            formulas=tuple(self.formulas()),
+            written=self.written,
+            tree=self.tree,
+            place=self.tree.place,
+        )
+
+    def _axes(self, indices: tuple[str, ...]) -> list[Dimension]:
+        return [self.axes.dimensions[index] for index in indices]
+
+    def quantities(self) -> dict[str, Quantity]:
+        states, flows = Tally(MOST_STATES, "compartments"), Tally(MOST_FLOWS, "flows")
+        for key in self.written.compartments:
+            place = self.tree.at("compartments", key, "initial")
+            states.add(self.axes.size(self.axes.declared(key, place)[1]), place)
+        found: dict[str, Quantity] = {}
+        for section in (self.parameters, self.inputs, self.compartments, self.definitions, self.moves):
+            for quantity in section():
+                if quantity.name in (TIME, START):
+                    raise quantity.place.error(f"'{quantity.name}' is the model's clock; choose another name")
+                if (first := found.setdefault(quantity.name, quantity)) is not quantity:
+                    raise quantity.place.error(f"'{quantity.name}' is already defined at {first.place}")
+                if len(found) > MOST_QUANTITIES:
+                    raise quantity.place.error(f"a model may name {MOST_QUANTITIES:,} things; use dimensions")
+                flows.add(self.axes.size(quantity.indices) if isinstance(quantity, Flow) else 0, quantity.place)
+                own = [index for index in quantity.indices if index in self.axes.dimensions]
+                self.elements.add(len(getattr(quantity, "values", ())) or self.axes.size(own), quantity.place)
+        if any(isinstance(quantity, Pooled) and quantity.centred for quantity in found.values()):
+            found[CENTRING] = Table(name=CENTRING, values=(0.0,))
+        if "pi" not in found and re.search(r"\bpi\b", str(self.tree.plain())):
+            found["pi"] = Table(name="pi", values=(math.pi,))
+        if self.written.start_from == "equilibrium":
+            found[RUN_IN] = Table(name=RUN_IN, values=(1.0,))
+        if self.written.longest_step:
+            found[LONGEST_STEP] = Table(name=LONGEST_STEP, values=(self.written.longest_step,))
+        return found
+
+    def parameters(self) -> Iterator[Quantity]:
+        for key, entry in self.written.parameters.items():
+            node = self.tree.value["parameters"].value[key]
+            name, indices = self.axes.declared(key, node.place)
+            yield from read_parameter(name + "_start" * (key in self.paths), indices, self._axes(indices), entry, node)
+            if key in self.paths:
+                yield from self.paths[key].quantities(self.axes.size(indices))
+        for name, observe in self.written.observe.items():
+            if observe.likelihood in DISPERSED and observe.dispersion is None:
+                yield Parameter(
+                    name=implied_dispersion(name),
+                    values=(0.1,),
+                    prior=Prior("Exponential", {"lam": 1.0 if observe.likelihood == "negative_binomial" else 10.0}),
+                    description=f"Dispersion of the counts in {name}",
+                    place=self.tree.at("observe", name),
+                )
+
+    def inputs(self) -> Iterator[Quantity]:
+        for key, entry in self.written.inputs.items():
+            node = self.tree.value["inputs"].value[key]
+            name, indices = self.axes.declared(key, node.place)
+            given = [kind for kind in ("data", "table", "values") if getattr(entry, kind) is not None]
+            if len(given) != 1 or not (indices or entry.data):
+                needs = "one of 'data', 'table' and 'values'" if indices else "'data', and no 'table' or 'values'"
+                raise node.place.error(f"input '{key}' needs {needs}")
+            if entry.data:
+                yield FromRows(name, indices, self._axes(indices), entry, node).read(self.rows, self.written.clock)
+            else:
+                yield read_array(name, indices, entry, self._axes(indices), node)
+
+    def compartments(self) -> Iterator[Quantity]:
+        for key, entry in self.written.compartments.items():
+            place = self.tree.at("compartments", key, "initial")
+            name, indices = self.axes.declared(key, place)
+            initial = self.axes.expression(entry.initial, indices, place)
+            yield Compartment(name=name, indices=indices, initial=initial, description=entry.description, place=place)
+
+    def definitions(self) -> Iterator[Quantity]:
+        for key, text in self.written.define.items():
+            place = self.tree.at("define", key)
+            name, indices = self.axes.declared(key, place)
+            yield Definition(name=name, indices=indices, value=self.axes.expression(text, indices, place), place=place)
+
+    def moves(self) -> Iterator[Quantity]:
+        yield from read_flows(self.written, self.tree, self.axes)
+        yield from read_events(self.written, self.tree, self.axes)
+
+    def outputs(self) -> tuple[Output, ...]:
+        outputs = [
+            self.output(key, entry, self.tree.at("outputs", key, "value"))
+            for key, entry in self.written.outputs.items()
+        ]
+        for name, observe in self.written.observe.items():
+            if observe.output not in [output.name for output in outputs]:
+                place = self.tree.at("observe", name, "output")
+                value = parse(observe.output, place)
+                outputs.append(self._implied(observe.output, value, place))
+        for path in self.paths.values():
+            if path.name not in [output.name for output in outputs]:
+                outputs.append(self._implied(path.name, Name(path.name, path.indices), path.node.place))
+        seen: set[tuple[str, str]] = set()
+        for output in outputs:
+            for stratum in output.strata:
+                if (output.name, stratum) in seen:
+                    raise output.place.error(f"output {output.name} has the stratum '{stratum}' twice")
+                seen.add((output.name, stratum))
+        return tuple(outputs)
+
+    def _implied(self, name: str, value: Expression, place: Place) -> Output:
+        indices = self.axes.known(free_indices(value), place)
+        return Output(name=name, indices=indices, value=value, strata=self._strata(indices), place=place)
+
+    def _strata(self, indices: tuple[str, ...]) -> tuple[str, ...]:
+        members = itertools.product(*(axis.labels for axis in self._axes(indices)))
+        return tuple(", ".join(member) or EVERYONE for member in members)
+
+    def output(self, key: str, entry: schema.Output, place: Place) -> Output:
+        target = reference(key, place)
+        if len(target.indices) == 1 and isinstance(label := target.indices[0], Label):
+            strata: tuple[str, ...] = (label.text,)
+        else:
+            strata = self._strata(self.axes.declared(key, place)[1])
+        self.elements.add(len(strata), place)
+        return Output(
+            name=target.name,
+            indices=free_indices(target),
+            value=parse(entry.value, place),
+            strata=strata,
+            label=entry.label,
+            unit=entry.unit,
+            place=place,
+        )
+
+    def formulas(self) -> Iterator[Output]:
+        for key, text in self.written.reproduction.formulas.items():
+            yield self.output(key, schema.Output(value=text), self.tree.at("reproduction", "formulas", key))
