@@ -39,12 +39,15 @@ def imported_packages(path):
             yield node.module.split(".")[0]
 
 
-def test_every_package_that_the_library_imports_is_declared():
+@pytest.mark.parametrize("with_extra", [False, True], ids=["the library", "the import of PEtab"])
+def test_every_package_that_the_library_imports_is_declared(with_extra):
     def plain(name):
         return re.match(r"[\w-]+", name)[0].lower().replace("_", "-")
 
-    declared = set(map(plain, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]))
-    imported = {name for path in (ROOT / "src").rglob("*.py") for name in imported_packages(path)}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = set(map(plain, project["dependencies"] + project["optional-dependencies"]["petab"] * with_extra))
+    paths = [path for path in (ROOT / "src").rglob("*.py") if with_extra or path.parent.name != "exchange"]
+    imported = {name for path in paths for name in imported_packages(path)}
     others, providers = imported - {"hivfit", *sys.stdlib_module_names}, packages_distributions()
     assert {"numpy", "yaml"} <= others
     assert {name for name in others if declared.isdisjoint(map(plain, providers.get(name, ())))} == set()

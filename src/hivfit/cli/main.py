@@ -150,6 +150,17 @@ def scenario(
 app.command()(read)
 
 
+@app.command("import")
+def import_(
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.yaml", help="A PEtab problem, version 1.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write. No file is overwritten.")],
+) -> None:
+    """Write a PEtab problem as a model file and a table. The last line printed is the model's path."""
+    from hivfit.cli.importing import import_problem
+
+    import_problem(problem, folder)
+
+
 @app.command()
 def init(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="With --refresh, by default this one.")] = None,

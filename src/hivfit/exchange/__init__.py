@@ -1,0 +1,1 @@
+"""Problems in other tools' formats, written out as model files and tables."""
