@@ -5,7 +5,7 @@ import re
 from hivfit.data.doubts import Doubt
 from hivfit.data.options import TableSettings
 from hivfit.data.phrases import YEAR, part_of_year
-from hivfit.data.reading import Column, Reading
+from hivfit.data.reading import BY_CELLS, Column, Reading
 from hivfit.data.sample import Sample
 from hivfit.data.times import COMPACT, is_date
 from hivfit.errors import Place
@@ -19,6 +19,11 @@ def settle_times(reading: Reading, sample: Sample, settings: TableSettings) -> N
     times = sorted(reading.having("year"), key=lambda column: column.rank)
     if len(times) > 1 and times[0].name.lower() == times[1].name.lower():
         raise reading.header.place.error(f"the header has '{times[0].name}' twice")
+    if sum(bool(re.fullmatch(rf"[XYxy]?{YEAR}", column.header)) for column in reading.columns) > 1:
+        # The headers have the years, so a column can only give a part of them.
+        for column in [item for item in times if not item.stated and not _is_part(item, sample)]:
+            column.role = "label"
+            times.remove(column)
     if not times:
         return
     main, others = times[0], times[1:]
@@ -32,6 +37,7 @@ def settle_times(reading: Reading, sample: Sample, settings: TableSettings) -> N
     if sample.all_are(main.position, is_date) or sample.all_are(main.position, COMPACT.fullmatch):
         for column in others:
             repeats = column is times[0] or sample.kinds(column.position, main.position) == sample.kinds(main.position)
+            repeats = repeats and (column.rank < BY_CELLS or column.said["clock"] != "date")  # else another event's
             column.role, column.why = ("ignore", f"'{main.name}' has the time") if repeats else ("label", "")
         return
     calendar = sample.all_are(main.position, lambda text: re.fullmatch(r"[12][0-9]{3}", text) or FISCAL.fullmatch(text))
@@ -58,8 +64,14 @@ def _dates_of(column: Column, years: Column, sample: Sample) -> bool:
     if years.said.get("clock") in PARTS:
         return sample.all_are(column.position, is_date) and not sample.is_numeric(years.position)
     return sample.all_are(column.position, is_date) and all(
-        row[years.position][-2:] in row[column.position] for row in sample.rows
+        _is_in(row[column.position], row[years.position])
+        for row in sample.rows
     )
+
+
+def _is_in(date: str, year: str) -> bool:
+    written = re.findall(r"[0-9]{4}", date)
+    return written[0] in year if written else date[-2:] == year[-2:]
 
 
 def _is_part(column: Column, sample: Sample) -> bool:

@@ -8,16 +8,19 @@ from hivfit.data.headers import heading
 from hivfit.data.labels import label_key
 from hivfit.data.reading import COMPANIONS, Column, Measure, Reading
 from hivfit.data.sample import Sample
-from hivfit.data.subjects import own_name
+from hivfit.data.subjects import is_disease, own_name
 from hivfit.data.units import INDICATOR_UNITS
 from hivfit.errors import suggest
 
+BOUNDS = ("lower", "upper", "interval")
 # A survey's standard error over a simple random sample's. Mistaking the unit changes it tenfold.
 DESIGN_FACTORS = 0.6, 3.0
 
 
 def attach_companions(reading: Reading, unused: list[Measure], sample: Sample, keep_counts: bool) -> None:
     """With `keep_counts`, a count that goes into a share is also a figure of its own."""
+    stems = {item.stem for item in unused}
+    unused = [item for item in unused if _may_have_bounds(item.column, reading, sample)]
     owners = sorted([*reading.measures, *unused], key=lambda item: item.column.position)
     measured = {item.column.position for item in owners}
     by_year: dict[str | None, list[Measure]] = {}
@@ -27,7 +30,7 @@ def attach_companions(reading: Reading, unused: list[Measure], sample: Sample, k
         if column.position in measured:
             continue
         near = by_year.get(column.said["year"], owners) if "year" in column.said else owners
-        owner = _stated_owner(column, reading) if column.of else _owner(column, near)
+        owner = _stated_owner(column, reading) if column.of else _owner(column, near, stems)
         if not owner and keep_counts and sample.is_numeric(column.position):
             column.role, column.said = "value", own_name(column.header)
             reading.measures.append(Measure(column, column.said, own=True))
@@ -56,7 +59,16 @@ def _stated_owner(column: Column, reading: Reading) -> Measure:
     return names[label_key(column.of)]
 
 
-def _owner(column: Column, measures: list[Measure]) -> Measure | None:
+def _may_have_bounds(column: Column, reading: Reading, sample: Sample) -> bool:
+    """Not if it lies outside all of them, as a latitude that stands between a prevalence and its bounds does."""
+    pairs = list(zip(reading.having("lower"), reading.having("upper"), strict=False))
+    return not pairs or any(
+        all((ends := _positive(row[item.position] for item in (lower, column, upper))) == sorted(ends) for row in sample.rows)
+        for lower, upper in pairs
+    )
+
+
+def _owner(column: Column, measures: list[Measure], unused_stems: set[frozenset[str]]) -> Measure | None:
     """The nearest to the left, of those whose headers agree best with the companion's."""
     stem = frozenset() if column.rank else heading(column.header).stem
     said = {name: text for name, text in column.said.items() if name not in ("unit", "guessed")}
@@ -76,7 +88,9 @@ def _owner(column: Column, measures: list[Measure]) -> Measure | None:
             fitting = [item for item in fitting if item.positives and "sample_size" not in item.companions][:1]
     if said:
         fitting = [item for item in fitting if said.items() <= item.said.items()] or fitting
-    if not fitting and not stem and "indicator" not in said:
+    # A bound's strange words may name its method, unless they name another figure.
+    of_another = stem and (column.role not in BOUNDS or stem in unused_stems or any(map(is_disease, stem)))
+    if not fitting and not of_another and "indicator" not in said:
         fitting = measures
     left = [item for item in fitting if item.column.position < column.position]
     return left[-1] if left else next(iter(fitting), None)

@@ -25,8 +25,9 @@ def explained(conflict: Conflict, tables: Sequence[Table]) -> InputError:
                 if column.role == "ignore" and one != other and column.header:
                     cause = f"differs from line {first.place.line} in '{column.name}', which was left out"
                     return Doubt(second.place, cause, {"columns": {column.name: "label"}})
-            for column, one, other in pairs:
-                if column.is_label and not any((*one, *other)) and _is_used(column.position, table):
+            empty = [column for column, one, other in pairs if column.is_label and not any((*one, *other))]
+            for column in empty:
+                if len(empty) == 1 or _is_used(column.position, table):
                     cause = f"has an empty '{column.name}', so nothing tells it from line {first.place.line}"
                     between = (
                         line for line in table.block.body() if first.place.line < line.place.line < second.place.line
@@ -39,5 +40,5 @@ def explained(conflict: Conflict, tables: Sequence[Table]) -> InputError:
 
 
 def _is_used(position: int, table: Table) -> bool:
-    """A column that no row fills, as a tidy table may have, is no cause."""
+    """Columns that no row fills, of which a tidy table has several, are no cause."""
     return any(any(line.cells[position : position + 1]) for line in table.block.body())

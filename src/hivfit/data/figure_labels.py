@@ -20,7 +20,7 @@ NOTED = ("indicator", "unit", "year", "sex", "age")
 
 
 def names_another_cause(labels: dict[str, str]) -> bool:
-    return not is_missing(cause := labels.get("cause", "")) and label_key(cause) not in words_of("hiv")
+    return not is_missing(cause := labels.get("of_cause", "")) and label_key(cause) not in words_of("hiv")
 
 
 class FigureLabels:
@@ -29,6 +29,7 @@ class FigureLabels:
         self.given = settings.labels() | ({"source_id": settings.source_id} if settings.source_id else {})
         self.unit = self.given.pop("unit", "")
         self.units = {column_key(name): entry.unit for name, entry in settings.indicators.items() if entry.unit}
+        self.usual_units = {"proportion": self.publisher.shares, "per_year": self.publisher.rates}
         said = [measure.said for measure in reading.measures]
         self.several = len({item["indicator"] for item in said if "indicator" in item}) > 1
         self.any_known = any(item.get("indicator") in INDICATOR_UNITS for item in said)
@@ -60,7 +61,7 @@ class FigureLabels:
     def _from_titles(self, labels: dict[str, str]) -> None:
         said, indicator = self.context.said, labels.get("indicator")
         for name, text in said.items():
-            if name in labels or (name == "guessed" and indicator):
+            if name in labels or (name == "guessed" and indicator) or (name == "among" and "population_group" in labels):
                 continue
             # A title's unit is that of the title's indicator, or of those that can be in it if it names none.
             if name == "unit" and indicator and said.get("indicator") != indicator:
@@ -77,7 +78,7 @@ class FigureLabels:
         guessed, kind = labels.pop("guessed", ""), labels.get("indicator", "").removeprefix("hiv_")
         if names_another_cause(labels):
             if guessed or titled:
-                labels["indicator"] = own_name(f"{labels['cause']} {kind}")["indicator"]
+                labels["indicator"] = own_name(f"{labels['of_cause']} {kind}")["indicator"]
         elif "indicator" not in labels:
             hint = f", and '{other}' suggests that it is not HIV" if other else ""
             names = [
@@ -87,7 +88,7 @@ class FigureLabels:
             ]
             choices = self._choices(measure, names, labels)
             raise Doubt(place, f"nothing says what '{name}' measures{hint}", *choices)
-        elif guessed and not labels.get("cause"):
+        elif guessed and not labels.get("of_cause"):
             if other:
                 cause = f"nothing says that the indicator of '{name}' is HIV's, and '{other}' suggests that it is not"
                 raise Doubt(place, cause, *self._choices(measure, [f"{other}_{kind}", labels["indicator"]], labels))
@@ -109,9 +110,9 @@ class FigureLabels:
             return
         elif indicator in self.units:
             labels["unit"] = self.units[indicator]
-        elif (shares := self.publisher.shares) and INDICATOR_UNITS.get(indicator) == "proportion":
-            labels["unit"], labels["usual"] = shares, "yes"
-            self.notes.add("assumed", f"{shares.replace('percent', 'per cent')}, as is usual in {self.publisher.name}")
+        elif usual := self.usual_units.get(INDICATOR_UNITS.get(indicator, "")):
+            labels["unit"], labels["usual"] = usual, "yes"
+            self.notes.add("assumed", f"{usual.replace('percent', 'per cent')}, as is usual in {self.publisher.name}")
 
     def _takes_the_files_unit(self, indicator: str, measure: Measure) -> bool:
         """Of several indicators, it is for those that can be in it."""

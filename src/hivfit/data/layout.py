@@ -13,7 +13,7 @@ from hivfit.data.measures import settle_figures
 from hivfit.data.options import Notes, TableSettings
 from hivfit.data.publishers import Publisher, publisher_of
 from hivfit.data.reading import Column, Reading
-from hivfit.data.roles import first_sight, settle_labels
+from hivfit.data.roles import diseases_named, first_sight, settle_labels
 from hivfit.data.sample import Sample
 from hivfit.data.subjects import own_name, subject
 from hivfit.data.titles import Context, context_of, indicator_title, part_labels
@@ -68,6 +68,7 @@ def _readings(
         settle_labels(reading, sample, settings)
         for column in reading.having("country", "area", "population_group", "survey"):
             familiar += islice(dict.fromkeys(sample.texts(column.position)), 300)
+        reading.diseases = diseases_named(reading, sample)
         settle_figures(reading, sample, sheet.context(block, reading, familiar), settings)
     return readings, familiar
 
@@ -139,11 +140,8 @@ class _Sheet:
                 said = {name: text for name, text in said.items() if name not in ("unit", "guessed")}
             said |= labels
             context = replace(context, other=context.other or subject(own).disease)
-        other = next(
-            (subject(column.header) for column in reading.having("", "ignore") if subject(column.header).disease), None
-        )
-        if other and not other.indicator and not context.says_hiv:
-            context = replace(context, other=context.other or other.disease)
+        if reading.diseases and not context.says_hiv:
+            context = replace(context, other=context.other or reading.diseases[0])
         return replace(context, said=publisher.says | said)
 
 

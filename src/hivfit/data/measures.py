@@ -125,8 +125,11 @@ def _take_plain_and_known(reading: Reading, kinds: dict[int, str], context: Cont
     lone_total = not indicator and [column.said for column in chosen] == [{"sex": "both"}]
     mute = [column for column in chosen if column.said.keys() <= vague or lone_total]
     share = INDICATOR_UNITS.get(indicator) in SMALL
+    # Beside a share, `Women, number` counts those tested or those positive, and nothing says which.
+    if share or any(INDICATOR_UNITS.get(column.said.get("indicator", "")) in SMALL for column in chosen):
+        mute += [column for column in chosen if column not in mute and _is_bare_count(column)]
     fitting = [
-        column for column in mute if not (share and words_of("count") & set(split(column.header)) and not column.said)
+        column for column in mute if not (share and _is_bare_count(column))
     ]
     speaks = next((column for column in fitting if indicator or context.other or not split(column.header)), None)
     speaks = None if len(chosen) > len(mute) or reading.having("value") else speaks
@@ -135,6 +138,11 @@ def _take_plain_and_known(reading: Reading, kinds: dict[int, str], context: Cont
     reading.measures += [
         Measure(column, column.said, stem=heading(column.header).stem) for column in reading.having("value")
     ]
+
+
+def _is_bare_count(column: Column) -> bool:
+    counts = not (words_of("count") - {"total"}).isdisjoint(split(column.header))
+    return counts and {"indicator", "unit"}.isdisjoint(column.said)
 
 
 def _take_positives(reading: Reading) -> None:

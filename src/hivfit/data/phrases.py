@@ -21,6 +21,7 @@ AGE = re.compile(
 )
 NOT_AGES = re.compile(
     r"\bcd ?[48].*|\b(table|figure|fig\.?) ?[0-9][-0-9.]*|[0-9][-0-9 +]*(months?|weeks?|days?|hours?)\b"
+    r"|\b(?!ages?[0-9])[a-z]{2,}0[0-9]-[0-9]+"  # a code on a form, such as HV01-26
 )
 PER = re.compile(
     r"(?:\bper|/) ?(1(?:[ ,.]?0){2,6}(?![0-9])|1(?:0{1,2}) ?k\b|(?:hundred )?thousand|million|1 ?e ?[2-6])"
@@ -51,7 +52,7 @@ def part_of_year(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def meaning(text: str) -> dict[str, str]:
-    """Any of unit, sex, age and year. What the text names two of, it leaves open."""
+    """Any of unit, sex, age, year and replicate. What the text names two of, it leaves open."""
     words = spaced(text)
     found = {"unit": unit_of(words)}
     plain = patterns("group")[""].sub(" ", words)
@@ -62,6 +63,7 @@ def meaning(text: str) -> dict[str, str]:
     found["year"] = years.pop() if len(years) == 1 else ""
     ages = {age_of(re.sub(r"(?<=[0-9]) (?=[0-9])", "-", age)) for age in AGE.findall(_without_others(words))}
     found["age"] = (ages.pop() or "") if len(ages) == 1 else ""
+    found["replicate"] = "".join(patterns("replicate")[""].findall(words)[:1])
     return {name: value for name, value in found.items() if value}
 
 
@@ -79,6 +81,6 @@ def time_of(header: str) -> dict[str, str]:
 
 
 def without_labels(words: str) -> str:
-    """Spaced words without their years, ages and `per 1000`."""
-    words = re.sub(rf"\[yr ?[0-9]+\]|{YEAR}", " ", PER.sub(" ", words))
+    """Spaced words without their years, ages, replicates and `per 1000`."""
+    words = re.sub(rf"\[yr ?[0-9]+\]|{YEAR}", " ", PER.sub(" ", patterns("replicate")[""].sub(" ", words)))
     return words if NOT_AGES.search(words) else AGE.sub(" ", words)

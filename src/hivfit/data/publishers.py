@@ -18,6 +18,7 @@ class Publisher:
     marks: str = ""  # headers joined by `+`, and alternatives by `|`
     other_columns: str = ""  # `ignore` all; keep text as a `label`; or also keep numbers as a `figure`
     shares: str = ""  # the unit of a share that names none
+    rates: str = ""  # likewise
     titles: str = "describe"  # or `ignore` them; or each is the `name` of its table's indicator
     says: dict[str, str] = field(default_factory=dict)
     signed: str = ""  # a word that its first or last lines must have

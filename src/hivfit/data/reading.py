@@ -19,8 +19,9 @@ COMPANIONS = (
 )
 FIGURE_ROLES = ("value", "positives", *COMPANIONS)
 # Beside the tidy columns, a figure's labels may say that HIV is only `guessed` or its unit only the `usual` one, give a
-# `part` of its year, and keep the `phrase` that named its indicator.
-STANDARD = frozenset((*RESERVED, "guessed", "usual", "part", "phrase", "statistic"))
+# `part` of its year or the disease (`of_cause`), and keep the `phrase` that named its indicator.
+STANDARD = frozenset((*RESERVED, "guessed", "usual", "part", "phrase", "statistic", "of_cause"))
+BY_CELLS = 10**6  # the rank of a column whose header is not in the vocabulary
 
 
 @dataclass
@@ -67,6 +68,7 @@ class Reading:
     measures: list[Measure] = field(default_factory=list)
     filled_down: list[int] = field(default_factory=list)  # positions in which a blank means "as above"
     sections: bool = False  # whether a row with only a name labels the rows under it
+    diseases: list[str] = field(default_factory=list)  # other than HIV, that its labels or other headers name
 
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
@@ -75,7 +77,7 @@ class Reading:
         """For the extra labels, by position: each its own, and none that a tidy table has for something else."""
         names: dict[int, str] = {}
         for column in self.having("label", "survey", "cause"):
-            name = base = column.role if column.role != "label" else column_key(column.name)
+            name = base = column.role if column.role != "label" and column.rank < BY_CELLS else column_key(column.name)
             for number in range(2, len(names) + 4):
                 name = f"{base}_{number}" if name in STANDARD or name in names.values() else name
             names[column.position] = name

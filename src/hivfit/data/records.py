@@ -19,6 +19,8 @@ from hivfit.data.sample import filled_down, is_remark, lone_name
 from hivfit.data.titles import Context, part_labels
 from hivfit.data.units import INDICATOR_UNITS, SMALL
 
+UNUSED = "rows of indicators that hivfit has no use for; to keep one, name its code under `indicators`"
+
 
 def read_records(tables: Sequence[Table], settings: TableSettings, notes: Notes) -> Iterator[Record]:
     numbers = NumberReader(settings.decimal or decimal_mark(_figure_cells(tables), tables[0].separator))
@@ -35,7 +37,7 @@ def read_records(tables: Sequence[Table], settings: TableSettings, notes: Notes)
             yield record
     if others and not any_hiv and not settings.indicators:
         first = next(iter(others.values()))
-        causes = ", ".join(list(dict.fromkeys(record.labels["cause"] for record in others.values()))[:5])
+        causes = ", ".join(list(dict.fromkeys(record.labels["of_cause"] for record in others.values()))[:5])
         names = {first.labels["phrase"]: first.labels["indicator"]}
         raise Doubt(first.place, f"has no row about HIV, only about {causes}, which need names", {"indicators": names})
 
@@ -52,7 +54,8 @@ def _describe(table: Table, notes: Notes) -> None:
         name = reading.publisher.name
         wide = len({measure.said.get("year") for measure in reading.measures}) > 1
         kind = name if "'s " in name else f"a download from {name}" if name else "a table"
-        notes.add("recognised", kind + ", with a column for each year" * wide)
+        each = "time" if any("clock" in measure.said for measure in reading.measures) else "year"
+        notes.add("recognised", kind + f", with a column for each {each}" * wide)
         if unused := [column.name for column in reading.having("ignore") if column.header]:
             notes.add("skipped", f"the column(s) {', '.join(unused[:8])}{' and others' if len(unused) > 8 else ''}")
         for at in reading.filled_down:
@@ -106,8 +109,13 @@ class _Part:
         cells = line.cells + [""] * (len(self.reading.header.cells) - len(line.cells))
         if self.reading.filled_down:
             cells = self.above = filled_down(cells, self.above, self.reading.filled_down)
+        elif (first := self.reading.columns[0]).role == "area" and self.above and not cells[first.position]:
+            advice = "if it repeats the row above, set `fill_down: true`"
+            self.notes.add("assumed", f"a blank in '{first.name}' is no area; {advice}", line.place.line)
+        elif cells[first.position]:
+            self.above = cells
         if (row := self.row_labels.of(cells)) is None:
-            self.notes.add("skipped", "rows of indicators that hivfit has no use for", line.place.line)
+            self.notes.add("skipped", UNUSED, line.place.line)
             return
         if "" in (row.get("indicator"), row.get("year")) and label_key(line.filled[0]) == "total":
             self.notes.add("skipped", "a row of totals", line.place.line)

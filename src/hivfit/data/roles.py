@@ -7,22 +7,22 @@ from hivfit.data.ages import age_of
 from hivfit.data.cells import column_key
 from hivfit.data.clocks import settle_times
 from hivfit.data.grid import Line
-from hivfit.data.headers import clock_of
+from hivfit.data.headers import clock_of, heading
 from hivfit.data.labels import county_name, label_key
 from hivfit.data.observations import COLUMNS, OPTIONAL
 from hivfit.data.options import TableSettings
 from hivfit.data.phrases import YEAR, part_of_year, sex_of, unit_of
 from hivfit.data.publishers import Publisher, known_header
-from hivfit.data.reading import Column, Reading
+from hivfit.data.reading import BY_CELLS, Column, Reading
 from hivfit.data.sample import SECTION, Sample
-from hivfit.data.subjects import subject
+from hivfit.data.subjects import is_disease, subject
 from hivfit.data.times import is_date
-from hivfit.data.units import SPELLINGS, UNITS
+from hivfit.data.units import INDICATOR_UNITS, SPELLINGS, UNITS
 from hivfit.data.words import spaced, split, words_of
 
 SINGLE = (
     "country", "area", "destination", "population_group", "sex", "age", "survey", "indicator", "code", "cause",
-    "metric", "breakdown", "breakdown_kind", "statistic", "unit", "source_id",
+    "metric", "breakdown", "breakdown_kind", "statistic", "unit", "source_id", "first_age", "last_age",
 )  # fmt: skip
 
 
@@ -51,7 +51,7 @@ def first_sight(top: Line, publisher: Publisher, settings: TableSettings) -> lis
         elif known:
             column.role, column.said, column.rank = known.role, dict(known.said), known.rank
         elif clock := clock_of(column.header):
-            column.role, column.said, column.rank = "year", {"clock": clock}, 10**6
+            column.role, column.said, column.rank = "year", {"clock": clock}, BY_CELLS
     return columns
 
 
@@ -71,6 +71,7 @@ def settle_labels(reading: Reading, sample: Sample, settings: TableSettings) -> 
             _by_cells(column, reading, sample)
     for role in SINGLE:
         _settle_rivals(reading, role, sample)
+    _settle_ages(reading, sample)
     settle_times(reading, sample, settings)
     labels = [column for column in reading.columns if column.is_label]
     first = next((column for column in labels if column.role == "label" and not column.stated), None)
@@ -83,6 +84,15 @@ def settle_labels(reading: Reading, sample: Sample, settings: TableSettings) -> 
     positions = [column.position for column in labels]
     repeats = sample.kinds(*positions, SECTION) > sample.kinds(*positions)
     reading.sections = sample.opens_with_section and (repeats or not reading.having("area", "country"))
+
+
+def diseases_named(reading: Reading, sample: Sample) -> list[str]:
+    """They put a bare `prevalence` in doubt. But one beside `TB prevalence` is not TB's."""
+    headers = [subject(column.header) for column in reading.having("", "label", "ignore")]
+    texts = reading.having("label", "population_group", "breakdown", "ignore")
+    cells = {text: None for column in texts for text in sample.texts(column.position)[:1000]}
+    named = [about.disease for about in headers if about.disease and not about.indicator]
+    return named + [text.lower() for text in cells if _is_disease(text)]
 
 
 def _by_cells(column: Column, reading: Reading, sample: Sample) -> None:
@@ -98,13 +108,24 @@ def _by_cells(column: Column, reading: Reading, sample: Sample) -> None:
     if "" not in marks and "value" in marks and marks & {"lower", "upper"} and _bounds_rows(column, texts):
         column.role = "statistic"
     elif open_role and (role := _role_of_cells(column, reading, sample)):
-        column.role, column.rank = role, 10**6
+        column.role, column.rank = role, BY_CELLS
         column.said = {"clock": "year" if numeric else "date"} if role == "year" else {}
     elif column.role == "metric" and reading.publisher.other_columns != "label":
         column.role = "label" if reading.having("indicator") else "indicator"
+    elif column.role == "indicator" and texts and not numeric and _only_labels(reading, texts):
+        column.role = "label"
     elif texts and not numeric and _is_text(column, texts):
         column.role = "label" if column.header or not _after_figures(at, reading, sample) else "ignore"
     return None
+
+
+def _only_labels(reading: Reading, texts: set[str]) -> bool:
+    """Whether `Measure: survey, model` stands beside a header that already says HIV prevalence."""
+    return (
+        not reading.having("value")
+        and any(_is_indicator(column.header) for column in reading.having(""))
+        and not any(subject(text).indicator or subject(text).disease or "_" in text for text in texts)
+    )
 
 
 def _bounds_rows(column: Column, texts: set[str]) -> bool:
@@ -120,8 +141,8 @@ def _bounds_rows(column: Column, texts: set[str]) -> bool:
 
 def _is_text(column: Column, texts: set[str]) -> bool:
     """Under a header that names figures, text is a mistake to report, unless no cell has a digit."""
-    if column.role:
-        return column.role in ("sample_size", "interval") and not any(
+    if role := column.role or ("interval" if heading(column.header).kind == "interval" else ""):
+        return role in ("sample_size", "interval") and not any(
             re.match(r"[^a-zA-Z]*[0-9]", text) for text in texts
         )
     return not (subject(column.header).certain or re.match(YEAR, column.header)) or (
@@ -143,6 +164,8 @@ def _role_of_cells(column: Column, reading: Reading, sample: Sample) -> str:
     def lacks(role: str) -> bool:
         return not reading.having(role)
 
+    if words & words_of("clerical"):
+        return ""
     if sample.all_are(at, is_date) and (lacks("year") or "date" in words or "quarter" in words):
         return "year"
     if (
@@ -169,6 +192,10 @@ def _role_of_cells(column: Column, reading: Reading, sample: Sample) -> str:
     if lacks("unit") and reading.publisher.other_columns != "label" and sample.all_are(at, _is_unit):
         return "unit"
     texts = set(sample.texts(at))
+    if lacks("population_group") and words == {"population"} and texts and not any(text[0].isdigit() for text in texts):
+        return "population_group"
+    if lacks("indicator") and not column.role and any(map(_is_indicator, texts)):
+        return "indicator"
     # One or two diseases among other names are where people were tested, as in `Index, TB, STI, Outreach`.
     of_diseases = 2 * sum(map(_is_disease, texts)) >= len(texts) > 0 or not words_of("hiv").isdisjoint(
         map(label_key, texts)
@@ -191,10 +218,16 @@ def _is_unit(text: str) -> bool:
     )
 
 
+def _is_indicator(text: str) -> bool:
+    """`PLHIV`, `On ART` and `General population` may as well be groups of people."""
+    about = subject(text)
+    return about.certain and about.says_hiv and INDICATOR_UNITS.get(about.indicator, "persons") != "persons"
+
+
 def _is_disease(text: str) -> bool:
     """A name and no more: `TB clinic` is a place where HIV may be measured."""
     words = set(split(text)) - {"type", "b", "c", "virus", "mellitus", "use", "modern", "infection"}
-    return bool(words) and words <= words_of("disease")
+    return bool(words) and all(map(is_disease, words))
 
 
 def _settle_rivals(reading: Reading, role: str, sample: Sample) -> None:
@@ -217,6 +250,18 @@ def _settle_rivals(reading: Reading, role: str, sample: Sample) -> None:
             rivals.insert(0, rivals.pop(rivals.index(finest)))
     for column in rivals[1:]:
         column.role = "ignore" if reading.publisher.other_columns == "ignore" else "label"
+
+
+def _settle_ages(reading: Reading, sample: Sample) -> None:
+    """Two columns may give the ends of an age group."""
+    ends = reading.having("first_age", "last_age")
+    for column in ends:
+        if ages := reading.having("age"):
+            column.ignore(f"'{ages[0].name}' has the age")
+        elif len(ends) < 2:
+            column.role = "label"
+        elif column.role == "last_age" and sample.all_are(column.position, lambda text: text[-1] in "05"):
+            column.said["open"] = "yes"  # groups such as 15 to 20 and 20 to 25 stop short of their last age
 
 
 def _names_the_area(column: Column, reading: Reading, sample: Sample) -> bool:

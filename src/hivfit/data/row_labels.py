@@ -7,6 +7,7 @@ from hivfit.data.ages import age_of
 from hivfit.data.cells import column_key
 from hivfit.data.clocks import part_text, year_of_survey
 from hivfit.data.labels import label_key, vocabulary
+from hivfit.data.numbers import is_missing
 from hivfit.data.options import TableSettings
 from hivfit.data.phrases import AGE, meaning, sex_of
 from hivfit.data.reading import STANDARD, Reading
@@ -32,6 +33,8 @@ class RowLabels:
         }
         named: str = next((item.said["clock"] for item in reading.having("year")), "")
         self.clock: str = settings.clock or named
+        self.open_ages = any(item.said for item in reading.having("last_age"))
+        self.dated = any("year" in measure.said for measure in reading.measures)
         self.stated = {label_key(name): entry.labels() for name, entry in settings.indicators.items()}
 
     def of(self, cells: list[str]) -> dict[str, str] | None:
@@ -39,18 +42,24 @@ class RowLabels:
         own = {role: cells[position] for role, position in self.roles.items()}
         if not own.get("unit", True):
             del own["unit"]
+        if "first_age" in own:
+            own["age"] = self._age(own.pop("first_age"), own.pop("last_age"))
+        if "cause" in own:
+            own["of_cause"] = own.pop("cause")
         phrase, code = own.get("indicator"), own.pop("code", None)
         if code is not None:
             if not (said := self.stated.get(label_key(code)) or _codes().get(code)):
                 return None
             own |= said
         elif phrase is not None:
-            said = self._measured(phrase, own.pop("metric", None), own.get("cause", ""))
+            said = self._measured(phrase, own.pop("metric", None), own.get("of_cause", ""))
+            if "unit" in said and own.get("unit", "").lower() == "rate":
+                del own["unit"]  # the indicator's name says per how many
             own = {**said, **own, "indicator": said["indicator"]}
         if "statistic" in own:
             own["statistic"], rest = statistic_of(own["statistic"])
             own |= {"breakdown": rest} if rest else {}
-        if "survey" in own and "year" not in own:
+        if "survey" in own and "year" not in own and not self.dated:
             own |= year_of_survey(own["survey"])
         elif self.clock and "year" in own and "clock" not in self.roles:
             own["clock"] = self.clock
@@ -64,6 +73,11 @@ class RowLabels:
         if self.publisher.titles == "name" and (group := own.get("population_group")):
             own |= {name: text for name, text in meaning(group).items() if name in ("sex", "age")}
         return own | {name: cells[position] for position, name in self.extra.items()}
+
+    def _age(self, first: str, last: str) -> str:
+        if is_missing(last) or last.lower() == "inf":
+            return "" if is_missing(first) else f"{first}+"
+        return f"{first}-{'<' * (self.open_ages and first != last)}{last}"
 
     def _measured(self, phrase: str, metric: str | None, cause: str) -> dict[str, str]:
         """In IHME's tables the measure, the metric and the cause say it together."""

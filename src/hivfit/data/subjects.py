@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 
 from hivfit.data.cells import column_key
 from hivfit.data.labels import county_name, vocabulary
-from hivfit.data.phrases import SEXES, meaning, sex_of, without_labels
+from hivfit.data.phrases import PER, SEXES, meaning, sex_of, without_labels
 from hivfit.data.units import INDICATOR_UNITS, SMALL
 from hivfit.data.words import patterns, spaced, split, words_of
 
@@ -47,6 +47,11 @@ def _indicators() -> list[dict[str, str]]:
     return vocabulary("indicators")
 
 
+def is_disease(word: str) -> bool:
+    """No list has them all, so a medical ending counts too."""
+    return word in words_of("disease") or (bool(patterns("disease")[""].fullmatch(word)) and is_strange(word))
+
+
 def is_strange(word: str) -> bool:
     return word not in words_of("neutral", "modelled", "residence", "place", *SEXES) and not county_name(word)
 
@@ -54,12 +59,14 @@ def is_strange(word: str) -> bool:
 @lru_cache(maxsize=4096)
 def subject(text: str) -> Subject:
     words = without_labels(spaced(text))
+    if PER.search(spaced(text)):
+        words = patterns("new_infections")[""].sub(r"\1incidence", words)
     head = AMONG.split(words)[0]
     row = next((row for row in _indicators() if re.search(row["pattern"], head)), None)
     if row and INDICATOR_UNITS.get(row["indicator"]) in SMALL:
         cut = WHOM.search(head, found.end()) if (found := re.search(row["pattern"], head)) else None
         head = head[: cut.start()] if cut else head
-    tail, whom = words[len(head) :], _whom(words)
+    tail, whom = words[len(head) :], _whom(words, "age" in meaning(text))
     says_hiv = bool(row and re.search(row["says_hiv"], words))
     # A pattern may span other words, and those are still to be judged.
     rest = re.sub(row["pattern"], " @ " if ".*" not in row["pattern"] else r" \g<0> ", head) if row else head
@@ -67,7 +74,7 @@ def subject(text: str) -> Subject:
     # Each indicator has words of its own: `ART` fits a coverage, but not a population.
     own = {word for each in ([row] if row else _indicators()) for word in each["words"].split()}
     strange = tuple(word for word in split(rest) if is_strange(word) and word not in own)
-    suspects = [word for word in (*strange, *(() if says_hiv else split(tail))) if word in words_of("disease")]
+    suspects = [word for word in (*strange, *(() if says_hiv else split(tail))) if is_disease(word)]
     beside = re.findall(r"([^\W\d_]+)[ -]+@", rest) + re.findall(r"@ +(?:rates? )?of +([^\W\d_]+)", rest)
     # A bare prevalence among people with HIV is of something else.
     of_plhiv = bool(row and row["indicator"].startswith("hiv_") and not says_hiv and "hiv" in tail)
@@ -80,19 +87,32 @@ def subject(text: str) -> Subject:
         neighbour=next((word for word in beside if word in strange), ""),
         disease=suspects[0] if suspects else "",
         derived=of_plhiv
+        or (row is not None and _is_something_else(row["indicator"], head, words))
         or (counts and bool(patterns("not_a_count")[""].search(spaced(text))))
         or not words_of("derived").isdisjoint(strange),
         whom=whom,
     )
 
 
-def _whom(words: str) -> tuple[tuple[str, str], ...]:
+def _is_something_else(indicator: str, head: str, words: str) -> bool:
+    """Such as `prevalence of HIV testing`, `HIV-2 prevalence` and `monthly HIV incidence`."""
+    after = patterns("of_hiv")[""].search(head)
+    return (
+        bool(patterns("something_else")[""].search(head))
+        or bool(after and is_strange(after[1]) and not patterns("group")[""].match(head, after.start(1)))
+        or (indicator == "hiv_incidence" and bool(patterns("other_period")[""].search(words)))
+    )
+
+
+def _whom(words: str, has_age: bool) -> tuple[tuple[str, str], ...]:
     whom = {}
     tail = BRACKETS.sub("", "".join(AMONG.split(words)[1:]))
-    if group := re.search(rf"\b(?:{patterns('group')[''].pattern})\b", words):
+    if group := re.search(patterns("group")[""], words):
         whom["among"] = group[0]
     elif any(word != "hiv" and is_strange(word) for word in split(tail)):
         whom["among"] = " ".join(tail.split())
+    elif not has_age and (young := patterns("young")[""].search(words)):
+        whom["among"] = young[0]
     if len(residence := words_of("residence").intersection(split(words))) == 1:
         whom["residence"] = min(residence)
     if not words_of("modelled").isdisjoint(split(words)):

@@ -73,8 +73,9 @@ def possible_dates(texts: Collection[str], clock: str) -> list[Dates]:
         if day_first or all(int(found["day"]) == int(found["month"]) for found in parts):
             return ["day_first"]
         return ["month_first"] if month_first else ["day_first", "month_first"]
-    if texts and clock not in ("year", "time") and all(map(COMPACT.fullmatch, texts)):
-        return ["compact"] if clock in ("date", "period", "month") else []
+    numbers = [text for text in texts if TIME.fullmatch(text) and len(text) != 4]  # years may stand among them
+    if numbers and clock in ("date", "period", "month") and all(map(COMPACT.fullmatch, numbers)):
+        return ["compact"]
     short = {(int(found[1]), int(found[2])): text for text in texts if (found := SPAN.fullmatch(text))}
     if not short or not all(1 <= month <= 12 for _, month in short):
         return []

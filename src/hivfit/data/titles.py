@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hivfit.data.ages import age_of
 from hivfit.data.labels import county_name
@@ -29,11 +29,12 @@ def context_of(names: Sequence[str], titles: Sequence[str], familiar: Iterable[s
     other, says_hiv = "", False
     for texts in (*([name] for name in names), titles):
         said |= meaning(" ".join(texts))
-        subjects = [subject(line) for text in texts for line in text.split("\n")]
+        subjects = [_without_aside(line) for text in texts for line in text.split("\n")]
         named = next((about for about in subjects if _names(about, known)), None)
         if named and (named.says_hiv or not any(about.disease for about in subjects)):
             said.pop("guessed", None)
-            said = {**named.said, **said, "indicator": named.indicator}
+            whom = {name: text for name, text in named.whom if name != "kind" and known.isdisjoint(split(text))}
+            said = {**named.said, **said, **whom, "indicator": named.indicator}
             if named.says_hiv and named.indicator != "population":
                 other, says_hiv = "", True
         elif word := next(filter(None, (_other(about, known) for about in subjects)), ""):
@@ -49,6 +50,12 @@ def context_of(names: Sequence[str], titles: Sequence[str], familiar: Iterable[s
         bool(words & {"age", "ages"}),
         [*names, *titles[:1]][-1],
     )
+
+
+def _without_aside(title: str) -> Subject:
+    """What follows a dash or `from` is about the source, unless it changes the subject."""
+    whole, start = subject(title), subject(re.split(r" - | from ", title)[0])
+    return replace(whole, strange=start.strange) if start.indicator == whole.indicator != "" else whole
 
 
 def _other(about: Subject, known: set[str]) -> str:
