@@ -133,11 +133,18 @@ def _head(lines: Sequence[Line], number: int, earliest: int) -> tuple[Line, int,
     return lines[number], number, number + 1
 
 
+def _spans(upper: Line, lower: Line) -> bool:
+    """Whether the upper row has the labels' headers, and then one cell over several of the lower row's."""
+    first = lower.cells.index(lower.filled[0])
+    over = [*upper.cells, "", ""][: first + 2]
+    return 0 < first == len(over) - 2 and all(over[:-1]) and not over[-1] and any(lower.cells[first + 1 : first + 2])
+
+
 def _is_upper_row(upper: Line, lower: Line) -> bool:
     pairs = [(above, below) for above, below in zip(upper.cells[1:], lower.cells[1:], strict=False) if above]
     if not pairs or _has_figures(upper) or any(_is_label(below) for _, below in pairs):
         return False
-    if all(below.lower().startswith("total") for _, below in pairs):
+    if _spans(upper, lower) or all(below.lower().startswith("total") for _, below in pairs):
         return True
     repeats = len(set(lower.filled)) < len(lower.filled) or (_is_label(upper.cells[0]) and not lower.cells[0])
     understood = all(heading(above).kind != "other" and below for above, below in pairs)
@@ -149,7 +156,7 @@ def _is_lower_row(upper: Line, lower: Line) -> bool:
     if (
         lower.cells[0]
         or any(under_labels)
-        or len(lower.filled) < max(2, len(upper.filled) / 2)
+        or (len(lower.filled) < max(2, len(upper.filled) / 2) and not _spans(upper, lower))
         or any(map(is_missing, lower.filled))
     ):
         return False

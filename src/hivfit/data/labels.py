@@ -34,6 +34,16 @@ def county_name(label: str) -> str | None:
     return _counties().get(_plain(label))
 
 
+def county_in(text: str) -> tuple[str, str]:
+    """A county that the text names among other things, and the rest of the text."""
+    words = list(re.finditer(r"[^\W\d_]+", text[:200]))
+    for size in (3, 2, 1):
+        for first, last in zip(words, words[size - 1 :], strict=False):
+            if county := county_name(text[first.start() : last.end()]):
+                return county, text[: first.start()] + text[last.end() :]
+    return "", text
+
+
 @lru_cache(maxsize=65536)
 def label_key(label: str) -> str:
     return _plain(county_name(label) or label)

@@ -7,9 +7,10 @@ from typing import Any
 from hivfit.data.companions import attach_companions, settle_unit
 from hivfit.data.doubts import Doubt
 from hivfit.data.headers import heading
+from hivfit.data.labels import county_in
 from hivfit.data.options import TableSettings
 from hivfit.data.phrases import meaning
-from hivfit.data.reading import COMPANIONS, Column, Measure, Reading
+from hivfit.data.reading import COMPANIONS, FIGURE_ROLES, Column, Measure, Reading
 from hivfit.data.sample import SECTION, Sample
 from hivfit.data.subjects import own_name, subject
 from hivfit.data.titles import Context
@@ -73,6 +74,8 @@ def _check_spelling(reading: Reading) -> None:
     for column in reading.having("", "label") if not reading.publisher.name else ():
         hint = "" if column.stated or len(column.header) > 12 else suggest(column.header.lower(), missing)
         meant = hint.split("'")[1] if "did you mean" in hint else ""
+        if column.role == "label" and meant in FIGURE_ROLES and meant != "censoring":
+            continue  # its cells are text
         if meant and len(set(column.header.lower()) ^ set(meant)) <= 1 and heading(column.header).kind == "other":
             choices = ({"columns": {column.name: role}} for role in (meant, "label"))
             raise Doubt(
@@ -194,7 +197,8 @@ def _numbers_as_labels(reading: Reading, sample: Sample, others: list[Column], h
 
 def _take_own(reading: Reading, rest: list[Column], context: Context, settings: TableSettings) -> None:
     """Each column is the user's own indicator, unless something else says what the table measures."""
-    titled = context.said.get("indicator") and not any(words_of("figure") & set(split(item.header)) for item in rest)
+    title = context.said.get("indicator") or (subject(context.title).indicator and own_name(context.title)["indicator"])
+    titled = title and not any(words_of("figure") & set(split(item.header)) for item in rest)
     named = (settings.indicator or reading.having("indicator")) and not reading.measures
     if len(rest) > 1 and (named or (titled and not reading.measures and not reading.publisher.name)):
         own = {column.name: {"indicator": own_name(column.header)["indicator"]} for column in rest}
@@ -203,7 +207,7 @@ def _take_own(reading: Reading, rest: list[Column], context: Context, settings: 
             *({item.name: {label: item.name} for item in rest} for label in ("area", "population_group")),
         ]
         choices = [{rest[-1].name: "value"}, *choices[1:]] if reading.having("indicator") else choices
-        indicator = settings.indicator or context.said.get("indicator", "the row's indicator")
+        indicator = settings.indicator or title or "the row's indicator"
         names = ", ".join(column.name for column in rest[:8])
         cause = f"nothing says which of {names} is {indicator}"
         raise Doubt(reading.header.place, cause, *({"columns": choice} for choice in choices))
@@ -213,7 +217,11 @@ def _take_own(reading: Reading, rest: list[Column], context: Context, settings: 
 
 
 def _tell_apart(measures: list[Measure]) -> None:
-    """Columns that would give the same labels keep their headers as one more."""
+    """By the counties that they name. Columns that would still give the same labels keep their headers as one more."""
+    named = [county_in(measure.column.header) for measure in measures]
+    for measure, (county, rest) in zip(measures, named, strict=True) if len(dict(named).keys() - {""}) > 1 else ():
+        if county and not measure.column.stated:
+            measure.said |= {"area": county} | (own_name(rest.strip()) if measure.own and not measure.positives else {})
     alike: dict[str, list[Measure]] = {}
     for measure in measures:
         said = {name: text for name, text in measure.said.items() if name not in ("unit", "guessed")}

@@ -34,7 +34,7 @@ class Column:
     stated: bool = False  # by the user
     fixed: dict[str, str] = field(default_factory=dict)  # the labels that the user gave its figures
     of: str = ""  # the name of the column that it goes with
-    why: str = ""  # it is ignored
+    why: str = ""  # it has its role, if its header does not say
 
     @property
     def name(self) -> str:

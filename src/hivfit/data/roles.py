@@ -79,6 +79,7 @@ def settle_labels(reading: Reading, sample: Sample, settings: TableSettings) -> 
         optima = reading.publisher.titles == "name"
         groups = optima or any("among" in dict(subject(text).whom) for text in sample.texts(first.position))
         first.role = "population_group" if groups and not reading.having("population_group") else "area"
+        first.why = "assumed from its place and its cells"
     reading.filled_down = _merged(labels, sample, settings.fill_down)
     sample.fill_down(reading.filled_down)
     positions = [column.position for column in labels]
@@ -269,8 +270,16 @@ def _names_the_area(column: Column, reading: Reading, sample: Sample) -> bool:
         return False
     alone = not any(other.is_label and other.role not in ("label", "statistic") for other in reading.columns)
     first = all(other.role == "ignore" for other in reading.columns[: reading.columns.index(column)])
-    unnamed = first and (not column.header or (alone and not known_header(column.header)))
+    placed = words_of("locality").intersection(split(column.header)) or sample.all_are(column.position, _may_be_place)
+    unnamed = first and (not column.header or (alone and not known_header(column.header) and bool(placed)))
     return unnamed or sample.all_are(column.position, county_name)
+
+
+def _may_be_place(text: str) -> bool:
+    words = split(text)
+    return text[0].isupper() and len("".join(words)) > 2 and (
+        label_key(text) == "total" or not words_of("category", "residence").issuperset(words)
+    )
 
 
 def _merged(labels: list[Column], sample: Sample, asked: bool | None) -> list[int]:

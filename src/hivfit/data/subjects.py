@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from hivfit.data.cells import column_key
-from hivfit.data.labels import county_name, vocabulary
+from hivfit.data.labels import county_in, county_name, vocabulary
 from hivfit.data.phrases import PER, SEXES, meaning, sex_of, without_labels
 from hivfit.data.units import INDICATOR_UNITS, SMALL
 from hivfit.data.words import patterns, spaced, split, words_of
@@ -58,7 +58,7 @@ def is_strange(word: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def subject(text: str) -> Subject:
-    words = without_labels(spaced(text))
+    words = county_in(without_labels(spaced(text)))[1]
     if PER.search(spaced(text)):
         words = patterns("new_infections")[""].sub(r"\1incidence", words)
     head = AMONG.split(words)[0]
