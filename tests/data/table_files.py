@@ -8,7 +8,9 @@ from xml.sax.saxutils import escape
 import openpyxl
 
 ODS = "application/vnd.oasis.opendocument.spreadsheet"
-SPACES = " ".join(f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text"))
+SPACES = " ".join(
+    f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+)
 
 
 class Share(float):

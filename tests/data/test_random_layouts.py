@@ -19,12 +19,25 @@ HEADERS = {
 }
 # Each way of writing a label, with the uniform one.
 LABELS = {
-    "area": [{"KISUMU": "Kisumu", "Homa Bay": "Homa Bay", "Embu": "Embu"}, {"Gulu": "Gulu", "Upper East": "Upper East"}],
+    "area": [
+        {"KISUMU": "Kisumu", "Homa Bay": "Homa Bay", "Embu": "Embu"},
+        {"Gulu": "Gulu", "Upper East": "Upper East"},
+    ],
     "sex": [{"Male": "male", "Female": "female"}, {"Women": "female", "Men": "male", "Total": "both"}],
     "age": [{"15-19": "15-19", "20 to 24": "20-24", "50+": "50+"}, {"Y000_014": "0-14", "Y015_999": "15+"}],
     "year": [{"2003": "2003", "2012": "2012", "2018": "2018"}, {"2008-09": "2008-2009", "2014": "2014"}],
 }
-EXTRA_NAMES = ["Residence", "Wealth", "facility_type", "Round", "Assay", "Marital status", "Arm", "Risk", "Income level"]
+EXTRA_NAMES = [
+    "Residence",
+    "Wealth",
+    "facility_type",
+    "Round",
+    "Assay",
+    "Marital status",
+    "Arm",
+    "Risk",
+    "Income level",
+]
 EXTRA_TEXTS = [
     ["Urban", "Rural"],
     ["Low", "Mid", "High"],
@@ -78,7 +91,9 @@ def random_table(chance):
     for keys, value in values.items():
         labels = {name: spellings[name][key] for name, key in zip(order, keys, strict=True)}
         numbers = [round(number / divisor, 9) for number in (value, *ends(value))]
-        known.append((*(labels.get(name, "") for name in (*HEADERS, "extra")), indicator, *numbers[: 3 if bounds else 1]))
+        known.append(
+            (*(labels.get(name, "") for name in (*HEADERS, "extra")), indicator, *numbers[: 3 if bounds else 1])
+        )
     return rows, names["extra"], known
 
 

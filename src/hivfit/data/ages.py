@@ -4,7 +4,9 @@ import re
 from functools import lru_cache
 
 _N = r"([0-9]{1,3})"
-NOISE = re.compile(r"\b(ages?|aged|group|old|of|total|adults?|children)\b|(?<![a-z])(years?|yrs?|yo|y|ans)(?![a-z])|[\"\u201c\u201d':]")
+NOISE = re.compile(
+    r"\b(ages?|aged|group|old|of|total|adults?|children)\b|(?<![a-z])(years?|yrs?|yo|y|ans)(?![a-z])|[\"\u201c\u201d':]"
+)
 EVERY_AGE = ("total", "all", "allages", "overall", "totalage", "totalages")
 RANGE = re.compile(rf"\[?{_N}(?:-|--|_|to|\u00e0|,(?=.*\])|\.(?=[0-9]{{2}}$)(?<=[05]\.)(?=.[49])){_N}\]?")
 HALF_OPEN = re.compile(rf"\[{_N}[,-]{_N}\)|{_N}(?:-|to)<{_N}")

@@ -64,8 +64,7 @@ def _dates_of(column: Column, years: Column, sample: Sample) -> bool:
     if years.said.get("clock") in PARTS:
         return sample.all_are(column.position, is_date) and not sample.is_numeric(years.position)
     return sample.all_are(column.position, is_date) and all(
-        _is_in(row[column.position], row[years.position])
-        for row in sample.rows
+        _is_in(row[column.position], row[years.position]) for row in sample.rows
     )
 
 

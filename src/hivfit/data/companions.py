@@ -63,7 +63,10 @@ def _may_have_bounds(column: Column, reading: Reading, sample: Sample) -> bool:
     """Not if it lies outside all of them, as a latitude that stands between a prevalence and its bounds does."""
     pairs = list(zip(reading.having("lower"), reading.having("upper"), strict=False))
     return not pairs or any(
-        all((ends := _positive(row[item.position] for item in (lower, column, upper))) == sorted(ends) for row in sample.rows)
+        all(
+            (ends := _positive(row[item.position] for item in (lower, column, upper))) == sorted(ends)
+            for row in sample.rows
+        )
         for lower, upper in pairs
     )
 

@@ -61,7 +61,11 @@ class FigureLabels:
     def _from_titles(self, labels: dict[str, str]) -> None:
         said, indicator = self.context.said, labels.get("indicator")
         for name, text in said.items():
-            if name in labels or (name == "guessed" and indicator) or (name == "among" and "population_group" in labels):
+            if (
+                name in labels
+                or (name == "guessed" and indicator)
+                or (name == "among" and "population_group" in labels)
+            ):
                 continue
             # A title's unit is that of the title's indicator, or of those that can be in it if it names none.
             if name == "unit" and indicator and said.get("indicator") != indicator:

@@ -71,7 +71,8 @@ def stored_cell(value: object, as_percent: bool = False) -> str:
 
 
 def _tidy(cell: str) -> str:
-    return GUARDED.sub("", (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(PLAINER)).strip())
+    cell = (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(PLAINER)).strip()
+    return GUARDED.sub("", cell) if cell.startswith("'") else cell
 
 
 def _text(raw: bytes, file: str, settings: TableSettings, notes: Notes) -> str:

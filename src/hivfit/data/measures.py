@@ -131,9 +131,7 @@ def _take_plain_and_known(reading: Reading, kinds: dict[int, str], context: Cont
     # Beside a share, `Women, number` counts those tested or those positive, and nothing says which.
     if share or any(INDICATOR_UNITS.get(column.said.get("indicator", "")) in SMALL for column in chosen):
         mute += [column for column in chosen if column not in mute and _is_bare_count(column)]
-    fitting = [
-        column for column in mute if not (share and _is_bare_count(column))
-    ]
+    fitting = [column for column in mute if not (share and _is_bare_count(column))]
     speaks = next((column for column in fitting if indicator or context.other or not split(column.header)), None)
     speaks = None if len(chosen) > len(mute) or reading.having("value") else speaks
     for column in chosen:

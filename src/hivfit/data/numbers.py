@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from hivfit.data.doubts import Doubt
 from hivfit.data.grid import Stored
@@ -32,6 +33,7 @@ ONE = rf"[<>]?=? *[-+]?{DIGITS} *%?"
 RANGE = rf"(?P<lower>{ONE}) *(?:-|to|;|, ) *(?P<upper>{ONE})"
 MARKS = "[ *\N{DAGGER}\N{DOUBLE DAGGER}\u00b9\u00b2\u00b3\u2074-\u2079]*"  # of footnotes
 ESTIMATE = re.compile(rf"(?P<value>{ONE})?{MARKS}(?:[\[(] *(?:95% *CI:? *)?{RANGE} *[\])]{MARKS})?", re.IGNORECASE)
+PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?")  # most cells, which are then read several times faster
 INTERVAL = re.compile(rf"[\[(]? *{RANGE} *[\])]?")
 LIMIT = re.compile(rf"[<>]=? *[-+]?{DIGITS} *%?")
 SYMBOLS = str.maketrans(
@@ -76,22 +78,28 @@ def _sign(text: str) -> str:
 
 
 def is_figure(text: str) -> bool:
-    return (
+    return bool(PLAIN.fullmatch(text)) or (
         len(text) <= LONGEST
         and any(map(str.isdecimal, text))
         and bool(ESTIMATE.fullmatch(_ascii(text)) or FRACTION.fullmatch(_ascii(text)))
     )
 
 
+@lru_cache(maxsize=4096)
+def _marks(cell: str) -> list[str]:
+    """Of those numbers in a cell that fit only one."""
+    numbers = re.findall(r"[0-9][0-9.,]*[0-9]", cell)
+    fitting = ([mark for mark, pattern in WITH_MARK.items() if pattern.fullmatch(digits)] for digits in numbers)
+    return [marks[0] for marks in fitting if len(marks) == 1]
+
+
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     """The mark that most of a table's unambiguous numbers show. One that uses the other is then refused."""
     votes = {"point": 0, "comma": 0}
     for cell in cells:
-        for digits in (
-            re.findall(r"[0-9][0-9.,]*[0-9]", cell) if len(cell) <= LONGEST and not isinstance(cell, Stored) else ()
-        ):
-            if len(fitting := [mark for mark, pattern in WITH_MARK.items() if pattern.fullmatch(digits)]) == 1:
-                votes[fitting[0]] += 1
+        if len(cell) <= LONGEST and not cell.isdecimal() and not isinstance(cell, Stored):
+            for mark in _marks(cell):
+                votes[mark] += 1
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     return "point" if separator == "," else None
@@ -103,6 +111,8 @@ class NumberReader:
 
     def figure(self, text: str, column: str, place: Place, small: bool = False) -> Figure:
         """`small` is for a share or a rate, which cannot run to thousands."""
+        if (plain := PLAIN.fullmatch(text)) and (self.mark == "point" or not plain[1] or isinstance(text, Stored)):
+            return Figure(float(text))
         if is_missing(text):
             return Figure()
         if not is_figure(text):

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 # Each is a total weight. Most tables are within the first, and so are never packed.
-LOOSE = 50_000
+LOOSE = 10_000
 BLOCK = 128  # small, for a whole block is unpacked to reach one item
 MOST_UNPACKED = 1_000_000
 

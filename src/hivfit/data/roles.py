@@ -143,9 +143,7 @@ def _bounds_rows(column: Column, texts: set[str]) -> bool:
 def _is_text(column: Column, texts: set[str]) -> bool:
     """Under a header that names figures, text is a mistake to report, unless no cell has a digit."""
     if role := column.role or ("interval" if heading(column.header).kind == "interval" else ""):
-        return role in ("sample_size", "interval") and not any(
-            re.match(r"[^a-zA-Z]*[0-9]", text) for text in texts
-        )
+        return role in ("sample_size", "interval") and not any(re.match(r"[^a-zA-Z]*[0-9]", text) for text in texts)
     return not (subject(column.header).certain or re.match(YEAR, column.header)) or (
         subject(column.header).indicator == "population" and not any(text[0].isdigit() for text in texts)
     )
@@ -277,8 +275,10 @@ def _names_the_area(column: Column, reading: Reading, sample: Sample) -> bool:
 
 def _may_be_place(text: str) -> bool:
     words = split(text)
-    return text[0].isupper() and len("".join(words)) > 2 and (
-        label_key(text) == "total" or not words_of("category", "residence").issuperset(words)
+    return (
+        text[0].isupper()
+        and len("".join(words)) > 2
+        and (label_key(text) == "total" or not words_of("category", "residence").issuperset(words))
     )
 
 
