@@ -86,9 +86,7 @@ def growth(layout: str) -> bool:
 
 def memory(layout: str) -> bool:
     rows, seconds, megabytes = cost(layout, MOST_BYTES)
-    print(
-        f"{layout}: {rows:,} rows in {seconds:,.0f} s and {megabytes:,.0f} MB, {megabytes / MOST_MEGABYTES:.2f} of the most"
-    )
+    print(f"{layout}: {rows:,} rows in {seconds:,.0f} s and {megabytes:,.0f} MB")
     return megabytes < MOST_MEGABYTES
 
 

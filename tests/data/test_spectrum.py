@@ -55,6 +55,14 @@ def test_south_africa_has_its_surveys_and_its_coverage_in_percent():
     assert chosen(rows, None, "cd4_progression", population_group="cd4_500_plus", age="25-34")[0].value == 0.18345
 
 
+def test_results_that_were_saved_before_the_inputs_changed_are_given_with_a_warning():
+    found = read_file(outside("spectrum/SouthAfrica.PJNZ"))
+    # Summed from the file's tables by single age. Spectrum's engine, run on its inputs, gives 14.62%.
+    (saved,) = chosen(found.observations, 2020, model="Spectrum", sex="both", age="15-49")
+    assert saved.value == pytest.approx(0.2138754)
+    assert any("Spectrum would give others" in note for note in found.notes)
+
+
 def tagged(**tables):
     return "".join(
         f"<{tag} MV2>\n" + "".join(f",,,{row}\n" for row in rows) + "<End>\n" for tag, rows in tables.items()

@@ -3,16 +3,17 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice, pairwise, zip_longest
 
 from hivfit.data.cells import MOST_TITLE_LINES, is_footnote
 from hivfit.data.grid import Line
-from hivfit.data.headers import clock_of, heading
+from hivfit.data.headers import CLOCK_WORDS, clock_of, heading
 from hivfit.data.labels import label_key
 from hivfit.data.numbers import is_figure, is_missing
 from hivfit.data.phrases import AGE, YEAR, time_of
 from hivfit.data.publishers import known_anywhere, known_header
 from hivfit.data.reading import FIGURE_ROLES
+from hivfit.data.words import patterns
 from hivfit.errors import Place
 
 SHORTEST_RUN = 5  # of single ages along a header
@@ -55,7 +56,7 @@ def _has_figures(line: Line) -> bool:
 
 def _strength(line: Line) -> int:
     """How many of its cells are understood as headers; -1 if it cannot be the header."""
-    if len(line.filled) < 2 or _has_figures(line):
+    if len(line.filled) < 2 or _has_figures(line) or _has_units(line):
         return -1
     return sum(
         bool(_role(cell)) or (heading(cell).kind != "other" and "area" not in heading(cell).said)
@@ -128,9 +129,33 @@ def _head(lines: Sequence[Line], number: int, earliest: int) -> tuple[Line, int,
     """The header at a line, joined with its other row if it has one; where it starts; and where the body does."""
     if number > earliest and _is_upper_row(lines[number - 1], lines[number]):
         return _joined(lines[number - 1], lines[number]), number - 1, number + 1
+    if number + 1 < len(lines) and _has_units(lines[number + 1]):
+        return _with_units(lines[number], lines[number + 1]), number, number + 2
     if number + 1 < len(lines) and _is_lower_row(lines[number], lines[number + 1]):
         return _joined(lines[number], lines[number + 1]), number, number + 2
     return lines[number], number, number + 1
+
+
+def _is_unit(cell: str) -> bool:
+    return (
+        not is_missing(cell)
+        and not is_figure(cell)
+        and bool(patterns("unit_alone")[""].fullmatch(cell.strip("()[]").lower()))
+    )
+
+
+def _has_units(line: Line) -> bool:
+    """Whether a row under the header has nothing else."""
+    rest = (cell for cell in line.filled if not is_missing(cell) and cell.strip("()[]").lower() not in CLOCK_WORDS)
+    return any(map(_is_unit, line.cells[1:])) and all(map(_is_unit, rest))
+
+
+def _with_units(header: Line, units: Line) -> Line:
+    cells = [
+        name if is_missing(unit) or (_is_label(name) and name.lower() != "time") else f"{name} ({unit.strip('()[]')})"
+        for name, unit in zip_longest(header.cells, units.cells, fillvalue="")
+    ]
+    return Line(cells, header.place)
 
 
 def _spans(upper: Line, lower: Line) -> bool:

@@ -11,6 +11,7 @@ from hivfit.data.times import COMPACT, is_date
 from hivfit.errors import Place
 
 PARTS = {"quarter": ("Q", 4), "month": ("M", 12), "week": ("W", 53), "day": ("D", 31)}
+WHOLE_YEAR = ("total", "all", "annual")
 FISCAL = re.compile(r"FY ?((?:20)?[0-9]{2})[ -]?(Q[1-4])?", re.IGNORECASE)
 
 
@@ -74,14 +75,13 @@ def _is_in(date: str, year: str) -> bool:
 
 
 def _is_part(column: Column, sample: Sample) -> bool:
-    if sample.all_are(column.position, part_of_year):
-        column.said["clock"] = "quarter" if part_of_year(sample.texts(column.position)[0])[0] == "Q" else "month"
+    texts = {text for text in sample.texts(column.position) if text.lower() not in WHOLE_YEAR}
+    if texts and all(map(part_of_year, texts)):
+        column.said["clock"] = "quarter" if part_of_year(min(texts))[0] == "Q" else "month"
         return True
     letter, most = PARTS.get(column.said["clock"], ("", 0))
     number = re.compile(rf"(?:{letter}|{column.said['clock']})? ?([0-9]{{1,2}})", re.IGNORECASE)
-    return sample.all_are(
-        column.position, lambda text: (found := number.fullmatch(text)) and 1 <= int(found[1]) <= most
-    )
+    return bool(texts) and all((found := number.fullmatch(text)) and 1 <= int(found[1]) <= most for text in texts)
 
 
 def part_text(cells: list[str], columns: list[Column]) -> str:
@@ -90,7 +90,7 @@ def part_text(cells: list[str], columns: list[Column]) -> str:
     for column in columns:
         text = part_of_year(cells[column.position]) or cells[column.position]
         numbers[column.said["clock"]] = text.lstrip("QMWqmwuarteonhkdy ") or text
-    if not all(numbers.values()):
+    if any(cells[column.position].lower() in ("", *WHOLE_YEAR) for column in columns):
         return ""
     if len(numbers) > 1:
         return f"-{numbers['month']}-{numbers['day']}"

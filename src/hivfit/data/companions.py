@@ -1,6 +1,7 @@
 """The columns that go with a column of figures: its bounds, its error and its sample size."""
 
 import math
+import re
 from collections.abc import Iterable
 from statistics import median
 
@@ -12,6 +13,7 @@ from hivfit.data.subjects import is_disease, own_name
 from hivfit.data.units import INDICATOR_UNITS
 from hivfit.errors import suggest
 
+NUMBER = re.compile(r"(?:^-)?[0-9]+(?:\.[0-9]+)?")
 BOUNDS = ("lower", "upper", "interval")
 # A survey's standard error over a simple random sample's. Mistaking the unit changes it tenfold.
 DESIGN_FACTORS = 0.6, 3.0
@@ -60,15 +62,15 @@ def _stated_owner(column: Column, reading: Reading) -> Measure:
 
 
 def _may_have_bounds(column: Column, reading: Reading, sample: Sample) -> bool:
-    """Not if it lies outside all of them, as a latitude that stands between a prevalence and its bounds does."""
-    pairs = list(zip(reading.having("lower"), reading.having("upper"), strict=False))
-    return not pairs or any(
-        all(
-            (ends := _positive(row[item.position] for item in (lower, column, upper))) == sorted(ends)
-            for row in sample.rows
-        )
-        for lower, upper in pairs
-    )
+    """Not if it mostly lies outside all of them, as a latitude between a prevalence and its bounds does."""
+    pairs = [*zip(reading.having("lower"), reading.having("upper"), strict=False), *zip(reading.having("interval"))]
+
+    def outside(row: list[str], pair: tuple[Column, ...]) -> bool:
+        ends = [float(end) for item in pair for end in NUMBER.findall(row[item.position])]
+        own = NUMBER.fullmatch(row[column.position])
+        return len(ends) == 2 and own is not None and not ends[0] <= float(own[0]) <= ends[1]
+
+    return not pairs or any(2 * sum(outside(row, pair) for row in sample.rows) < len(sample.rows) for pair in pairs)
 
 
 def _owner(column: Column, measures: list[Measure], unused_stems: set[frozenset[str]]) -> Measure | None:

@@ -42,7 +42,7 @@ class FigureReader:
         size = figure.tested
         if "sample_size" in beside:
             tested = self.read(line, beside["sample_size"], False)
-            size = tested.value
+            size = tested.tested or tested.value
             if tested.censored:
                 self.notes.add("assumed", "a sample size such as <25 is its limit", line.place.line)
         if measure.positives and figure.value is not None and figure.tested is None:

@@ -14,9 +14,9 @@ from hivfit.data.options import Notes, TableSettings
 from hivfit.data.publishers import Publisher, publisher_of
 from hivfit.data.reading import Column, Reading
 from hivfit.data.roles import diseases_named, first_sight, settle_labels
-from hivfit.data.sample import Sample
+from hivfit.data.sample import Sample, lone_name
 from hivfit.data.subjects import own_name, subject
-from hivfit.data.titles import Context, context_of, indicator_title, part_labels
+from hivfit.data.titles import Context, context_of, footnote_unit, indicator_title, part_labels
 from hivfit.errors import Place
 from hivfit.files import shown
 
@@ -34,7 +34,9 @@ def find_tables(path: Path, book: Book, grid: Grid, settings: TableSettings, not
     """Those that have a column of figures. Blocks with the same header have the same reading."""
     blocks = find_blocks(grid.lines, settings.header, Place(shown(path)))
     margins = " ".join(cell for line in (*grid.lines[:MARGIN], *grid.lines[-MARGIN:]) for cell in line.cells[:3])
-    sheet = _Sheet(path, grid.sheet, len(book.grids) > 1, blocks, len({id(block.titles) for block in blocks}) > 1)
+    footnotes = "\n".join(map(lone_name, grid.lines[-MARGIN:])) if len(blocks) == 1 else ""
+    titled_apart = len({id(block.titles) for block in blocks}) > 1
+    sheet = _Sheet(path, grid.sheet, len(book.grids) > 1, blocks, titled_apart, footnotes)
     readings: dict[tuple[str, ...], tuple[list[Reading], list[str]]] = {}
     tables = []
     for block in blocks:
@@ -107,6 +109,7 @@ class _Sheet:
     one_of_several: bool
     blocks: list[Block]
     titled_apart: bool  # each block has a title of its own
+    footnotes: str
 
     def context(self, block: Block, reading: Reading, familiar: list[str]) -> Context:
         publisher, titles = reading.publisher, _titles(block, reading)
@@ -120,7 +123,7 @@ class _Sheet:
         shared = _titles(self.blocks[0], reading)[:-1] if own else titles
         names = [self.path.stem, self.name] if self.one_of_several else [self.name, self.path.stem]
         context = context_of(names, [*shared, *own.split("\n")[:-1]], familiar)
-        said = dict(context.said)
+        said = footnote_unit(self.footnotes) | context.said
         if publisher.name:
             said.pop("year", None)  # it is that of the download
         if self.one_of_several:

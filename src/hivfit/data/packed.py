@@ -10,8 +10,8 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-# Each is a total weight. Most tables are within the first, and so are never packed.
-LOOSE = 10_000
+# Each is a total weight. Packing starts early, so that a row costs the same in a table of any size worth timing.
+LOOSE = 1_000
 BLOCK = 128  # small, for a whole block is unpacked to reach one item
 MOST_UNPACKED = 1_000_000
 
@@ -79,7 +79,7 @@ class Packed[T](Sequence[T]):
 
 
 def _pack(items: list[Any]) -> bytes:
-    return zlib.compress(pickle.dumps(items, pickle.HIGHEST_PROTOCOL), 3)
+    return zlib.compress(pickle.dumps(items, pickle.HIGHEST_PROTOCOL), 1)
 
 
 def _unpack[T](block: list[T] | bytes) -> list[T]:

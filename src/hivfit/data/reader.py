@@ -65,10 +65,11 @@ def _read(path: Path, settings: TableSettings, notes: Notes) -> tuple[Packed[Obs
             found = read_projection(path, read_bytes(path, MOST_BYTES), settings, notes)
             numbered = as_replicates(found, len(found), True, notes) if settings.duplicates == "replicates" else found
             return without_repeats(numbered, len(found), settings, notes), []
-        records = Packed(_records(path, settings, notes, tables))
-        uniform = Uniform(records, path.stem, settings, notes)
+        uniform = Uniform(path.stem, settings, notes)
+        records = Packed(uniform.with_figures(_records(path, settings, notes, tables)))
         if not (rows := _distinct(records, uniform, settings, notes)):
-            raise Place(shown(path)).error("holds no figure that can be used. " + "; ".join(notes.lines()))
+            skipped = [line for line in notes.lines() if line.startswith("skipped")] or ["it has no rows"]
+            raise Place(shown(path)).error("holds no figure that can be used; " + "; ".join(skipped))
     except (Conflict, Doubt) as error:
         refusal = explained(error, tables) if isinstance(error, Conflict) else error
         raise refusal.with_entry(path, settings) if isinstance(refusal, Doubt) else refusal from None
@@ -133,7 +134,7 @@ def _distinct(records: Packed[Record], uniform: Uniform, settings: TableSettings
 
     def attempt(numbered: bool) -> Packed[Observation]:
         fresh = Notes()
-        rows = (uniform.observation(record, fresh) for record in records if record.figure.value is not None)
+        rows = (uniform.observation(record, fresh) for record in records)
         labelled = as_replicates(rows, len(records), bool(settings.duplicates), fresh) if numbered else rows
         kept = without_repeats(labelled, len(records), settings, fresh)
         notes.counts += fresh.counts

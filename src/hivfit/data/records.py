@@ -8,14 +8,13 @@ from hivfit.data.doubts import Doubt
 from hivfit.data.figure_labels import FigureLabels, names_another_cause
 from hivfit.data.figures import FigureReader, Record, with_end
 from hivfit.data.grid import Line
-from hivfit.data.labels import label_key
 from hivfit.data.layout import Table
 from hivfit.data.numbers import Figure, NumberReader, decimal_mark, is_figure
 from hivfit.data.options import Notes, TableSettings
 from hivfit.data.packed import Packed
 from hivfit.data.reading import Reading
 from hivfit.data.row_labels import RowLabels
-from hivfit.data.sample import filled_down, is_remark, lone_name
+from hivfit.data.sample import filled_down, is_remark, is_total, lone_name
 from hivfit.data.titles import Context, part_labels
 from hivfit.data.units import INDICATOR_UNITS, SMALL
 
@@ -117,7 +116,8 @@ class _Part:
         if (row := self.row_labels.of(cells)) is None:
             self.notes.add("skipped", UNUSED, line.place.line)
             return
-        if "" in (row.get("indicator"), row.get("year")) and label_key(line.filled[0]) == "total":
+        unlabelled = "" in (row.get("indicator"), row.get("year")) or row.get("year") == line.filled[0]
+        if unlabelled and is_total(line):
             self.notes.add("skipped", "a row of totals", line.place.line)
             return
         if section:

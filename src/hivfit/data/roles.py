@@ -1,7 +1,7 @@
 """Working out a reading, part one: the columns that label the rows."""
 
 import re
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from hivfit.data.ages import age_of
 from hivfit.data.cells import column_key
@@ -9,6 +9,7 @@ from hivfit.data.clocks import settle_times
 from hivfit.data.grid import Line
 from hivfit.data.headers import clock_of, heading
 from hivfit.data.labels import county_name, label_key
+from hivfit.data.numbers import is_figure
 from hivfit.data.observations import COLUMNS, OPTIONAL
 from hivfit.data.options import TableSettings
 from hivfit.data.phrases import YEAR, part_of_year, sex_of, unit_of
@@ -22,8 +23,11 @@ from hivfit.data.words import spaced, split, words_of
 
 SINGLE = (
     "country", "area", "destination", "population_group", "sex", "age", "survey", "indicator", "code", "cause",
-    "metric", "breakdown", "breakdown_kind", "statistic", "unit", "source_id", "first_age", "last_age",
+    "metric", "breakdown", "breakdown_kind", "statistic", "unit", "source_id", "first_age", "last_age", "multiplier",
 )  # fmt: skip
+WITH_INTERVAL = re.compile(
+    r" *[(\[] *(95 ?% *)?(CI|UI|CrI|range|(confidence|uncertainty) interval) *[)\]]", re.IGNORECASE
+)
 
 
 def first_sight(top: Line, publisher: Publisher, settings: TableSettings) -> list[Column]:
@@ -93,12 +97,16 @@ def diseases_named(reading: Reading, sample: Sample) -> list[str]:
     texts = reading.having("label", "population_group", "breakdown", "ignore")
     cells = {text: None for column in texts for text in sample.texts(column.position)[:1000]}
     named = [about.disease for about in headers if about.disease and not about.indicator]
-    return named + [text.lower() for text in cells if _is_disease(text)]
+    labels = {text: None for column in reading.having("label") for text in sample.texts(column.position)[:1000]}
+    phrases = (words for words in map(split, labels) if words_of("setting", "hiv").isdisjoint(words))
+    return [*named, *(text.lower() for text in cells if _is_disease(text)), *filter(is_disease, chain(*phrases))]
 
 
 def _by_cells(column: Column, reading: Reading, sample: Sample) -> None:
     at, open_role = column.position, column.role in ("", "label", "indicator", "metric")
     texts, numeric = set(sample.texts(at)), sample.is_numeric(at)
+    if not column.role and (rest := WITH_INTERVAL.sub("", column.header)) and sample.all_are(at, _has_estimate):
+        column.header = rest  # `Prevalence (95% CI)` over `5.0 (4.1-6.2)` is the figure itself
     if not column.role and reading.publisher.other_columns == "ignore":
         return None if re.match(YEAR, column.header) else column.ignore()
     if not column.header and (
@@ -118,6 +126,10 @@ def _by_cells(column: Column, reading: Reading, sample: Sample) -> None:
     elif texts and not numeric and _is_text(column, texts):
         column.role = "label" if column.header or not _after_figures(at, reading, sample) else "ignore"
     return None
+
+
+def _has_estimate(text: str) -> bool:
+    return text[0] not in "([" and is_figure(text)
 
 
 def _only_labels(reading: Reading, texts: set[str]) -> bool:

@@ -15,7 +15,7 @@ from hivfit.data.roles import statistic_of
 from hivfit.data.subjects import named_by, subject
 from hivfit.data.words import words_of
 
-OF_THE_INDICATOR = ("indicator", "unit", "guessed")
+POWERS = {"3": "thousands", "6": "millions"}  # of ten, as SDMX gives a multiplier
 
 
 @cache
@@ -42,6 +42,8 @@ class RowLabels:
         own = {role: cells[position] for role, position in self.roles.items()}
         if not own.get("unit", True):
             del own["unit"]
+        if (power := own.pop("multiplier", "").lower()) not in ("", "0", "units"):
+            own["unit"] = POWERS.get(power, power)
         if "first_age" in own:
             own["age"] = self._age(own.pop("first_age"), own.pop("last_age"))
         if "cause" in own:

@@ -20,6 +20,10 @@ def is_remark(line: Line) -> bool:
     return line.cells[0].startswith("#") or is_footnote(line)
 
 
+def is_total(line: Line) -> bool:
+    return line.filled[0].lower().removeprefix("grand ").strip(".:") == "total"
+
+
 def lone_name(line: Line) -> str:
     """The text of a row that has nothing else."""
     filled = line.filled
@@ -45,6 +49,8 @@ class Sample:
                 continue
             if name := lone_name(line):
                 self.opens_with_section, section = self.opens_with_section or not self.rows, name
+            elif is_total(line) and self.rows and re.search(YEAR, self.rows[-1][0]):
+                continue  # it would hide that the first column has years or dates
             elif any(map(is_figure, line.cells)) or len(line.filled) > 2:
                 self.rows.append([*line.cells[:width], *[""] * (width - len(line.cells)), section])
 

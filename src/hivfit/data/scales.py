@@ -66,6 +66,8 @@ class Scales:
             return name, unit
         if indicator not in INDICATOR_UNITS:
             return written, Unit(written)
+        if name == "scaled":
+            raise record.place.error(f"'{record.column}' is on a scale that hivfit does not know; rescale it")
         if name not in UNITS and not name.startswith("per_1"):
             raise record.place.error(f"unknown unit '{written}'" + suggest(name, UNITS))
         fitting = [other for other, its in UNITS.items() if its.uniform == INDICATOR_UNITS[indicator]]

@@ -136,6 +136,8 @@ def own_name(header: str) -> dict[str, str]:
     if (last := BRACKETS.search(header)) and last.start():
         inside = {name: value for name, value in meaning(last[1]).items() if name != "unit"}
         said |= {} if inside or "unit" in said or len(last[1]) > 20 else {"unit": last[1]}
+        if "/" in last[1] and "^" in last[1]:
+            said["unit"] = last[1]  # such as 10^6/L
         header = header[: last.start()] if inside or "unit" in said else header
     name = header
     if said.keys() - {"unit"}:

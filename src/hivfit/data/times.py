@@ -38,6 +38,7 @@ SPELLINGS = tuple(
         rf"{_NAME} ?(?:-|to) ?(?P<last>[a-z]{{3,9}}) {_YEAR}",
     )
 )
+SHORT_MONTH = re.compile(rf"{_NAME}[- ](?P<year>\d\d)", re.ASCII)
 COMPACT = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)?", re.ASCII)
 
 
@@ -73,6 +74,10 @@ def possible_dates(texts: Collection[str], clock: str) -> list[Dates]:
         if day_first or all(int(found["day"]) == int(found["month"]) for found in parts):
             return ["day_first"]
         return ["month_first"] if month_first else ["day_first", "month_first"]
+    if named := [found for text in texts if (found := SHORT_MONTH.fullmatch(text.lower()))]:
+        # `Mar-01`, `Mar-02` and `Mar-03` are days.
+        months, years = ({found[part] for found in named} for part in ("month", "year"))
+        return ["months"] if clock in ("month", "period") or len(months) > len(years) else []
     numbers = [text for text in texts if TIME.fullmatch(text) and len(text) != 4]  # years may stand among them
     if numbers and clock in ("date", "period", "month") and all(map(COMPACT.fullmatch, numbers)):
         return ["compact"]
@@ -100,7 +105,8 @@ def _time(text: str, dates: Dates | None) -> Time:
     if not text:
         return Time("")
     plain = " ".join(text.lower().replace("\N{EN DASH}", "-").split())
-    found = COMPACT.fullmatch(plain) if dates == "compact" else None
+    own = {"compact": COMPACT, "months": SHORT_MONTH}.get(dates or "")
+    found = own.fullmatch(plain) if own else None
     if not found and TIME.fullmatch(text) and math.isfinite(float(text)):
         return Time(f"{float(text):.12g}")
     if dates != "months" and SPAN.fullmatch(text):

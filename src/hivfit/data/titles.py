@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 from hivfit.data.ages import age_of
 from hivfit.data.labels import county_name
-from hivfit.data.phrases import YEAR, meaning, time_of
+from hivfit.data.phrases import YEAR, meaning, time_of, unit_of
 from hivfit.data.subjects import Subject, as_name, own_name, subject
-from hivfit.data.words import split, words_of
+from hivfit.data.words import patterns, split, words_of
 
 MOST_STRANGE = 1  # words that a title may have beside an indicator's own, such as the name of a study
 
@@ -67,6 +67,12 @@ def _names(about: Subject, known: set[str]) -> bool:
     if not about.possible or _other(about, known):
         return False
     return about.indicator.startswith("hiv_") or len(set(about.strange) - known) <= MOST_STRANGE
+
+
+def footnote_unit(footnotes: str) -> dict[str, str]:
+    """From a line such as `Figures are in thousands`."""
+    found = patterns("of_units")[""].search(footnotes.lower())
+    return {"unit": unit} if found and (unit := unit_of(found[0])) else {}
 
 
 def indicator_title(title: str) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """Figures as they were written, turned into observations with uniform units, ages and times."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from hivfit.data.ages import tidy_age
 from hivfit.data.cells import column_key
@@ -18,6 +18,7 @@ from hivfit.data.times import CLOCKS, MONTHS, Dates, is_date, possible_dates, ti
 from hivfit.data.units import Unit
 from hivfit.errors import Place
 
+MOST_TIMES = 100_000  # different ones, by which to tell how dates are written
 SPREADSHEET_DAYS = re.compile(r"[2-6][0-9]{4}")
 MANGLED_AGE = re.compile(rf"[0-9]+-({'|'.join(MONTHS)})|({'|'.join(MONTHS)})-[0-9]+", re.IGNORECASE)
 
@@ -25,22 +26,27 @@ MANGLED_AGE = re.compile(rf"[0-9]+-({'|'.join(MONTHS)})|({'|'.join(MONTHS)})-[0-
 class Uniform:
     """It sees all of a file's figures first, for one row's unit or date may be clear only from the others."""
 
-    def __init__(self, records: Iterable[Record], file_name: str, settings: TableSettings, notes: Notes) -> None:
-        self.file_name, self.scales = file_name, Scales(notes)
+    def __init__(self, file_name: str, settings: TableSettings, notes: Notes) -> None:
+        self.file_name, self.settings, self.notes, self.scales = file_name, settings, notes, Scales(notes)
         self.found: dict[str, dict[str, None]] = {}  # what each column turned out to hold
+        self.dates: dict[str, Dates | None] = {}
+
+    def with_figures(self, records: Iterable[Record]) -> Iterator[Record]:
+        """Those that have one. When the last has passed, the units and dates are settled."""
         times: dict[str, dict[str, Place]] = {}
         for record in records:
-            if record.figure.value is None:
-                what = "cells with no figure" if record.figure.lower is None else "cells with bounds and no estimate"
-                notes.add("skipped", what, record.place.line)
-            else:
-                self.scales.see(record)
             if (year := record.labels.get("year")) and not record.labels.get("date"):
                 seen = times.setdefault(record.labels.get("clock") or "year", {})
                 if len(seen) < MOST_TIMES:
                     seen.setdefault(year, record.place)
+            if record.figure.value is None:
+                what = "cells with no figure" if record.figure.lower is None else "cells with bounds and no estimate"
+                self.notes.add("skipped", what, record.place.line)
+            else:
+                self.scales.see(record)
+                yield record
         self.scales.settle()
-        self.dates = {clock: _dates(texts, clock, settings, notes) for clock, texts in times.items()}
+        self.dates = {clock: _dates(texts, clock, self.settings, self.notes) for clock, texts in times.items()}
 
     def observation(self, record: Record, notes: Notes) -> Observation:
         labels, figure, place = record.labels, record.figure, record.place
@@ -91,9 +97,6 @@ class Uniform:
         )
         check_range(observation)
         return observation
-
-
-MOST_TIMES = 100_000  # different ones, by which to tell how dates are written
 
 
 def _dates(texts: dict[str, Place], clock: str, settings: TableSettings, notes: Notes) -> Dates | None:

@@ -20,7 +20,10 @@ type Rows = Iterable[list[str]]
 
 OLE = b"\xd0\xcf\x11\xe0"
 STYLES, CONTENT = "xl/styles.xml", "content.xml"
-MOST_CONTENT_BYTES = 200_000_000  # calamine holds all of an OpenDocument file's cells at once
+# Calamine holds all of an OpenDocument file's cells at once.
+MOST_CONTENT_BYTES, MOST_ODS_CELLS = 150_000_000, 5_000_000
+ROW_OR_CELL = re.compile(rb"<table:(?:covered-)?table-(row|cell)((?: [^>]*)?)/?>")
+REPEATED = re.compile(rb"-repeated=.([0-9]+)")
 PERCENT = "\ufdd0"  # a noncharacter, which Unicode keeps for a program's own marks
 PERCENT_CELL = re.compile(rb'<table:table-cell\b[^>]*office:value-type="percentage"[^>]*>')
 
@@ -112,6 +115,23 @@ def _xlsx_sheets(raw: bytes, archive: zipfile.ZipFile, file: str) -> dict[str, R
     return {sheet.title: rows(sheet) for sheet in book}
 
 
+def _check_extent(content: bytes, file: str) -> None:
+    """A few bytes can repeat a row a million times, and calamine would lay out every cell up to the last filled one."""
+    cells = 0
+    for sheet in content.split(b"</table:table>"):
+        down = across = height = width = 0
+        for tag in ROW_OR_CELL.finditer(sheet):
+            count = int(found[1]) if (found := REPEATED.search(tag[2])) else 1
+            down, across = (down + count, 0) if tag[1] == b"row" else (down, across + count)
+            if b"value" in tag[2]:
+                height, width = down, max(width, across)
+        if (cells := cells + height * width) > MOST_ODS_CELLS:
+            raise Place(file).error(
+                f"a sheet of {height:,} rows and {width:,} columns passes the limit of {MOST_ODS_CELLS:,} cells; "
+                "clear any stray cell, or save it as CSV"
+            )
+
+
 def _ods_sheets(archive: zipfile.ZipFile, file: str) -> dict[str, Rows]:
     from python_calamine import CalamineWorkbook
 
@@ -130,6 +150,7 @@ def _ods_sheets(archive: zipfile.ZipFile, file: str) -> dict[str, Rows]:
             ]
 
     content = PERCENT_CELL.sub(as_text, read_member(archive, CONTENT, file, MOST_CONTENT_BYTES))
+    _check_extent(content, file)
     book = CalamineWorkbook.from_filelike(_with_part(archive, CONTENT, content, file))
     return {name: rows(name) for name in book.sheet_names}
 

@@ -31,6 +31,10 @@ BY_STAGE = {
     "AdultMortByCD4NoART": ("hiv_mortality_untreated", "per_year", 1, STAGES),
 }
 TAGS = (*COUNTS, *BY_STAGE, "SurvRate", "MigrRate", "MigrAgeDist", "IncidenceByFit", "IncidenceOptions")
+STALE = (
+    "the saved results do not follow the file's own incidence (`model: input`), so Spectrum would give others; "
+    "run the projection again and save it"
+)
 ASSUMED = {"kind": "assumption"}
 
 
@@ -53,7 +57,7 @@ def estimates(file: Projection, tables: dict[str, Tagged], years: range, notes: 
         sums = {name: table[:, TOTALS[given[0].age]].sum(axis=(0, 1)) for name, table in counts.items()}
         own = _ratios(sums, given[0].age).get("hiv_incidence")
         if own is not None and not np.allclose(own[1:], [row.value for row in given[1:]], rtol=0.05, atol=1e-5):
-            notes.add("recognised", "the saved results do not follow the incidence given to Spectrum (`model: input`)")
+            notes.add("recognised", STALE)
     yield from given
     yield from _demography(file, tables, years, counts.get("population"))
     yield from _natural_history(file, tables)
