@@ -45,16 +45,16 @@ def settle_times(reading: Reading, sample: Sample, settings: TableSettings) -> N
     named = sample.all_are(main.position, part_of_year)
     if not calendar and not settings.clock and (named or (settings.year and _is_part(main, sample))):
         calendar, others = True, times
-    # Where a fiscal year starts is known only for a known layout.
-    calendar = calendar and (main.said.get("clock") != "fiscal" or bool(reading.publisher.quarters_early))
+    elif main.said.get("clock") == "fiscal" and not reading.publisher.quarters_early:
+        calendar = False  # where a fiscal year starts is known only for a known layout
     parts = {column.said["clock"]: column for column in others if calendar and _is_part(column, sample)}
     used = next(
         (names for names in (("month", "day"), ("week",), ("month",), ("quarter",)) if set(names) <= set(parts)), ()
     )
     for column in others:
-        if column.said["clock"] in used or (named and column is main):
+        if any(column is parts[clock] for clock in used):
             column.role = "part"
-        elif column is not main:
+        elif column is not main or used:
             column.role = "label"
 
 

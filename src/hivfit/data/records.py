@@ -117,7 +117,7 @@ class _Part:
             self.notes.add("skipped", UNUSED, line.place.line)
             return
         unlabelled = "" in (row.get("indicator"), row.get("year")) or row.get("year") == line.filled[0]
-        if unlabelled and is_total(line):
+        if unlabelled and is_total(line) and not row.get("source_id"):
             self.notes.add("skipped", "a row of totals", line.place.line)
             return
         if section:
