@@ -1,7 +1,7 @@
 """How the time to read a table grows with its rows, and the memory that a file at the size limit takes.
 
     python benchmarks/tables.py                  growth, in about five minutes
-    python benchmarks/tables.py --limit LAYOUT   memory, in up to an hour
+    python benchmarks/tables.py --limit LAYOUT   memory, in about ten minutes
 
 The tables are synthetic. Each is read in a process of its own, and times are the processor's.
 """
@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import mean, median
 
 from hivfit.data.grid import MOST_BYTES
 from hivfit.data.reader import read_file
@@ -74,14 +75,18 @@ def cost(layout: str, size: int) -> tuple[int, float, float]:
 
 
 def growth(layout: str) -> bool:
-    costs = [
-        min(cost(layout, size) for _ in range(repeats)) for size, repeats in ((50_000, 5), (500_000, 3), (5_000_000, 1))
-    ]
-    ratios = []
-    for (few, short, _), (many, longer, _) in itertools.pairwise(costs):
-        ratios.append(10 * (longer / many) / (short / few))
-        print(f"{layout:8} {few:>8,} to {many:>8,} rows: {ratios[-1]:4.1f} times the time for ten times the rows")
-    return max(ratios) <= MOST_GROWTH
+    """The smaller file is read before and after the larger, so that a busy spell weighs on both."""
+    worst = 0.0
+    for size, repeats in ((50_000, 5), (400_000, 1)):
+        ratios = []
+        for _ in range(repeats):
+            before = [cost(layout, size) for _ in range(3)]
+            many, longer, _ = cost(layout, 10 * size)
+            small = before + [cost(layout, size) for _ in range(3)]
+            ratios.append(10 * (longer / many) / mean(seconds / rows for rows, seconds, _ in small))
+        print(f"{layout:8} {before[0][0]:>7,} to {many:>7,} rows: {median(ratios):4.1f} times as long per tenfold")
+        worst = max(worst, median(ratios))
+    return worst <= MOST_GROWTH
 
 
 def memory(layout: str) -> bool:

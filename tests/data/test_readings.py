@@ -34,6 +34,7 @@ def cells(write):
         "Anaemia prevalence among people with HIV (%)",
         "Cumulative HIV incidence (%)",
         "Monthly HIV incidence (%)",
+        "Prevalence - HIV/AIDS - Sex: Both - Age: All Ages (Rate)",
         "Non-AIDS deaths",
         "People not on ART",
     ],
@@ -83,6 +84,8 @@ def test_a_column_of_diseases_overrules_a_guess_but_not_a_header(cells):
         ("Date,Cases\nJan-20,4\nFeb-20,.\nMar-20,5\n", "date", [("2020-01",), ("2020-03",)]),
         ("Year,Month,Cases\n2020,2,4\n2020,Total,4\n", "date", [("2020-02",), ("",)]),
         ("Day,CD4 (x10^6/L)\n1,410\n", "value unit", [(410, "x10^6/L")]),
+        ("Year,Prevalence - HIV/AIDS - Sex: Both (Percent)\n2019,4\n", "indicator", [("hiv_prevalence",)]),
+        ("County,PLHIV 2019 Q1,PLHIV 2019 Q2\nEmbu,4,5\n", "date", [("2019-Q1",), ("2019-Q2",)]),
         ("Year,Month,Day,Cases\n2020,2,29,1\n", "date", [("2020-02-29",)]),
         ("Year,Epi week,Cases\n2020,53,1\nTotal,,1\n", "date", [("2020-W53",)]),
         ("PLHIV\nCounty,Interviewed,2017,2018\nEmbu,2021-03-04,5,6\n", "year value", [("2017", 5), ("2018", 6)]),
@@ -114,7 +117,13 @@ def test_what_carries_meaning_is_kept(cells, text, columns, expected):
 
 
 @pytest.mark.parametrize(
-    "text", ["Year,HIV prevalence per 200\n2019,4\n", "Year,PLHIV (x100)\n2019,4\n", "Date,Cases\nMar-01,4\nMar-02,5\n"]
+    "text",
+    [
+        "Year,HIV prevalence per 200\n2019,4\n",
+        "Year,PLHIV (x100)\n2019,4\n",
+        "Year,HIV prevalence (number)\n2019,42\n",
+        "Date,Cases\nMar-01,4\nMar-02,5\n",
+    ],
 )
 def test_a_scale_or_a_time_that_is_not_understood_is_refused(cells, text):
     with pytest.raises(InputError, match=r"t\.csv:2: "):

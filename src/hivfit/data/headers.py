@@ -1,12 +1,12 @@
 """What one header says, before its column's cells and its neighbours are looked at."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from hivfit.data.ages import age_of
 from hivfit.data.labels import county_name
-from hivfit.data.phrases import meaning, sex_of, time_of, without_labels
+from hivfit.data.phrases import YEAR, meaning, sex_of, time_of, without_labels
 from hivfit.data.subjects import subject
 from hivfit.data.times import CLOCKS
 from hivfit.data.words import patterns, spaced, split, words_of
@@ -14,6 +14,7 @@ from hivfit.data.words import patterns, spaced, split, words_of
 OTHER_LEVEL = re.compile(
     r"(?<![0-9.])(50|68|80|89|90|99) ?(%|ci|ui)|\b(ci|ui|lower|upper) ?(50|68|80|89|90|99)\b(?! ?[-+])"
 )
+QUARTER = re.compile(r"(?<![A-Za-z])[Qq][1-4](?![0-9A-Za-z])")
 QUANTILES = {"lower": r"(?<![0-9.])(2[. ]5(?![0-9])|0?\.?025\b)", "upper": r"(?<![0-9.])(97[. ]5|0?\.?975)(?![0-9])"}
 CLOCK_WORDS = {word: clock for clock in CLOCKS for word in (clock, clock + "s")}
 CLOCK_WORDS |= {"d": "day", "h": "hour", "hr": "hour", "hrs": "hour", "min": "minute", "s": "second", "wk": "week"}
@@ -35,6 +36,9 @@ class Heading:
 def heading(header: str) -> Heading:
     if said := time_of(header):
         return Heading("bare", said)
+    if (quarter := QUARTER.search(header)) and re.search(YEAR, header):
+        whole = heading(QUARTER.sub(" ", header))
+        return whole if whole.kind == "other" else replace(whole, said=whole.said | {"part": quarter[0].upper()})
     role, rest = _companion(header)
     about, said = subject(rest), dict(meaning(header))
     said |= about.whom

@@ -12,7 +12,7 @@ from typing import Any
 
 # Each is a total weight. Packing starts early, so that a row costs the same in a table of any size worth timing.
 LOOSE = 1_000
-BLOCK = 128  # small, for a whole block is unpacked to reach one item
+BLOCK = 256  # small, for a whole block is unpacked to reach one item
 MOST_UNPACKED = 1_000_000
 
 
@@ -79,7 +79,7 @@ class Packed[T](Sequence[T]):
 
 
 def _pack(items: list[Any]) -> bytes:
-    return zlib.compress(pickle.dumps(items, pickle.HIGHEST_PROTOCOL), 1)
+    return zlib.compress(pickle.dumps(items, pickle.HIGHEST_PROTOCOL), 3)
 
 
 def _unpack[T](block: list[T] | bytes) -> list[T]:

@@ -134,9 +134,11 @@ def _distinct(records: Packed[Record], uniform: Uniform, settings: TableSettings
 
     def attempt(numbered: bool) -> Packed[Observation]:
         fresh = Notes()
-        rows = (uniform.observation(record, fresh) for record in records)
-        labelled = as_replicates(rows, len(records), bool(settings.duplicates), fresh) if numbered else rows
-        kept = without_repeats(labelled, len(records), settings, fresh)
+        # The records are freed on the way, unless a second attempt may need them.
+        count, last = len(records), numbered or not uniform.may_be_experimental
+        rows = (uniform.observation(record, fresh) for record in (records.drain() if last else records))
+        labelled = as_replicates(rows, count, bool(settings.duplicates), fresh) if numbered else rows
+        kept = without_repeats(labelled, count, settings, fresh)
         notes.counts += fresh.counts
         notes.first_lines |= fresh.first_lines
         return kept

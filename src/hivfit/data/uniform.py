@@ -15,7 +15,7 @@ from hivfit.data.phrases import sex_of
 from hivfit.data.reading import STANDARD
 from hivfit.data.scales import Scales
 from hivfit.data.times import CLOCKS, MONTHS, Dates, is_date, possible_dates, tidy_time
-from hivfit.data.units import Unit
+from hivfit.data.units import INDICATOR_UNITS, Unit
 from hivfit.errors import Place
 
 MOST_TIMES = 100_000  # different ones, by which to tell how dates are written
@@ -30,6 +30,7 @@ class Uniform:
         self.file_name, self.settings, self.notes, self.scales = file_name, settings, notes, Scales(notes)
         self.found: dict[str, dict[str, None]] = {}  # what each column turned out to hold
         self.dates: dict[str, Dates | None] = {}
+        self.may_be_experimental = False
 
     def with_figures(self, records: Iterable[Record]) -> Iterator[Record]:
         """Those that have one. When the last has passed, the units and dates are settled."""
@@ -44,6 +45,7 @@ class Uniform:
                 self.notes.add("skipped", what, record.place.line)
             else:
                 self.scales.see(record)
+                self.may_be_experimental |= record.labels["indicator"] not in INDICATOR_UNITS
                 yield record
         self.scales.settle()
         self.dates = {clock: _dates(texts, clock, self.settings, self.notes) for clock, texts in times.items()}

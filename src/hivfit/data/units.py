@@ -51,7 +51,7 @@ def unit_for(name: str, indicator: str) -> Unit | None:
     """None if the indicator cannot be in that unit, or if hivfit does not know it."""
     needed, unit = INDICATOR_UNITS.get(indicator), UNITS.get(name)
     if per := PER.fullmatch(name):
-        share = needed == "proportion" or (not needed and "prevalence" in indicator)
+        share = needed == "proportion" or (not needed and "prevalen" in indicator)
         rate = needed or per[2] or patterns("rate")[""].search(indicator)
         if (
             not needed
