@@ -1,15 +1,19 @@
 """A posterior with several peaks: each is sampled apart, weighed by its mass, and the draws are mixed.
 
 Each run answers for the region where its transport gives the highest density, so nothing counts twice even if its
-chains sometimes cross to another peak. Masses are by bridge sampling (Meng and Wong 1996).
+chains sometimes cross to another peak. Masses are by bridge sampling (Meng and Wong 1996). Runs whose draws are alike
+have found one peak, whichever they started on.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, logsumexp, softmax
 
 from hivfit.fit.convergence import convergence
@@ -21,6 +25,7 @@ SCREENING_DRAWS, BRIDGE_DRAWS = 500, 1500  # of each kind; the second for each c
 LEAST_SHARE = 1e-4  # a peak that seems to hold less is not sampled
 MATTERS = 0.005  # a peak with this share must have converged
 MOST_ERROR = 0.02  # of a share
+SAME_PEAK = 0.7  # the least overlap of two runs; it is 1 for the same distribution, and 0 for peaks far apart
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,14 @@ class PeakRun:
         return _bridge(
             _log_ratios(self.target, draws), _log_ratios(self.target, generator.standard_normal(draws.shape))
         )
+
+
+class Merged(NamedTuple):
+    trace: xr.DataTree
+    runs: Sequence[PeakRun]  # those that were used
+    run_shares: list[float]
+    peak_shares: list[float]
+    faults: list[str]  # what stands against trusting it
 
 
 def _log_ratios(target: Target, points: np.ndarray) -> np.ndarray:
@@ -85,8 +98,18 @@ def is_missed(laplace: Transport, runs: Sequence[PeakRun], generator: np.random.
     return True
 
 
-def merged(runs: Sequence[PeakRun], generator: np.random.Generator) -> tuple[xr.DataTree, list[float], list[str]]:
-    """One trace, each peak's share of it, and what stands against trusting it."""
+def peaks_of(runs: Sequence[PeakRun]) -> np.ndarray:
+    """Which peak each run has sampled, counted from 0. Chains that start on a minor one may slide to another's."""
+    overlap = np.zeros((len(runs), len(runs)))
+    for j, k in itertools.combinations(range(len(runs)), 2):
+        pair = runs[j].target.transport, runs[k].target.transport
+        overlap[j, k] = 1 - abs(_owners(pair, runs[j].scores).mean() - _owners(pair, runs[k].scores).mean())
+    return np.asarray(connected_components(overlap > SAME_PEAK, directed=False)[1])
+
+
+def merged(runs: Sequence[PeakRun], generator: np.random.Generator) -> Merged:
+    if len(runs) == 1:
+        return Merged(runs[0].trace, runs, [1.0], [1.0], [])
     transports, chains = [run.target.transport for run in runs], len(runs[0].points)
     inside = [(_owners(transports, run.scores) == k).reshape(chains, -1) for k, run in enumerate(runs)]
     log_masses = np.empty((chains, len(runs)))
@@ -98,38 +121,50 @@ def merged(runs: Sequence[PeakRun], generator: np.random.Generator) -> tuple[xr.
             _log_ratios(target, draws), np.where(own, _log_ratios(target, proposals), -np.inf)
         )
 
-    faults, usable = [], np.isfinite(log_masses).all(axis=0)
+    faults, usable, peaks = [], np.isfinite(log_masses).all(axis=0), peaks_of(runs)
+    for k in np.flatnonzero(~usable & np.isin(peaks, peaks[usable])).tolist():
+        # Another run's transport fits the same peak better everywhere.
+        return merged([*runs[:k], *runs[k + 1 :]], generator)
+    members = np.eye(peaks.max() + 1)[peaks]
     if not usable.all():
         faults.append("a chain never stayed on the peak that it was to sample: use priors to fit each peak apart")
         if not usable.any():
-            return runs[0].trace, [1.0] + [0.0] * (len(runs) - 1), faults
+            return Merged(runs[0].trace, runs, [1.0] + [0.0] * (len(runs) - 1), members[0].tolist(), faults)
     log_masses[:, ~usable] = -np.inf
     shares = softmax(log_masses.mean(axis=0))
     if (error := softmax(log_masses, axis=1).std(axis=0, ddof=1).max() / np.sqrt(chains)) > MOST_ERROR:
         faults.append(f"the peaks' shares are uncertain by {error:.0%}: raise 'draws'")
     for k in np.flatnonzero(shares > MATTERS).tolist():
-        length = inside[k].sum(axis=1).min()
+        length, attributes = inside[k].sum(axis=1).min(), runs[k].trace.attrs
+        # Its region is then an arbitrary part of a peak, and is sampled well if the whole is.
+        if (peaks == peaks[k]).sum() > 1 and convergence(runs[k].points, attributes).converged:
+            continue
         own = np.array([run_points[kept][:length] for run_points, kept in zip(runs[k].points, inside[k], strict=True)])
-        faults += [f"on peak {k + 1}, {fault}" for fault in convergence(own, runs[k].trace.attrs).faults]
-    return _mixed(runs, inside, shares, generator), shares.tolist(), faults
+        faults += [f"on peak {peaks[k] + 1}, {fault}" for fault in convergence(own, attributes).faults]
+    trace = _mixed(runs, inside, shares, peaks, generator)
+    return Merged(trace, runs, shares.tolist(), (shares @ members).tolist(), faults)
 
 
 def _mixed(
-    runs: Sequence[PeakRun], inside: Sequence[np.ndarray], shares: np.ndarray, generator: np.random.Generator
+    runs: Sequence[PeakRun],
+    inside: Sequence[np.ndarray],
+    shares: np.ndarray,
+    peaks: np.ndarray,
+    generator: np.random.Generator,
 ) -> xr.DataTree:
     tree = max(runs, key=lambda run: run.points.shape[1]).trace.copy(deep=True)
     chains, length = tree["posterior/scores"].shape[:2]
-    peaks = np.empty((chains, length), dtype=int)
+    sources = np.empty((chains, length), dtype=int)
     for chain in range(chains):
         evenly = (np.arange(length) + generator.random()) / length
-        peaks[chain] = generator.permutation(np.searchsorted(np.cumsum(shares)[:-1], evenly))
-        for k in np.unique(peaks[chain]):
-            places, own = np.flatnonzero(peaks[chain] == k), np.flatnonzero(inside[k][chain])
+        sources[chain] = generator.permutation(np.searchsorted(np.cumsum(shares)[:-1], evenly))
+        for k in np.unique(sources[chain]):
+            places, own = np.flatnonzero(sources[chain] == k), np.flatnonzero(inside[k][chain])
             chosen = own[np.linspace(0, len(own) - 1, len(places)).round().astype(int)]
             for group in ("posterior", "sample_stats"):
                 for name, array in tree[group].data_vars.items():
                     array.values[chain, places] = np.asarray(runs[k].trace[group][str(name)])[chain, chosen]
-    tree["sample_stats/peak"] = xr.DataArray(peaks + 1, dims=("chain", "draw"))
+    tree["sample_stats/peak"] = xr.DataArray(peaks[sources] + 1, dims=("chain", "draw"))
     counted = [run for run, share in zip(runs, shares, strict=True) if share > MATTERS]
     tree.attrs.update({name: sum(run.trace.attrs[name] for run in counted) for name in ("divergences", "draws_made")})
     tree.attrs["sampling_seconds"] = sum(run.trace.attrs["sampling_seconds"] for run in runs)

@@ -17,7 +17,7 @@ from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.failures import failed_solves
 from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
-from hivfit.fit.peaks import MOST_PEAKS, PeakRun, is_missed, merged
+from hivfit.fit.peaks import MOST_PEAKS, PeakRun, is_missed, merged, peaks_of
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
 from hivfit.fit.transport import Transport, densities, scores_of
@@ -59,15 +59,15 @@ def sample(
         coordinates = Coordinates(problem, other)
         if not is_missed(coordinates.first, runs, generator):
             continue
-        if len(runs) == MOST_PEAKS:
+        if peaks_of(runs).max() + 1 == MOST_PEAKS:
             faults.append(f"the posterior has more than {MOST_PEAKS} peaks: use priors to rule some out")
             break
         say(f"the searches found another peak, so sampling that too ({len(runs) + 1})")
         runs.append(_sample_peak(coordinates, settings, (seed + number) % 2**32, cores, say))
         if is_missed(coordinates.first, runs, generator):
             faults.append("the chains would not stay on a second peak: use priors to fit each peak apart")
-    trace, shares, more = merged(runs, generator) if len(runs) > 1 else (runs[0].trace, [1.0], [])
-    failures, cutting, warnings = failed_solves(runs, shares, generator)
+    trace, used, run_shares, shares, more = merged(runs, generator)
+    failures, cutting, warnings = failed_solves(used, run_shares, generator)
     found = {"peaks": shares, "failures": failures, "faults": faults + more + cutting, "warnings": warnings}
     trace.attrs.update({name: json.dumps(value) for name, value in found.items()})
     return trace
