@@ -1,5 +1,7 @@
 """Rows that find their own strata, and inputs by stratum and time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -8,7 +10,10 @@ from support import POSITIVE, assert_right_gradient, row
 from hivfit import InputError
 from hivfit.analyse.predictive import predict
 from hivfit.fit.problem import Problem
+from hivfit.model.bounds import all_bounds, shares_within
+from hivfit.model.expression import Sum
 from hivfit.model.load import load_model
+from hivfit.model.structure import Dimension
 from hivfit.solve.system import System
 
 AGES = ["15-19", "20-24", "25-34", "35+"]
@@ -158,3 +163,123 @@ def test_counts_that_do_not_fill_a_group_are_refused(write, left_out):
     rows = [item for item in COUNTED if item.age not in left_out]
     with pytest.raises(InputError, match=":6: input 'people' has no row for exactly female"):
         load_model(write(DEMOGRAPHY), observations=[*rows, *DYING])
+
+
+PLAIN = """
+dimensions: {DIMENSION: {indices: [a, b], labels: LABELS}}
+inputs: {"n[a]": {values: [100, 200, 700]}}
+compartments: {"I[a]": [10, 20, 40]}
+define: {"N[a]": "I[a] + n[a]", "share[b]": "I[b] / N[b]"}
+flows: {leave: {from: "I[a]", per_head: "0 / N[a]"}}
+observe: [{output: "FORMULA", data: {indicator: y}, LIKELIHOOD}]
+"""
+
+
+def plain(write, rows, labels="[0-14, 15-49, 50+]", name="age", formula="I[a]", likelihood="likelihood: normal, sd: 1"):
+    text = PLAIN.replace("DIMENSION", name).replace("LABELS", labels).replace("FORMULA", formula)
+    path = write(text.replace("LIKELIHOOD", likelihood))
+    return load_model(path, fitted=True, observations=rows, needs_priors=False)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("<5", "5-14", ">14"),
+        ("<=4", "5-14", ">15"),
+        ("under 5", "5 to 14 years", "15 and over"),
+        ("0_4", "5_14", "15plus"),
+        ("0-5", "5-15", ">15"),
+    ],
+)
+def test_labels_have_the_same_bounds_however_they_are_spelt(labels):
+    assert all_bounds(labels) == ((0, 5), (5, 15), (15, np.inf))
+
+
+@pytest.mark.parametrize(
+    ("labels", "text", "shares"),
+    [
+        (("0-1", "1-2", "2-3"), "0-2", (1, 1, 0)),
+        (("15-20", "20-25", "25-30"), "15-24", (1, 1, 0)),
+        (("15-19", "20-24", "25-29"), "15-20", (1, 0.2, 0)),
+        (("13", "14", "15"), ">14", (0, 0, 1)),
+        (("0-4", "5-10", "10-15"), "0-9", None),
+    ],
+)
+def test_a_range_is_read_as_the_labels_are_written(labels, text, shares):
+    assert shares_within(Dimension("age", labels), text) == shares
+
+
+@pytest.mark.parametrize(
+    ("formula", "likelihood"),
+    [
+        *(
+            (formula, "likelihood: normal, sd: 1")
+            for formula in (
+                "over_year(I[a] / N[a])",
+                "100 * share[a]",
+                "min(1, I[a] / N[a])",
+                "if(t > 0, I[a] / N[a], 0)",
+                "exp(-I[a])",
+                "n[a] * I[a] / N[a]",
+            )
+        ),
+        ("1e5 * I[a] / N[a]", "likelihood: poisson"),
+    ],
+)
+def test_what_may_be_no_count_is_not_added_up_unasked(write, formula, likelihood):
+    with pytest.raises(InputError, match="not plain how those combine"):
+        plain(write, [row(1, 1, age="0-49")], formula=formula, likelihood=likelihood)
+
+
+@pytest.mark.parametrize("formula", ["0.4 * over_year(leave[a])", "share[a] * N[a] + 1", "if(t > 0, I[a], 0)"])
+def test_what_is_plainly_a_count_is_added_up(write, formula):
+    assert isinstance(plain(write, [row(1, 1, age="0-49")], formula=formula).outputs[-1].value, Sum)
+
+
+def test_replicates_are_not_stages_and_other_columns_are_not_passed_over(write):
+    def strata(column, texts, more=""):
+        rows = [row(1, 1, labels=((column, text),)) for text in texts]
+        return plain(write, rows, "[1, 2, 3]", "stage", likelihood=f"likelihood: poisson{more}").observed[0].strata
+
+    assert strata("replicate", "12") == ("all", "all")
+    assert strata("stage", "12") == strata("phase", "12", ", by: {stage: phase}") == ("1", "2")
+    assert strata("stage", ["All stages"]) == ("All stages",)
+    for texts in ("12", ["early", "late"]):
+        with pytest.raises(InputError, match=r"by: \{stage: phase"):
+            strata("phase", texts)
+
+
+@pytest.mark.parametrize(("name", "by"), [("Sex", ""), ("group", ", by: {group: SEX}"), ("Risk", "")])
+def test_totals_are_set_aside_however_their_column_is_spelt(write, name, by):
+    texts = ("female", "male", "both")
+    rows = [row(1, 1, labels=(("risk", text),)) if name == "Risk" else row(1, 1, sex=text) for text in texts]
+    fitted, totals = plain(write, rows, "[female, male, other]", name, likelihood=f"likelihood: poisson{by}").observed
+    assert (fitted.strata, totals.strata, totals.fitted) == (("female", "male"), ("all",), False)
+
+
+def test_counts_by_sex_need_a_model_with_sexes(write):
+    rows = [row(1, 1, unit="persons", sex=sex, age="0-14") for sex in ("female", "male")]
+    with pytest.raises(InputError, match="count each sex apart"):
+        plain(write, rows)
+    model = plain(write, [replace(item, age="") for item in rows], "[Girls, Boys, Others]", "child")
+    assert model.observed[0].strata == ("Girls", "Boys")
+
+
+def test_groups_over_dimensions_with_the_same_labels_stay_apart(write):
+    text = """
+        dimensions: {town: {indices: [i, j], labels: [north, south]}}
+        inputs: {"n[i, j]": {values: [[1, 2], [4, 8]]}}
+        compartments: {"x[i, j]": "n[i, j]"}
+        flows: [{to: "x[i, j]", rate: 0}]
+        observe: [{output: "x[i, j]", data: {indicator: y}, likelihood: poisson, by: {i: area, j: destination}}]"""
+    rows = [row(1, 2, area="north"), row(2, 7, destination="north")]
+    problem = Problem(load_model(write(text), fitted=True, observations=rows, needs_priors=False))
+    assert problem.log_likelihood(problem.system.defaults) == pytest.approx(stats.poisson.logpmf([2, 7], [3, 5]).sum())
+
+
+def test_a_site_has_one_effect_however_it_is_spelt(write):
+    rows = [
+        row(time, 1, age="50+", labels=(("clinic", name),)) for time, name in enumerate(["St Mary", "st. mary", "B"])
+    ]
+    model = plain(write, rows, likelihood="likelihood: poisson, site_effect: {sd: 1, by: clinic}")
+    assert model.observed[0].sites.labels == ("B", "St Mary")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from functools import cache
 
+from hivfit.data.ages import age_of
 from hivfit.data.labels import by_key, label_key
 from hivfit.errors import Place, suggest
 from hivfit.model.expression import OfLabel
@@ -14,38 +15,54 @@ from hivfit.model.structure import Dimension
 FIGURE = r"(\d+(?:\.\d+)?)"
 RANGE = re.compile(rf"{FIGURE}(?:(?:-|\N{{EN DASH}}|to){FIGURE})?")
 FROM = re.compile(rf"{FIGURE}\+|(?:>=?|\N{{GREATER-THAN OR EQUAL TO}}){FIGURE}")
+ABOVE = re.compile(r">\s*\d+")
 BELOW = re.compile(rf"<{FIGURE}")
+UP_TO = re.compile(r"^(?:<=|\N{LESS-THAN OR EQUAL TO})")
 
 type Bounds = tuple[float, float]
 
 
 def bounds_of(label: str, whole: bool = True) -> Bounds | None:
     """From the first up to, but not including, the second. In `whole` units, 15-19 ends at 20."""
-    text = label.replace(" ", "")
-    if parts := RANGE.fullmatch(text):
-        lower, upper = float(parts[1]), float(parts[2] or parts[1]) + (whole and "." not in text)
-        return (lower, upper) if lower < upper else None
-    if parts := FROM.fullmatch(text):
-        return float(parts[1] or parts[2]), math.inf
-    return (0.0, float(parts[1])) if (parts := BELOW.fullmatch(text)) else None
+    for text in (UP_TO.sub("0-", label.replace(" ", "")), age_of(label) or ""):
+        if parts := RANGE.fullmatch(text):
+            lower, upper = float(parts[1]), float(parts[2] or parts[1]) + (whole and "." not in text)
+            return (lower, upper) if lower < upper else None
+        if parts := FROM.fullmatch(text):
+            return float(parts[1] or parts[2]), math.inf
+        if parts := BELOW.fullmatch(text):
+            return 0.0, float(parts[1])
+    return None
 
 
 @cache
+def _in_units(labels: tuple[str, ...], whole: bool) -> tuple[Bounds, ...] | None:
+    found = [bounds for label in labels if (bounds := bounds_of(label, whole))]
+    if len(found) < len(labels):
+        return None
+    if whole:
+        found = [_after(label, bounds, found) for label, bounds in zip(labels, found, strict=True)]
+    gaps = [later[0] - earlier[1] for earlier, later in itertools.pairwise(sorted(found))]
+    # 0-4, 5-10 and 10-15 mix the two ways of writing, and would leave out the age 4.
+    return None if any(gap < 0 or (gap == 1 and not whole) for gap in gaps) else tuple(found)
+
+
+def _after(text: str, bounds: Bounds, groups: Sequence[Bounds]) -> Bounds:
+    """`>14` begins at 15 where a group ends with 14, while `>50` beside 15-49 begins at 50."""
+    lower, upper = bounds
+    return (lower + 1, upper) if ABOVE.fullmatch(text) and any(end == lower + 1 for _, end in groups) else bounds
+
+
 def all_bounds(labels: tuple[str, ...]) -> tuple[Bounds, ...] | None:
     """None unless all are ranges that do not overlap. 15-20 beside 20-25 ends at 20."""
-    for whole in (True, False):
-        found = [bounds for label in labels if (bounds := bounds_of(label, whole))]
-        ordered = sorted(found)
-        if len(found) == len(labels) and all(a[1] <= b[0] for a, b in itertools.pairwise(ordered)):
-            return tuple(found)
-    return None
+    return _in_units(labels, True) or _in_units(labels, False)
 
 
 def shares_within(dimension: Dimension, text: str) -> tuple[float, ...] | None:
     """How much of each label lies in the label or range `text`; None if it is neither. Part of an open one is NaN."""
     if label := by_key(dimension.labels).get(label_key(text)):
         return tuple(float(other == label) for other in dimension.labels)
-    if not ((groups := all_bounds(dimension.labels)) and (wanted := _wanted(groups, text))):
+    if not ((groups := all_bounds(dimension.labels)) and (wanted := _wanted(dimension.labels, text))):
         return None
     overlaps = [(max(lower, wanted[0]), min(upper, wanted[1])) for lower, upper in groups]
     return tuple(
@@ -58,17 +75,18 @@ def reaches_beyond(dimension: Dimension, text: str) -> bool:
     """Whether a range holds anything that no label does."""
     if label_key(text) in by_key(dimension.labels) or not (groups := all_bounds(dimension.labels)):
         return False
-    reached, end = _wanted(groups, text) or (0.0, 0.0)
+    reached, end = _wanted(dimension.labels, text) or (0.0, 0.0)
     for lower, upper in sorted(groups):
         reached = upper if lower <= reached < upper else reached
     return reached < end
 
 
-def _wanted(groups: Sequence[Bounds], text: str) -> Bounds | None:
-    """Where the labels touch, as 15-20 and 20-25 do, so may the range."""
+def _wanted(labels: tuple[str, ...], text: str) -> Bounds | None:
+    """A range is read as the labels are written: only where they touch, as 15-20 and 20-25 do, may it stop short."""
     whole, touching = bounds_of(text), bounds_of(text, whole=False)
-    ends = {upper for _, upper in groups}
-    return touching if whole and touching and whole[1] not in ends and touching[1] in ends else whole
+    if groups := _in_units(labels, True):
+        return whole and _after(text, whole, groups)
+    return touching if touching and any(touching[1] == end for _, end in all_bounds(labels) or ()) else whole
 
 
 def values_of(node: OfLabel, dimension: Dimension, place: Place) -> tuple[float, ...]:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-from hivfit.data.labels import by_key, label_key
+from hivfit.data.cells import column_key
+from hivfit.data.labels import label_key
 from hivfit.data.observations import Observation
+from hivfit.data.phrases import sex_of
 from hivfit.model.bounds import shares_within
 from hivfit.model.structure import EVERYONE, Dimension
 
 WHOLE = ("", "both", EVERYONE, "total", "allages")
-SEXES = {"female": ("female", "females", "women", "woman", "f"), "male": ("male", "males", "men", "man", "m")}
 STANDARD = ("area", "sex", "age", "population_group", "country")
 
 
@@ -20,9 +21,10 @@ def shares_of(dimension: Dimension, text: str, renamed: Mapping[str, str] = {}) 
 
 @cache
 def _shares(dimension: Dimension, text: str) -> tuple[float, ...] | None:
-    known = by_key(dimension.labels)
-    spelling = next((known[word] for word in SEXES.get(text, ()) if word in known), text)
-    return shares_within(dimension, spelling) or ((1.0,) * len(dimension.labels) if is_whole(text) else None)
+    alike = [label for label in dimension.labels if sex_of(label) == sex_of(text) in ("female", "male")]
+    everyone = is_whole(text) or label_key(text).removesuffix("s") == label_key(f"all {dimension.name}")
+    shares = shares_within(dimension, alike[0] if len(alike) == 1 else text)
+    return shares or ((1.0,) * len(dimension.labels) if everyone else None)
 
 
 def is_whole(text: str) -> bool:
@@ -30,9 +32,18 @@ def is_whole(text: str) -> bool:
 
 
 def column_for(dimension: Dimension, rows: Sequence[Observation], renamed: Mapping[str, str] = {}) -> str | None:
-    """The column of its own name; or else one that holds its labels."""
-    for column in dict.fromkeys((dimension.name, *STANDARD, *(name for row in rows for name, _ in row.labels))):
+    """The column of its own name; or else one that holds its labels.
+
+    Plain numbers tell nothing unless they are ages: replicate 2 is not stage 2.
+    """
+    own = column_key(dimension.name)
+    for column in dict.fromkeys((own, *STANDARD, *(name for row in rows for name, _ in row.labels))):
         texts = [text for text in {row.label(column) or "" for row in rows} if not is_whole(text)]
-        if any(column == dimension.name or any(shares_of(dimension, text, renamed) or ()) for text in texts):
+        telling = [text for text in texts if column == "age" or not text.isdigit() or label_key(text) in renamed]
+        if (texts and column == own) or holds_labels(dimension, telling, renamed):
             return column
     return None
+
+
+def holds_labels(dimension: Dimension, texts: Sequence[str], renamed: Mapping[str, str] = {}) -> bool:
+    return any(any(shares_of(dimension, text, renamed) or ()) for text in texts if not is_whole(text))

@@ -1,10 +1,10 @@
 """An indexed output over groups of its strata: a sum for counts, and a ratio of sums for shares and rates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Name, Sum, call, calls, children, free_indices, walk
-from hivfit.model.structure import Definition, Model
+from hivfit.model.expression import Call, Expression, Name, Number, Sum, call, calls, children, free_indices
+from hivfit.model.structure import Definition, Flow, Model
 from hivfit.model.time_lines import spelt_out
 
 
@@ -12,6 +12,7 @@ from hivfit.model.time_lines import spelt_out
 class Pool:
     model: Model
     member: Callable[[str], Expression]  # for an index: 1 where its label belongs to the group
+    _degrees: dict[str, int] = field(default_factory=dict)
 
     def total(self, node: Expression) -> Expression:
         for index in reversed(free_indices(node)):
@@ -62,9 +63,37 @@ class Pool:
 
     def is_count(self, node: Expression) -> bool:
         """Whether it is plainly made by adding and scaling compartments and flows."""
-        node = spelt_out(self.model, node)
-        named = self.model.quantities.get(node.name) if isinstance(node, Name) else None
-        if isinstance(named, Definition):
-            return self.is_count(named.value)
-        curved = any(calls(part, "log", "sqrt", "logit", "^") and self.model.uses_state(part) for part in walk(node))
-        return self.model.uses_state(node) and not curved and not self.divides(node)
+        return self._degree(node) > 0
+
+    def is_weighted(self, node: Expression) -> bool:
+        """Whether a factor differs among the strata and is no part of the solution, as a population's size may be."""
+        if calls(node := spelt_out(self.model, node), "*", "/"):
+            return any(map(self.is_weighted, children(node)[: 1 + calls(node, "*")]))
+        return bool(free_indices(node)) and not self.model.uses_state(node)
+
+    def _degree(self, node: Expression) -> int:
+        """The counts that it multiplies, less the factors that it divides by and that may be counts."""
+        match node:
+            case Name(name) if isinstance(named := self.model.quantities.get(name), Definition):
+                if name not in self._degrees:
+                    self._degrees[name] = 1 if isinstance(named, Flow) else self._degree(named.value)
+                return self._degrees[name]
+            case Name():
+                return int(self.model.uses_state(node))
+            case Sum(_, part) | Call("negate" | "over_year", (part, *_)) | Call("choose", (_, part)):
+                return self._degree(part)
+            case Call("*", (left, right)):
+                return self._degree(left) + self._degree(right)
+            case Call("/", (top, bottom)):
+                return self._degree(top) - self._divisors(bottom)
+            case Call("^", (base, Call("negate", (Number(),)))):
+                return -self._divisors(base)
+            case Call("+" | "-" | "min" | "max", parts) | Call("if", (_, *parts)):
+                varying = [part for part in parts if self.model.uses_state(part)]
+                return min(map(self._degree, varying or parts))
+        return 0
+
+    def _divisors(self, node: Expression) -> int:
+        if calls(node, "*"):
+            return sum(map(self._divisors, children(node)))
+        return int(bool(free_indices(node)) or self.model.uses_state(node))

@@ -3,6 +3,9 @@
 import re
 from dataclasses import replace
 
+from hivfit.data.cells import column_key
+from hivfit.data.labels import label_key
+from hivfit.data.observations import TEXTS, Observation
 from hivfit.errors import Place
 from hivfit.model import schema
 from hivfit.model.expression import Name, call
@@ -15,7 +18,10 @@ def with_site_effects(model: Model, block: Observed, entry: schema.SiteEffect, p
         raise place.error(
             f"the row at {blank[0].place} has no '{entry.by}' to tell its site; name the column under 'by'"
         )
-    labels = tuple(sorted({row.label(entry.by) or "" for row in block.rows}))
+    usual: dict[str, str] = {}
+    sites = [usual.setdefault(label_key(text := row.label(entry.by) or ""), text) for row in block.rows]
+    rows = tuple(_relabelled(row, column_key(entry.by), site) for row, site in zip(block.rows, sites, strict=True))
+    block, labels = replace(block, rows=rows), tuple(sorted(usual.values()))
     stem = re.sub(r"\W+", "_", block.name).strip("_")
     index, name = f"#site {stem}", f"{stem}_site_effect"
     for taken in model.quantities.keys() & {name, f"{name}_score"}:
@@ -42,3 +48,10 @@ def with_site_effects(model: Model, block: Observed, entry: schema.SiteEffect, p
     return model, replace(
         block, bias=call("+", block.bias, own) if block.bias else own, sites=Dimension(entry.by, labels)
     )
+
+
+def _relabelled(row: Observation, column: str, text: str) -> Observation:
+    """One site may be spelt in several ways, and has one effect."""
+    if column in TEXTS:
+        return replace(row, **{column: text})  # type: ignore[arg-type]
+    return replace(row, labels=tuple((name, text if name == column else old) for name, old in row.labels))

@@ -5,13 +5,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from hivfit.data.cells import column_key
 from hivfit.data.labels import by_key, label_key
 from hivfit.data.observations import Observation
 from hivfit.errors import suggest
 from hivfit.model import schema
 from hivfit.model.bounds import reaches_beyond
 from hivfit.model.expression import Expression, Name, calls, children, free_indices, walk
-from hivfit.model.matching import column_for, is_whole, shares_of
+from hivfit.model.matching import STANDARD, column_for, holds_labels, is_whole, shares_of
 from hivfit.model.pooling import Pool
 from hivfit.model.series import COUNTS, RATES
 from hivfit.model.structure import EVERYONE, Dimension, Model, Output, Table
@@ -79,7 +80,7 @@ class _Matcher:
             if column != EVERYONE and all(row.label(column) is None for row in rows):
                 raise node.at("by").error(f"the rows have no column '{column}'")
         self.columns = [
-            entry.by.get(index) or entry.by.get(axis.name) or column_for(axis, rows, renamed)
+            column_key(entry.by.get(index) or entry.by.get(axis.name) or "") or column_for(axis, rows, renamed)
             for index, axis in zip(output.indices, self.axes, strict=True)
         ]
 
@@ -108,7 +109,7 @@ class _Matcher:
     def _check_nothing_is_overlooked(self) -> None:
         """A dimension that no column names is added up, which is wrong if a column was meant for it."""
         unmatched = [axis.name for axis, column in zip(self.axes, self.columns, strict=True) if column is None]
-        for column in ("sex", "age", "area", "population_group"):
+        for column in ("sex", "age", "area", "population_group", *self._likely_extras()):
             texts = sorted({row.label(column) or "" for row in self.rows})
             narrows = len(texts) > 1 or (
                 column in ("sex", "age") and not is_whole(texts[0]) and texts[0] != self.model.written.ages
@@ -119,8 +120,28 @@ class _Matcher:
                     f"Write `by: {{{unmatched[0]}: {column}}}`, with `strata` for labels that differ; "
                     f"or `by: {{{unmatched[0]}: all}}` to take them together"
                 )
+            divides = column in ("sex", "age") and sum(not is_whole(text) for text in texts) > 1
+            if divides and column not in self.columns and self._are_counts() and not self.entry.proxy:
+                raise self.node.place.error(
+                    f"the rows count each {column} apart, and output {self.output.name} has no index for that, so each "
+                    f"would meet the sum of all. Choose one {column} under 'data', or say why under 'proxy'"
+                )
         if len(used := [column for column in self.columns if column not in (None, EVERYONE)]) > len(set(used)):
             raise self.node.place.error(f"two indices of {self.output.name} match one column; say which under 'by'")
+
+    def _likely_extras(self) -> list[str]:
+        """The extra columns that may be meant for a dimension: any if none has matched, or else those of its labels."""
+        unmatched = [axis for axis, column in zip(self.axes, self.columns, strict=True) if column is None]
+        explained = ("replicate", column_key(self.entry.site_effect.by) if self.entry.site_effect else "")
+        return [
+            column
+            for column in sorted({name for row in self.rows for name, _ in row.labels}.difference(explained))
+            if not any(self.columns)
+            or any(holds_labels(axis, [row.label(column) or "" for row in self.rows]) for axis in unmatched)
+        ]
+
+    def _are_counts(self) -> bool:
+        return self.rows[0].unit in COUNTS or self.entry.likelihood in ("poisson", "negative_binomial")
 
     def _texts(self, row: Observation) -> list[str]:
         return [row.label(column) or "" if column else "" for column in self.columns]
@@ -141,18 +162,22 @@ class _Matcher:
         return tuple(group)
 
     def _name(self, row: Observation) -> str:
-        parts = []
-        for axis, text, shares in zip(self.axes, self._texts(row), self._group(row), strict=True):
+        parts, whole = {}, []
+        for index, axis, text, shares in zip(
+            self.output.indices, self.axes, self._texts(row), self._group(row), strict=True
+        ):
             if sum(shares) == 1:
-                parts.append(axis.labels[shares.index(1)])
-            elif not is_whole(text := self.renamed.get(label_key(text), text)):
-                parts.append(text)
-        return ", ".join(parts) or EVERYONE
+                parts[index] = axis.labels[shares.index(1)]
+            elif is_whole(text := self.renamed.get(label_key(text), text)):
+                whole.append(axis)
+            else:
+                parts[index] = text
+        # Where dimensions share labels, all who leave a town must not take the name of all who reach it.
+        unclear = any(holds_labels(axis, list(parts.values())) for axis in whole)
+        return ", ".join(f"{index} = {text}" if unclear else text for index, text in parts.items()) or EVERYONE
 
     def _totals(self, groups: Sequence[Group]) -> frozenset[int]:
-        blank = {
-            column: "" for column in self.columns if column in ("sex", "age", "area", "population_group", "country")
-        }
+        blank = {column: "" for column in self.columns if column in (*STANDARD, "destination")}
         taken: dict[tuple[str, ...], list[Group]] = {}
         totals = set()
         for number in sorted(range(len(groups)), key=lambda k: math.prod(map(sum, groups[k]))):
@@ -186,12 +211,15 @@ class _Matcher:
     def _pooled(self, pool: Pool) -> Expression:
         """The rows' unit says what kind of figure it is. Failing that, the output's form must."""
         value, unit, combine = self.output.value, self.rows[0].unit, self.entry.combine
-        counted = unit in COUNTS or self.entry.likelihood in ("poisson", "negative_binomial")
-        complete = set(free_indices(value)) == set(self.output.indices)
-        if complete and (combine == "sum" or (not combine and unit not in RATES and (counted or pool.is_count(value)))):
-            return pool.total(value)
-        if complete and (ratio := pool.ratio(value)) and (combine or unit in RATES or self._divides_by_state(value)):
-            return ratio
+        if set(free_indices(value)) == set(self.output.indices):
+            ratio = pool.ratio(value)
+            # n[a] * I[a] / N[a] may be a count or a share, and a rate per 100,000 may be fitted as if it were a count.
+            counted = unit in COUNTS or pool.is_count(value) or (self._are_counts() and not ratio)
+            if combine == "sum" or (not combine and unit not in RATES and counted):
+                return pool.total(value)
+            plain = self._divides_by_state(value) and not (self._are_counts() or pool.is_weighted(value))
+            if ratio and (combine or unit in RATES or plain):
+                return ratio
         raise self.node.place.error(
             f"some rows cover several strata of {self.output.name}, and it is not plain how those combine. "
             "Write a share or a rate as one quotient, such as I[a] / N[a], with `combine: ratio`; "
