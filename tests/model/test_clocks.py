@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 import pytest
-from support import POSITIVE
+from support import POSITIVE, row
 
 from hivfit import InputError, simulate
 from hivfit.analyse.projections import projection_times
@@ -81,3 +81,45 @@ def test_a_scenarios_total_does_not_depend_on_the_spacing_of_outputs(write, ever
     )
     assert run.totals["infections_averted"] == pytest.approx([6])
     assert list(projector.baseline.projections()["date"])[-1] == "2020-03-23"
+
+
+@pytest.mark.parametrize("date", ["2020-3-10", "2020-03", "2020-10", "10/03/2020", "2020/3/10"])
+def test_what_is_nearly_a_date_is_not_taken_for_arithmetic(write, date):
+    with pytest.raises(InputError, match=f":6: {date} would be arithmetic"):
+        load_model(write(DATED.replace("2020-03-10", date)))
+
+
+RISING = """
+start: 2010
+compartments: {x: 0}
+flows: {rise: {to: x, rate: 1}}
+observe: [{output: "over_year(x)", data: {indicator: y}, likelihood: normal, sd: 1}]
+"""
+
+
+def test_in_calendar_years_a_subtraction_is_refused_only_as_the_time_of_an_event(write):
+    assert simulate(write(RISING.replace("rate: 1", "rate: step(2021-10)")), 3)["x"].iloc[-1] == pytest.approx(2)
+    with pytest.raises(InputError, match=":5: 2021-10 would be arithmetic"):
+        load_model(write(RISING + "events: {more: {at: 2021-10, to: x, amount: 1}}"))
+
+
+def test_a_date_may_have_a_time_of_day(write):
+    text = DATED.replace("2020-03-10", "2020-03-10 06:00").replace("2020-03-05", "2020-03-05T12:00")
+    assert simulate(write(text), 20)["x"].iloc[-1] == pytest.approx(2 * 10.5 + 4.75)
+
+
+def test_a_calendar_year_does_not_start_a_count_of_months(write):
+    with pytest.raises(InputError, match=r":1: .* such as 2010-01-01"):
+        load_model(write(RISING + "time_unit: month"))
+
+
+def test_a_span_stays_a_span_or_is_refused(write):
+    def rows(text, year):
+        return load_model(write(text), fitted=True, observations=[row(year, 1)], needs_priors=False).observed[0].rows
+
+    assert rows(RISING.replace("sd: 1", "sd: 1, dated: start"), "2012-2014")[0].times == (2013, 2014, 2015)
+    monthly = RISING.replace("2010", "2010-01-01\ntime_unit: month")
+    with pytest.raises(InputError, match="is a mean over 2012-2014"):
+        rows(monthly.replace("(x)", "(x, 12)"), "2012-2014")
+    with pytest.raises(InputError, match="is for a year, and its output totals over 1 months"):
+        rows(monthly, 2012)

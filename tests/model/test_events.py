@@ -5,6 +5,7 @@ import pytest
 from support import POSITIVE, assert_right_gradient, row
 
 from hivfit import InputError, r0, simulate
+from hivfit.fit.problem import Problem
 from hivfit.model.load import load_model
 
 DOSING = f"""
@@ -72,3 +73,29 @@ def test_a_start_from_equilibrium_stays_there_until_a_rate_changes(write):
 def test_a_model_with_no_equilibrium_says_so(write):
     with pytest.raises(InputError, match="finds no equilibrium"):
         simulate(write("start_from: equilibrium\ncompartments: {x: 1}\nequations: {dx/dt: 1}"), 1)
+
+
+def test_a_row_in_hours_sees_the_dose_given_at_its_time_in_days(write):
+    text = """
+        time_unit: day
+        compartments: {x: 0}
+        equations: {dx/dt: 0}
+        events: {dose: {at: 1/3, every: 1/3, to: x, amount: 1}}
+        observe: [{output: x, data: {indicator: y}, likelihood: normal, sd: 1}]"""
+    rows = [row(8 * dose, dose, clock="hour") for dose in range(1, 40)]
+    problem = Problem(load_model(write(text), fitted=True, observations=rows, needs_priors=False))
+    assert problem.log_likelihood(problem.system.defaults) == pytest.approx(-39 / 2 * np.log(2 * np.pi))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("share: lost", "share: 80", "a 'share' from 0 to 1"),
+        ("every: gap", "every: 0", "an 'every' above 0"),
+        ("at: first", "at: 8", "'until' is before 'at'"),
+        ("at: 5.5", "at: -1", "before the model's 'start'"),
+    ],
+)
+def test_an_event_that_cannot_happen_is_refused_at_its_line(write, old, new, message):
+    with pytest.raises(InputError, match=rf":1[01]: event .*{message}"):
+        load_model(write(DOSING.replace(old, new)))

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, interpolate
 from support import POSITIVE, assert_right_gradient, converged, fit, row
 
-from hivfit import InputError
+from hivfit import InputError, simulate
 from hivfit.analyse.posterior import parameter_draws
 from hivfit.analyse.projections import projection_times
 from hivfit.fit.least_squares import least_squares
@@ -78,3 +78,18 @@ def test_a_projection_beyond_the_last_knot_is_refused(write):
     assert projection_times(model, 2040)[-1] == 2040
     with pytest.raises(InputError, match=r":3: level wanders until 2040; .* `end: 2050`"):
         projection_times(model, 2050)
+
+
+@pytest.mark.parametrize("kind", ["random_walk", "spline"])
+def test_a_path_stops_at_an_until_that_is_between_knots(write, kind):
+    system = System(load_model(write(LEVEL.replace("random_walk: {", f"{kind}: {{every: 5, until: 7, "))))
+    steps = np.eye(len(system.defaults))[1:]
+    paths = system.solve([7 - 1e-7, 7, 8, 14], steps).outputs[..., 0]
+    np.testing.assert_allclose(paths, np.tile(paths[:, :1], 4), atol=1e-6)
+    if kind == "random_walk":
+        assert (paths[:, 1] ** 2).sum() == pytest.approx(0.5**2 * 7)
+
+
+def test_setting_a_wandering_parameter_sets_its_start(write):
+    path = write(DECAY.replace("KIND", "random_walk"))
+    assert list(simulate(path, 1, {'rate["south"]': 0.5}).iloc[-1, 1:]) == pytest.approx(100 * np.exp([-0.1, -0.5]))

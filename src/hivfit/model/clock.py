@@ -28,9 +28,10 @@ def moment_of(year: float) -> datetime.datetime:
     return datetime.datetime(whole, 1, 1) + datetime.timedelta(seconds=round(seconds))
 
 
-def _months(moment: datetime.datetime) -> float:
+def _month(moment: datetime.datetime) -> tuple[int, float]:
+    """Its number, and the part of it that has passed. Added, they would lose digits."""
     passed = (moment - datetime.datetime(moment.year, moment.month, 1)) / DAY
-    return 12 * moment.year + moment.month - 1 + passed / calendar.monthrange(moment.year, moment.month)[1]
+    return 12 * moment.year + moment.month - 1, passed / calendar.monthrange(moment.year, moment.month)[1]
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ class Clock:
             return decimal_year(moment)
         assert self.unit is not None
         if self.unit in MONTHS:
-            return (_months(moment) - _months(self.origin)) / MONTHS[self.unit]
+            (month, part), (first_month, first_part) = _month(moment), _month(self.origin)
+            return (month - first_month + (part - first_part)) / MONTHS[self.unit]
         return (moment - self.origin) / datetime.timedelta(DAYS[self.unit])
 
     def moment_at(self, time: float) -> datetime.datetime:
@@ -70,7 +72,7 @@ class Clock:
         assert self.unit is not None
         if self.unit not in MONTHS:
             return self.origin + datetime.timedelta(seconds=round(time * DAYS[self.unit] * 86400))
-        whole, part = divmod(round(_months(self.origin) + time * MONTHS[self.unit], 9), 1)
+        whole, part = divmod(round(sum(_month(self.origin)) + time * MONTHS[self.unit], 9), 1)
         year, month = int(whole // 12), int(whole % 12) + 1
         seconds = round(part * calendar.monthrange(year, month)[1] * 86400)
         return datetime.datetime(year, month, 1) + datetime.timedelta(seconds=seconds)

@@ -11,7 +11,12 @@ from hivfit.errors import Place, suggest
 from hivfit.model.clock import DAYS, FIRST_CALENDAR_YEAR, Clock, Unit, decimal_year, moment_of
 from hivfit.yamlfile import Node
 
-DATE = re.compile(r"""(?<![\w."'])\d{4}-\d\d-\d\d(?![\w."'])""")
+DATE = re.compile(r"""(?<![\w."'])\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?(?![\w."'])""")
+YEAR, DAY, MONTH = r"(?:1[89]|2[01])\d\d", r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0?[1-9]|1[0-2])"
+NEARLY_A_DATE = re.compile(
+    rf"""(?<![\w."'])(?:{YEAR}([-/]){MONTH}\1{DAY}|{DAY}([-/]){DAY}\2{YEAR}|{YEAR}-(?:0[1-9]|1[0-2]))(?![\w."'])"""
+)
+LAST_CALENDAR_YEAR = 2200
 TIMED = (
     "end",
     "parameters",
@@ -26,7 +31,8 @@ TIMED = (
     "scenarios",
     "budget",
 )
-WORDS = ("description", "basis", "source", "label", "proxy", "table", "strata", "stratum", "unit")
+WORDS = ("description", "basis", "source", "label", "proxy", "table", "strata", "stratum", "unit", "column", "keys")
+TIMES = ("at", "from", "until")
 PERIOD = re.compile(r"\d{4}-(?:(?P<month>\d\d)|W(?P<week>\d\d)|Q(?P<quarter>\d))")
 SAME_LENGTH = 0.1  # months differ by this much
 
@@ -45,6 +51,11 @@ def with_dates_as_times(tree: Node) -> Node:
         elif _moment(start.value, start.place) and not unit:
             raise start.place.error("a 'start' that is a date needs 'time_unit', the unit of the rates: day, say")
     first = start.value if start and isinstance(start.value, str | int | float) else 0.0
+    if start and unit and unit.value != "year" and not isinstance(first, str) and _is_calendar_year(first):
+        raise start.place.error(
+            f"in {unit.value}s, a 'start' of {first:g} would be {unit.value} number {first:g}; "
+            f"write a date, such as {int(first)}-01-01"
+        )
     clock = Clock.of(first, unit.value if unit else None)
     for name in (name for name in tree.value if name in TIMED):
         sections[name] = on_clock(sections[name], clock)
@@ -57,27 +68,41 @@ def on_clock(section: Node, clock: Clock) -> Node:
             raise place.error(f"to use the date {text}, give the model a 'start' that is a date, and a 'time_unit'")
         return clock.time_of(_moment(text, place))
 
-    return _replaced(section, time_of, depth=0)
+    return _replaced(section, time_of, counts_from_a_date=clock.origin is not None)
 
 
-def _replaced(node: Node, number: Callable[[str, Place], float], depth: int) -> Node:
-    """At depth 0 the keys are the user's own names."""
+def _is_calendar_year(time: float) -> bool:
+    return FIRST_CALENDAR_YEAR <= time < LAST_CALENDAR_YEAR
+
+
+def _replaced(
+    node: Node, number: Callable[[str, Place], float], counts_from_a_date: bool, keys: tuple[str, ...] = ()
+) -> Node:
+    """`keys` lead to the node from its section. The first is one of the user's own names."""
     if isinstance(node.value, list):
-        return Node([_replaced(item, number, depth + 1) for item in node.value], node.place)
+        return Node([_replaced(item, number, counts_from_a_date, (*keys, "")) for item in node.value], node.place)
     if isinstance(node.value, dict):
         entries = dict(node.value)
         for key, item in node.value.items():
-            if depth and key == "data" and (years := item.child("years")):
-                years = _replaced(years, lambda text, place: decimal_year(_moment(text, place)), 1)
+            if keys and key == "data" and (years := item.child("years")):
+                years = _replaced(years, lambda text, place: decimal_year(_moment(text, place)), False, (key,))
                 entries[key] = Node({**item.value, "years": years}, item.place)
-            elif not depth or key not in (*WORDS, "data"):
-                entries[key] = _replaced(item, number, depth + 1)
+            elif not keys or key not in (*WORDS, "data"):
+                entries[key] = _replaced(item, number, counts_from_a_date, (*keys, key))
         return Node(entries, node.place)
     if not isinstance(node.value, str):
         return node
     if DATE.fullmatch(node.value):
         return Node(number(node.value, node.place), node.place)
-    return Node(DATE.sub(lambda found: f"({number(found[0], node.place)!r})", node.value), node.place)
+    text = DATE.sub(lambda found: f"({number(found[0], node.place)!r})", node.value)
+    for found in NEARLY_A_DATE.finditer(text):
+        # Elsewhere 2020-10 may well be ten years before 2020.
+        if counts_from_a_date or re.search(r"\b0", found[0]) or (len(keys) > 1 and keys[-1] in TIMES):
+            raise node.place.error(
+                f"{found[0]} would be arithmetic. Write a date in full, as 2020-03-01; "
+                "or for arithmetic, put spaces around the signs"
+            )
+    return Node(text, node.place)
 
 
 def _number(node: Node) -> float:
@@ -100,11 +125,28 @@ def rows_on_clock(
     """With `year` as the model's time. For rows of a total over a `window`, that is where the window ends."""
     timed = []
     for row in rows:
+        shift = window if dated_by_start and row.times and not PERIOD.fullmatch(row.date) else 0.0
         time = _time(row, clock, place, window) if row.times else None
-        if dated_by_start and row.times and not PERIOD.fullmatch(row.date):
-            time = (row.time if time is None else time) + window
-        timed.append(row if time is None else replace(row, year=f"{time:.12g}"))
+        if len(row.times) <= 1:
+            timed.append(_at(row, (row.time if time is None else time) + shift) if shift else _at(row, time))
+        elif time is None and float(shift).is_integer():
+            timed.append(replace(row, year=f"{row.times[0] + shift:.0f}-{row.times[-1] + shift:.0f}") if shift else row)
+        else:
+            raise place.error(
+                f"the row at {row.place} is a mean over {row.year}, which needs a model and a window in whole "
+                f"{row.clock or 'year'}s; give the row one time"
+            )
     return timed
+
+
+def middles_on_clock(rows: Sequence[Observation], clock: Clock, place: Place) -> list[Observation]:
+    """For a series, in which a row for a period stands at its middle."""
+    return [_at(row, _time(row, clock, place, 0.0)) for row in rows]
+
+
+def _at(row: Observation, time: float | None) -> Observation:
+    # With fewer digits, a row at the time of an event could fall before it.
+    return row if time is None else replace(row, year=f"{time:.15g}")
 
 
 def _time(row: Observation, clock: Clock, place: Place, window: float) -> float | None:
@@ -114,7 +156,13 @@ def _time(row: Observation, clock: Clock, place: Place, window: float) -> float 
     if row.clock and not (row.clock == "year" and row.time >= FIRST_CALENDAR_YEAR):
         return row.time * DAYS[row.clock] / DAYS[clock.unit] if clock.unit not in (None, row.clock) else None
     if not row.date:
-        return clock.time_of(moment_of(row.time)) if clock.origin and FIRST_CALENDAR_YEAR <= row.time < 2200 else None
+        if not (clock.origin and clock.unit and _is_calendar_year(row.time)):
+            return None
+        if window and row.time.is_integer() and window * DAYS[clock.unit] < (1 - SAME_LENGTH) * DAYS["year"]:
+            raise place.error(
+                f"the row at {row.place} is for a year, and its output totals over {window:g} {clock.unit}s"
+            )
+        return clock.time_of(moment_of(row.time))
     if not clock.has_dates:
         raise place.error(
             f"the row at {row.place} is dated {row.date}; give the model a 'start' that is a date, and a 'time_unit'"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hivfit.errors import Place
 from hivfit.model import schema
 from hivfit.model.equations import equation_flows
-from hivfit.model.expression import Expression, Name, Number, call, free_indices, parse
+from hivfit.model.expression import Call, Expression, Name, Number, call, free_indices, parse
 from hivfit.model.indices import Indices, reference
 from hivfit.model.structure import Definition, Event, Flow, Quantity, Table
 from hivfit.yamlfile import Node
@@ -41,6 +41,7 @@ def read_events(written: schema.ModelFile, tree: Node, axes: Indices) -> Iterato
         node = tree.value["events"].value[key]
         if entry.until and not entry.every:
             raise node.at("until").error("'until' ends an event that repeats, so it needs 'every'")
+        _check_numbers(key, entry, written.clock.start, node)
         first, gap, last = (Name(f"#{part} of {key}") for part in ("at", "every", "until"))
         for name, part in ((first, "at"), (gap, "every"), (last, "until")):
             value = parse(text, node.at(part)) if (text := getattr(entry, part)) else Number(math.inf)
@@ -49,6 +50,28 @@ def read_events(written: schema.ModelFile, tree: Node, axes: Indices) -> Iterato
         for item in _moves("event", key, entry, ("amount", "share"), node, axes, mark="#event "):
             timing = {"timetable": (first, gap, last), "repeats": bool(entry.every)}
             yield Event(**item._asdict(), **timing) if isinstance(item, _Move) else item  # type: ignore[arg-type]
+
+
+def _check_numbers(key: str, entry: schema.Event, start: float, node: Node) -> None:
+    """What is written as a plain number can be refused at its line. Formulas are checked as the model runs."""
+
+    def number(part: str) -> float:
+        match parse(text, node.at(part)) if (text := getattr(entry, part)) else None:
+            case Number(value):
+                return value
+            case Call("negate", (Number(value),)):
+                return -value
+        return math.nan
+
+    at, until, share = map(number, ("at", "until", "share"))
+    for part, is_wrong, cause in (
+        ("every", number("every") <= 0, "needs an 'every' above 0"),
+        ("share", share < 0 or share > 1, "needs a 'share' from 0 to 1"),
+        ("until", until < at, "never happens, for 'until' is before 'at'"),
+        ("at", (until if entry.every else at) < start, "never happens, for it is before the model's 'start'"),
+    ):
+        if is_wrong:
+            raise node.at(part).error(f"event {key} {cause}")
 
 
 def _moves(

@@ -14,7 +14,7 @@ from hivfit.errors import suggest
 from hivfit.model import schema
 from hivfit.model.bounds import reaches_beyond
 from hivfit.model.clock import Clock, moment_of
-from hivfit.model.dates import rows_on_clock
+from hivfit.model.dates import middles_on_clock
 from hivfit.model.matching import column_for, shares_of
 from hivfit.model.structure import Dimension, Series, SeriesArray, Table
 from hivfit.yamlfile import Node
@@ -56,7 +56,7 @@ class FromRows:
 
         if undated := [row for row in chosen if not row.times]:
             raise place.error(f"input '{self.name}' chooses the row at {undated[0].place}, which has no year")
-        timed = dict(zip(map(id, chosen), rows_on_clock(chosen, clock, place), strict=True))
+        timed = dict(zip(map(id, chosen), middles_on_clock(chosen, clock, place), strict=True))
         holds, points = entry.between == "hold", []
         if holds and entry.beyond == "trend":
             raise self.node.at("beyond").error("a series that holds its values has no trend")
@@ -136,4 +136,4 @@ def _first_time(row: Observation, clock: Clock, node: Node) -> float:
     """Where the row's period begins."""
     if row.date and clock.has_dates:
         return clock.time_of(moment_of(row.time))
-    return rows_on_clock([replace(row, year=repr(row.times[0]))], clock, node.at("data"))[0].time
+    return middles_on_clock([replace(row, year=repr(row.times[0]))], clock, node.at("data"))[0].time

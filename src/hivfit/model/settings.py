@@ -1,21 +1,26 @@
 """Changing a model's values, as `--set NAME=VALUE` does."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
 from hivfit.errors import suggest
 from hivfit.model.expression import Number
-from hivfit.model.structure import Compartment, Model, Parameter
+from hivfit.model.structure import Compartment, Model, Parameter, Wandering
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:
     """The model with new values for parameters (`beta`, `beta[Kisumu]`) or initial compartments (`S`)."""
     quantities = dict(model.quantities)
     for key, value in values.items():
-        name = key.split("[")[0]
+        name, bracket, labels = key.partition("[")
+        if isinstance(quantities.get(name), Wandering):
+            name += "_start"
+        key = name + bracket + labels
         quantity = quantities.get(name)
         if isinstance(quantity, Parameter):
             elements = model.element_names(quantity)
+            key = key if key in elements else re.sub(r"""["']|(?<=,)\s+""", "", key)
             if key != name and key not in elements:
                 raise model.place.error(f"cannot set '{key}'" + suggest(key, elements))
             pairs = zip(elements, quantity.values, strict=True)

@@ -47,7 +47,8 @@ class Wander:
         steps = ((self.horizon if written.until is None else written.until) - first) / written.every
         if steps > MOST_STEPS:
             raise place.error(f"this makes {steps:,.0f} steps, and {MOST_STEPS:,} are allowed; raise 'every'")
-        return tuple(first + step * written.every for step in range(math.ceil(max(steps - 1e-9, 1)) + 1))
+        knots = [first + step * written.every for step in range(math.ceil(max(steps - 1e-9, 1)) + 1)]
+        return (*knots[:-1], knots[-1] if written.until is None else written.until)
 
     @property
     def dimensions(self) -> dict[str, Dimension]:
@@ -62,14 +63,16 @@ class Wander:
     def _weights(self) -> np.ndarray:
         """Over (power, piece, step), for an `sd` of 1. It is 0 up to the first knot, and level after the last."""
         count, every = len(self.knots) - 1, self.written.every
+        last = (self.knots[-1] - self.knots[-2]) / every  # `until` may cut the last stretch short
         if self.entry.spline:
             coefficients = np.tri(count + 3, count + 2, -1) @ np.tri(count + 2)
             inside = np.stack([CUBIC @ coefficients[piece : piece + 4] for piece in range(count)], axis=1)
             inside[0] -= inside[0, 0]
         else:
             inside = math.sqrt(every) * np.stack([np.tri(count, count, -1), np.eye(count)])
+            inside[1, -1] /= math.sqrt(last)
         weights = np.pad(inside, ((0, 0), (1, 1), (0, 0)))
-        weights[0, -1] = inside[:, -1].sum(axis=0)
+        weights[0, -1] = last ** np.arange(len(inside)) @ inside[:, -1]
         return weights / every ** np.arange(len(weights))[:, None, None]
 
     def quantities(self, size: int) -> Iterator[Quantity]:
