@@ -1,4 +1,5 @@
 import contextlib
+import math
 import operator
 
 import pytest
@@ -16,6 +17,7 @@ OPERATORS = {
     "/": operator.truediv,
     "^": operator.pow,
     "negate": operator.neg,
+    "log": math.log,
 }
 
 
@@ -33,10 +35,21 @@ def value(node):
         ("2 ** 3 ** 2", 512),
         ("2 ^ -1", 0.5),
         (".5e1", 5),
+        ("7 \N{MINUS SIGN} 2 \N{MULTIPLICATION SIGN} 3\N{MIDDLE DOT}4", -17),
+        ("log10(1000) * ln(1 + 1)", pytest.approx(math.log(8))),
     ],
 )
 def test_operators_bind_as_in_mathematics(text, expected):
     assert value(parse(text, HERE)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [("if(t == 2, 1, 0)", "found '='; to compare"), ("t % 7", "compare a wave"), ("S(t)", "write S without")],
+)
+def test_what_other_languages_allow_is_refused_with_the_way_to_write_it(text, hint):
+    with pytest.raises(InputError, match=hint):
+        parse(text, HERE)
 
 
 ARITHMETIC = st.recursive(

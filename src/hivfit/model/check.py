@@ -161,7 +161,10 @@ def _check_functions(model: Model, expression: Expression, subject: str, place: 
             continue
         first = node.arguments[0]
         if node.function in ("step", "ramp") and not all(map(model.is_constant, node.arguments)):
-            raise place.error(f"{subject}: {node.function}() takes dates that do not change in a run")
+            example = "step(10) for t >= 10" if node.function == "step" else "ramp(10, 20)"
+            raise place.error(
+                f"{subject}: {node.function}() takes dates that do not change in a run, such as {example}"
+            )
         if node.function == "if" and not (model.is_constant(first) or _is_condition(model, first)):
             raise place.error(f"{subject}: if() takes a comparison first, such as if(t > 10, a, b)")
         if node.function == "infection":

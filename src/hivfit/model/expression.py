@@ -32,6 +32,16 @@ FUNCTIONS = {
 }
 OF_LABELS = ("within", "lower", "upper", "width")
 COMPARISONS = ("<", "<=", ">", ">=")
+# As they come when pasted from a paper.
+PRINTED = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{LESS-THAN OR EQUAL TO}": "<="}
+PRINTED |= {"\N{GREATER-THAN OR EQUAL TO}": ">="}
+PRINTED |= dict.fromkeys("\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}\N{DOT OPERATOR}", "*")
+HINTS = {
+    "=": "to compare, use <, <=, > or >=, and for labels, within()",
+    "and": "for both of two comparisons, write (a < t) * (t < b)",
+    "or": "for either of two comparisons, write max(t < a, b < t)",
+    **dict.fromkeys(("%", "mod", "floor"), "for something that recurs, compare a wave: cos(2 * pi * t / 365) > 0.5"),
+}
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
 TOKEN = re.compile(
     rf"""\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{IDENTIFIER.pattern}|"[^"]*"|'[^']*'|\*\*|[<>]=|\S)"""
@@ -172,7 +182,7 @@ def parse(text: str, place: Place) -> Expression:
 class _Parser:
     def __init__(self, text: str, place: Place) -> None:
         self.place = place
-        self.tokens = TOKEN.findall(text.strip())[::-1]
+        self.tokens = [PRINTED.get(token, token) for token in TOKEN.findall(text.strip())][::-1]
         self.depth = 0
         if len(self.tokens) > MOST_TOKENS:
             raise place.error(f"an expression may have {MOST_TOKENS} symbols; move a part into 'define'")
@@ -183,7 +193,8 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> Exception:
         found = f"'{self.next}'" if self.next else "the end"
-        return self.place.error(f"expected {wanted} in the expression, but found {found}")
+        hint = f"; {HINTS[self.next]}" if self.next in HINTS else ""
+        return self.place.error(f"expected {wanted} in the expression, but found {found}{hint}")
 
     def accept(self, *symbols: str) -> str:
         return self.tokens.pop() if self.next in symbols else ""
@@ -285,11 +296,19 @@ class _Parser:
     def function(self, name: str) -> Expression:
         if name in (over_indices := ("sum", "same", *OF_LABELS)):
             return self.over_index(name, self.identifier("an index"))
+        if name in ("ln", "log10"):
+            natural = self.function("log")
+            return natural if name == "ln" else call("/", natural, call("log", Number(10.0)))
         if name not in FUNCTIONS:
-            raise self.place.error(f"unknown function '{name}'" + suggest(name, [*FUNCTIONS, *over_indices]))
+            hint = f"; {HINTS[name]}" if name in HINTS else suggest(name, [*FUNCTIONS, *over_indices])
+            if name not in HINTS and self.tokens[-2:] == [")", "t"]:
+                hint += f". If it is a quantity of the model, write {name} without (t)"
+            raise self.place.error(f"unknown function '{name}'{hint}")
         arguments = [self.comparison()]
         while self.accept(","):
             arguments.append(self.comparison())
+        if self.next not in (")", ""):
+            raise self.unexpected("',' or ')'")
         if name == "over_year" and len(arguments) == 2:
             match arguments[1]:
                 case Call("/", (Number(top), Number(bottom))) if bottom:
