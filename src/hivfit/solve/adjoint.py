@@ -59,7 +59,7 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
     """Multiplies `d_result` by the program's Jacobians. It writes `d_state`, and adds to `d_memory`."""
     program, is_rates = lowered.programs[program_name], program_name == "rates"
     statements, reached = [], set()
-    may_be_singular = program_name != "flows" and (not is_rates or _hides_infinity(program, active))
+    singular = _hiding_infinity(program, active) if is_rates else set()
     for statement in (*program.results, *reversed(program.steps)):
         name = statement.target.name
         if not (statement in program.results or name in reached or name in lowered.constants):
@@ -70,7 +70,7 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
         for source, amount in _shares(statement.value, seed if is_rates else ONE, active, own):
             reached.add(source.name)
             guarded = amount if is_rates else call("where", seed, amount)
-            guarded = call("finite", guarded) if may_be_singular else guarded
+            guarded = call("finite", guarded) if name in singular or program_name not in ("rates", "flows") else guarded
             statements.append(Statement(_cotangent(source), statement.loops, guarded, adds=True))
 
     at_hand = lowered.constants | (lowered.saved if is_rates else set())
@@ -92,12 +92,13 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
     )
 
 
-def _hides_infinity(program: Program, active: set[str]) -> bool:
-    """Whether a slope could be infinite where the value is not, as those of sqrt(T) and 1 / (1 + K / T) are at T = 0.
+def _hiding_infinity(program: Program, active: set[str]) -> set[str]:
+    """The statements whose slope may be infinite while the rates are not: sqrt(T) or 1 / (1 + K / T) at T = 0.
 
     Such a slope is taken as 0. A compartment that is exactly empty stays so as the parameters move, so that is right.
     """
     with_quotient: set[str] = set()
+    hiding: set[str] = set()
 
     def may_vanish(divisor: Expression) -> bool:
         """A series of data is taken not to."""
@@ -116,10 +117,13 @@ def _hides_infinity(program: Program, active: set[str]) -> bool:
                 bounded = node.function in ("exp", "logistic", "min", "max", "choose") and has_quotient(node)
                 nested = node.function == "/" and has_quotient(node.arguments[1])
                 if bounded or nested or node.function in ("sqrt", "^", "log", "logit"):
-                    return True
+                    hiding.add(statement.target.name)
         if has_quotient(statement.value):
             with_quotient.add(statement.target.name)
-    return False
+    for statement in reversed((*program.steps, *program.results)):
+        if statement.target.name in hiding:
+            hiding.update(names_in(statement.value))
+    return hiding
 
 
 def _cotangent_variable(variable: Variable, saved: bool) -> Variable:

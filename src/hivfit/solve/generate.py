@@ -34,6 +34,7 @@ class _Turn:
     counters: dict[str, str] = field(default_factory=dict)
     width: int = 1
     count: int = 1
+    is_cut: bool = False  # whether the lanes stop short of their dimension's end
     known: dict[Expression, Value] = field(default_factory=dict)
 
 
@@ -94,12 +95,15 @@ class _Writer:
             _Turn({LANE: code.let(f"add nsw i64 {first}, {skip}")}, width, min(width, lanes - skip))
             for skip in range(0, lanes, width)
         ]
-        by_lane = [name for name in targets if free_indices(name) == (LANE,) and not nest.is_pointwise(name)]
+        by_lane = [
+            name for name in targets if free_indices(name) == (LANE,) and not (nest.is_pointwise(name) or name.shifts)
+        ]
+        is_cut = any(name.shifts for item in nest.statements for name in (item.target, *item.reads))
         sums = [{name: self.sum(width) for name in by_lane} for _ in turns]
         with ExitStack() as loops:
             inner = {index: loops.enter_context(code.loop(n)) for index, n in nest.lengths.items() if index != LANE}
             for turn, own in zip(turns, sums, strict=True):
-                self.body(nest, _Turn(turn.counters | inner, turn.width, turn.count), own | self.totals)
+                self.body(nest, _Turn(turn.counters | inner, turn.width, turn.count, is_cut), own | self.totals)
         for turn, own in zip(turns, sums, strict=True):
             for name, place in own.items():
                 self.put(name, code.load(place, width), turn, name in self.first_written)
@@ -108,12 +112,12 @@ class _Writer:
         code, unwritten = self.code, set(self.first_written)
         for statement in nest.statements:
             name, value = statement.target, code.spread(self.value(statement.value, turn), turn.width)
-            if LANE not in name.indices:
+            if LANE not in name.unshifted.indices:
                 value = code.masked(value, turn.count)
             if name in sums:
                 code.store(sums[name], code.apply("+", code.load(sums[name], turn.width), value))
             else:
-                self.put(name, value if LANE in name.indices else code.total(value), turn, name in unwritten)
+                self.put(name, value if LANE in name.unshifted.indices else code.total(value), turn, name in unwritten)
                 unwritten.discard(name)
 
     def address(self, name: Name, turn: _Turn) -> str:
@@ -133,10 +137,10 @@ class _Writer:
 
     def count(self, name: Name, turn: _Turn) -> int:
         """How many numbers to move. A whole vector is quicker, where there is room for one."""
-        return turn.width if self.variables[name.name].has_room else turn.count
+        return turn.width if self.variables[name.name].has_room and not turn.is_cut else turn.count
 
     def get(self, name: Name, turn: _Turn) -> Value:
-        if LANE in name.indices:
+        if LANE in name.unshifted.indices:
             return self.code.load(self.address(name, turn), turn.width, self.count(name, turn))
         return self.code.load(self.address(name, turn))
 

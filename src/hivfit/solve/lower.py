@@ -23,6 +23,7 @@ from hivfit.model.expression import (
     Shifted,
     Sum,
     call,
+    calls,
     children,
     free_indices,
     walk,
@@ -196,7 +197,8 @@ class Lowered:
         self._pad()
         first = len(self.memory)
         for statement in self.programs["rates"].steps:
-            name, is_product = statement.target.name, statement.adds and len(statement.loops) > 1
+            name, multiplies = statement.target.name, any(calls(node, "*") for node in walk(statement.value))
+            is_product = statement.adds and len(statement.loops) > 1 and multiplies
             is_call = isinstance(statement.value, Call) and statement.value.function in COSTLY
             if (is_product or is_call) and self.variables[name].store == "stack":
                 self._place(name, self.variables[name])
@@ -211,7 +213,9 @@ class Lowered:
     def _define(self, name: str, indices: tuple[str, ...], value: Expression, summed: str = "") -> Name:
         constant = self.is_constant(value)
         value = value if constant else self._hoist(value)
-        variable = self.variables[name] = Variable("stack", 0, self._axes(indices), has_room=len(indices) == 1)
+        # Whole vectors are quicker to move than parts of one. What others read by its slots stays packed.
+        roomy = len(indices) == 1 or (not constant and bool(indices) and self.model.shape(indices)[-1] > VECTOR // 2)
+        variable = self.variables[name] = Variable("stack", 0, self._axes(indices), has_room=roomy)
         if constant or (indices and variable.size > min(LARGEST_ON_STACK, self._stack_left)):
             self._place(name, variable)
         elif indices:

@@ -93,7 +93,7 @@ def _as_nest(lowered: Lowered, statement: Statement, with_copies: bool) -> Nest:
 
 def _runs_along(node: Expression, index: str) -> bool:
     if isinstance(node, Name):
-        return index not in node.indices[:-1] and not node.shifts
+        return index not in node.unshifted.indices[:-1]
     return not (isinstance(node, Call) and node.function in ("piece", "fetch") and index in free_indices(node))
 
 
