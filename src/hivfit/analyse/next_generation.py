@@ -10,6 +10,7 @@ from scipy.sparse.linalg import eigs
 from hivfit.analyse.disease_free import disease_free
 from hivfit.analyse.network import reachable
 from hivfit.analyse.roles import Roles, roles_of
+from hivfit.analyse.transitions import Pattern
 from hivfit.model.structure import Flow
 from hivfit.solve.batch import Sums, flow_slopes
 from hivfit.solve.native import frozen
@@ -24,6 +25,7 @@ NEAR_THRESHOLD = 1e-4
 NUMBERS_AT_ONCE = 500_000
 LARGEST_DENSE = 300
 SQUARINGS = 12
+CHECKED_IF_LARGE = 20  # draws
 
 SOUND, NO_STATE, NO_SLOPE, NO_END, NEGATIVE, ROUTES_DISAGREE = range(6)
 WHY_UNDEFINED = {
@@ -60,17 +62,21 @@ class NextGeneration:
         infections = network.incidence(network.destinations, network.is_infection)
         leaving = infections - network.net(np.ones_like(network.is_infection))
         # New infections; those among the people still susceptible; and every other move out of a compartment.
-        new = infections[network.newly_infected]
-        rows = sparse.vstack([new, new, leaving[self.infected]], format="csr")
-        self._sums = Sums(
+        self._new, self._leaving = infections[network.newly_infected], leaving[self.infected]
+        self._sums, self.is_large = self._sums_of(self._leaving), len(self.infected) > LARGEST_DENSE
+        self._packed: tuple[Pattern, Sums] | None = None
+        self._backward = system.backward_address("flows", parameters=False)
+
+    def _sums_of(self, others: sparse.csr_array) -> Sums:
+        rows = sparse.vstack([self._new, self._new, others], format="csr")
+        return Sums(
             probed=frozen(self.infected, np.uint64),
             row_ends=frozen(rows.indptr, np.uint64),
             flows=frozen(rows.indices, np.uint64),
             weights=frozen(rows.data),
-            first_scaled=new.shape[0],
-            last_scaled=2 * new.shape[0],
+            first_scaled=self._new.shape[0],
+            last_scaled=2 * self._new.shape[0],
         )
-        self._backward = system.backward_address("flows", parameters=False)
 
     def at_start(self, values: ArrayLike | None = None, checked: bool = True) -> ReproductionNumbers:
         """Its control number is R0."""
@@ -82,8 +88,14 @@ class NextGeneration:
         """At `states` over (draw, time, state). With `checked`, each must agree with the linearised equations."""
         draws, times = self.system.draws(values), np.array(times, dtype=float)
         size = max(len(self.infected) * max(len(self._sums.row_ends), states.shape[-1]), len(self.network.origins))
-        chunk = max(1, NUMBERS_AT_ONCE // (len(times) * size))
-        parts = in_parts(lambda part: self._numbers(draws[part], times, states[part], checked), len(draws), chunk)
+        chunk = max(1, NUMBERS_AT_ONCE // (len(times) * size // (8 if self.is_large else 1)))
+
+        def some(part: slice) -> tuple[np.ndarray, ...]:
+            # The check is of the model's form, and in a large model it costs more than R0 does.
+            check = checked and not (self.is_large and part.start >= CHECKED_IF_LARGE)
+            return self._numbers(draws[part], times, states[part], check)
+
+        parts = in_parts(some, len(draws), chunk)
         found = ReproductionNumbers(*map(np.concatenate, zip(*parts, strict=True)))
         # A rate's form decides whether it has a slope, so one draw answers for all.
         other = self._numbers(draws[:1], times, states[:1], False, OTHER_TRACE)[0][0]
@@ -124,19 +136,37 @@ class NextGeneration:
         # So that the effective number can scale up the infection of a group that is empty here.
         seeded[..., susceptible] = np.maximum(free[..., susceptible], NEXT_TO_NOBODY * total)
         seeded[..., infected] = total * trace * (1 if trace == TRACE else np.arange(1, len(infected) + 1))
-        slopes = np.empty((*free.shape[:2], len(self._sums.row_ends) - 1, len(infected)))
-        shares, start = self._open_shares(draws, times, states, seeded), float(system.model.start)
-        flow_slopes(system.kernel, self._backward, start, draws, times, seeded, shares, self._sums, slopes)
-        slopes[np.abs(slopes) < SECOND_ORDER] = 0
-        groups = len(network.newly_infected)
+        shares, groups = self._open_shares(draws, times, states, seeded), len(network.newly_infected)
+
+        def slopes_of(sums: Sums) -> np.ndarray:
+            found, start = np.empty((*free.shape[:2], len(sums.row_ends) - 1, len(infected))), float(system.model.start)
+            flow_slopes(system.kernel, self._backward, start, draws, times, seeded, shares, sums, found)
+            found[np.abs(found) < SECOND_ORDER] = 0
+            return found
+
+        packed, entries = self._packed, None
+        if packed:
+            entries = packed[0].entries((slopes := slopes_of(packed[1]))[..., 2 * groups :, :])
+        if entries is None:
+            slopes = slopes_of(self._sums)
         new, new_now, transitions = np.split(slopes, [groups, 2 * groups], axis=-2)
+        if entries is None and self.is_large:
+            pattern = Pattern((transitions != 0).any(axis=(0, 1)) | (packed[0].seen if packed else False))
+            self._packed = pattern, self._sums_of(pattern.mixing @ self._leaving)
 
         # A stage that never leads to transmission at these values may have no exit, and does not count.
-        feeds = sparse.csr_array((transitions < 0).any(axis=(0, 1)))
+        feeds = (
+            packed[0].feeds(entries)
+            if packed and entries is not None
+            else sparse.csr_array((transitions < 0).any(axis=(0, 1)))
+        )
         counted = reachable(feeds, (new != 0).any(axis=(0, 1, 2)))
-        entering = 1.0 * (infected[counted, None] == network.newly_infected)
-        transitions = transitions[..., counted, :][..., counted]
-        years = _solved(transitions, np.column_stack([entering, np.ones(counted.sum())]))
+        entering = np.column_stack([1.0 * (infected[counted, None] == network.newly_infected), np.ones(counted.sum())])
+        if packed and entries is not None:
+            years, exits = packed[0].solved(entries, counted, entering)
+        else:
+            transitions = transitions[..., counted, :][..., counted]
+            years, exits = _solved(transitions, entering), np.diagonal(transitions, axis1=-2, axis2=-1)
         with np.errstate(invalid="ignore", over="ignore"):
             control, effective = new[..., counted] @ years[..., :-1], new_now[..., counted] @ years[..., :-1]
         control_number = spectral_radius(control)
@@ -151,7 +181,7 @@ class NextGeneration:
             fault[disputed] = ROUTES_DISAGREE
         fault[(control < -1e-9 * np.abs(control).max(axis=(-2, -1), keepdims=True)).any(axis=(-2, -1))] = NEGATIVE
         # An exit that is only rounding error is none.
-        stay = np.abs(years[..., -1] * np.diagonal(transitions, axis1=-2, axis2=-1))
+        stay = np.abs(years[..., -1] * exits)
         fault[~((years[..., -1] > 0) & (stay < 1e13)).all(axis=-1)] = NO_END
         fault[~(np.abs(slopes) < 1e50).all(axis=(-2, -1))] = NO_SLOPE
         fault[~np.isfinite(free[..., : network.size]).all(axis=-1)] = NO_STATE

@@ -16,6 +16,7 @@ from hivfit.solve.trouble import causes
 
 ARRAYS = ("scores", "covariance", "log_posteriors")
 ROUNDS, MOST_BATCHES = 6, 4
+MANY = 50  # parameters
 AS_HIGH = 0.5  # in log density
 SAME_PEAK = 2.0  # standard deviations
 LEAST_MASS = 1e-5  # beside the largest; far below what matters, since Laplace's approximation can be far out
@@ -74,7 +75,9 @@ def find_mode(problem: Problem, starts: int, seed: int) -> Mode:
     ends: list[np.ndarray] = []
     found: list[Mode] = []
     for batch in range(MOST_BATCHES if starts > 1 else 1):
-        ends += [_climb(problem, scores) for scores in itertools.islice(solvable, starts)]
+        ends += [
+            _climb(problem.impatient(problem.values(scores)), scores) for scores in itertools.islice(solvable, starts)
+        ]
         if not ends:
             raise problem.model.place.error(
                 f"the likelihood is undefined at the model's values and at {len(candidates) - 1} draws from its "
@@ -116,14 +119,31 @@ def _climb(problem: Problem, scores: np.ndarray) -> np.ndarray:
     def gradient(point: np.ndarray) -> np.ndarray:
         return -log_posterior(problem, point)[1]
 
+    many = len(scores) > MANY
     for _ in range(ROUNDS):
-        moved = minimise(partial(_penalised, problem), scores, ~problem.is_noise, bounds, 100, 1e-6, gradient)
+        moved = minimise(
+            partial(_penalised, problem), scores, ~problem.is_noise, bounds, 20 if many else 100, 1e-6, gradient
+        )
         moved = _fit_noise(problem, moved)
+        moved = _polished(problem, moved) if many else moved
         previous, height = height, log_posterior(problem, moved)[0]
         scores = moved if height > previous else scores
         if height < previous + 0.01:
             break
     return scores
+
+
+def _polished(problem: Problem, scores: np.ndarray) -> np.ndarray:
+    """Quasi-Newton from the present curvature. A step costs one gradient, and no Jacobian."""
+    root = np.linalg.cholesky(_covariance(problem, scores))
+
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        height, gradient = log_posterior(problem, scores + root @ point)
+        return -max(height, -1e300), -gradient @ root
+
+    options = {"maxfun": 150, "maxcor": 40, "gtol": 0.01}
+    found = optimize.minimize(objective, np.zeros(len(scores)), jac=True, method="L-BFGS-B", options=options)
+    return np.asarray(scores + root @ found.x)
 
 
 def _fit_noise(problem: Problem, scores: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from hivfit.solve.trouble import new_tally
 
 TOLERANCE = 1e-6
 FAILED_RESIDUAL = 1e6
+MANY_STATES, STEP_LIMITS = 400, (150, 300, 600, 1200, 2400)
 
 
 class Problem:
@@ -54,6 +55,24 @@ class Problem:
         step = min(careful_step(self.system, np.ptp(schedule.stops)), schedule.longest_step)
         changes = {"tolerance": max(self.tolerance / 1e4, 1e-12), "most_steps": CAREFUL_STEPS, "tally": new_tally()}
         other.plan = self.plan._replace(schedule=schedule._replace(longest_step=step, **changes))  # type: ignore[arg-type]
+        return other
+
+    def impatient(self, values: np.ndarray) -> "Problem":
+        """For exploring only: it gives up where a solve takes far longer than at `values`.
+
+        In a large model, one wild point could otherwise cost more than all the rest.
+        """
+        for limit in STEP_LIMITS if self.system.lowered.n_states > MANY_STATES else ():
+            tried, allowed = (self._limited(steps) for steps in (limit, 4 * limit))
+            if np.isfinite(tried.log_likelihood(values)):
+                return allowed
+        return self
+
+    def _limited(self, steps: int) -> "Problem":
+        other = self._copy()
+        other.plan = self.plan._replace(
+            schedule=self.plan.schedule._replace(most_steps=steps, most_implicit_states=0, tally=new_tally())
+        )
         return other
 
     def _copy(self) -> "Problem":

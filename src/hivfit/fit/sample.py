@@ -81,7 +81,9 @@ def _sample_peak(
     # The recorded time is of sampling, so compiling comes first.
     densities(target, scores_of(target.transport, np.zeros((0, len(problem.names)))))
     began = time.monotonic()
-    target = learn_transport(target, problem.is_noise, seed, cores)
+    scout = problem.impatient(problem.values(target.transport.centre))
+    learnt = learn_transport(target_of(scout, target.transport), problem.is_noise, seed, cores)
+    target = target_of(problem, learnt.transport)
     pilot_seconds = time.monotonic() - began
     trace, points = _run(coordinates, target.transport, settings, LONGEST_STEP, seed, cores, say)
     faults = convergence(trace.posterior["scores"].values, trace.attrs).faults

@@ -1,0 +1,53 @@
+"""The matrix V of a large model, from few passes: rows that share no column are differentiated together.
+
+Curtis, Powell and Reid, "On the estimation of sparse Jacobian matrices", 1974.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+ROUNDING = 1e-9
+
+
+class Pattern:
+    """Where V is not 0, as `seen` over (row, column). `mixing` makes the sums of its rows that are needed."""
+
+    def __init__(self, seen: np.ndarray) -> None:
+        self.seen, (self.rows, self.columns) = seen, seen.nonzero()
+        self.colours, covered = np.zeros(len(seen), dtype=int), np.zeros((1, len(seen)), dtype=bool)
+        for row, own in enumerate(seen):
+            self.colours[row] = colour = np.argmin(covered[:, own].any(axis=1))
+            covered[colour] |= own
+            if colour == len(covered) - 1:
+                covered = np.vstack([covered, np.zeros(len(seen), dtype=bool)])
+        # One more sum, of all the rows, shows up any entry that the pattern lacks.
+        self.weights = np.random.default_rng(0).uniform(1, 2, len(seen))
+        self.mixing = sparse.csr_array(np.vstack([np.eye(len(covered) - 1)[self.colours].T, self.weights]))
+
+    def entries(self, mixed: np.ndarray) -> np.ndarray | None:
+        """Over (..., entry), from the sums over (..., sum, column). None if the pattern is not enough for them."""
+        found = mixed[..., self.colours[self.rows], self.columns]
+        summing = sparse.csr_array(
+            (self.weights[self.rows], (np.arange(len(self.rows)), self.columns)), (len(self.rows), len(self.seen))
+        )
+        flat, whole = found.reshape(-1, len(self.rows)), mixed[..., -1, :].reshape(-1, len(self.seen))
+        return found if (np.abs(flat @ summing - whole) <= ROUNDING * (np.abs(flat) @ summing)).all() else None
+
+    def feeds(self, entries: np.ndarray) -> sparse.csr_array:
+        used = (entries < 0).any(axis=(0, 1))
+        return sparse.csr_array((used[used], (self.rows[used], self.columns[used])), self.seen.shape)
+
+    def solved(self, entries: np.ndarray, counted: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """V^-1 `right`, and V's diagonal, on the `counted` compartments. NaN where V is singular."""
+        kept, places = counted[self.rows] & counted[self.columns], np.cumsum(counted) - 1
+        where, size = (places[self.rows[kept]], places[self.columns[kept]]), len(right)
+        solutions, diagonals = np.full((*entries.shape[:2], *right.shape), np.nan), np.zeros((*entries.shape[:2], size))
+        for point in np.ndindex(entries.shape[:2]):
+            matrix = sparse.csc_array((entries[point][kept], where), (size, size))
+            diagonals[point] = matrix.diagonal()
+            with suppress(RuntimeError):
+                solutions[point] = splu(matrix).solve(right)
+        return solutions, diagonals
