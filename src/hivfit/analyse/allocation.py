@@ -1,4 +1,4 @@
-"""The split of a yearly budget that averts the most infections, on average over the posterior."""
+"""The split of a yearly budget that averts the most infections, deaths or DALYs, on average over the posterior."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from hivfit.analyse.intervals import evenly_spaced, summarise
 from hivfit.analyse.projections import whole_times
 from hivfit.config import Settings
 from hivfit.model.changes import switch, with_changes
-from hivfit.model.policy import NEW_INFECTIONS, Policy
+from hivfit.model.policy import BURDENS, Policy
 from hivfit.model.structure import EVERYONE, Model
 from hivfit.solve.system import System
 
@@ -24,7 +24,8 @@ class Allocator:
         self.options, self.tolerance = list(policy.options), settings.tolerance
         times = whole_times(model, settings.analysis.last_year)
         self.times = times[times > model.written.budget.start]
-        counted = tuple(item for item in model.outputs if item.name == NEW_INFECTIONS and EVERYONE in item.strata)
+        burden = BURDENS[model.written.budget.averting]
+        counted = tuple(item for item in model.outputs if item.name == burden and EVERYONE in item.strata)
         funded = with_changes(replace(model, outputs=counted, formulas=()), list(policy.options.values()))
         varied = [*(parameter.name for parameter in model.free_parameters), *map(switch, range(len(self.options)))]
         self.system = System(funded, varied)

@@ -49,6 +49,7 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
         elpd, shapes = leave_one_out(pooled("log_likelihood", block.name)) if block.fitted else (np.nan, np.nan)
         scores = {"crps": crps(replicates, np.array(columns["observed"])), "elpd_loo": elpd, "pareto_k": shapes}
         tables.append(pd.DataFrame(columns | scores | _on_its_scale(problem, block, expected["median"])))
+        tables[-1]["model_output"] = block.model_output
     return with_dates(model, pd.concat(tables, ignore_index=True))
 
 
@@ -138,10 +139,17 @@ def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
         "mean_width": float((rows["predictive_upper"] - rows["predictive_lower"]).mean()),
         "follows": _is_close(rows, observed, relative) and coverage >= LEAST_COVERAGE,
         "scaled_rmse": _root_mean_square(rows["residual"]),
+        "model_output": "model_output" in rows and bool(rows["model_output"].iloc[0]),
     }
+
+
+def is_judged(goodness: pd.DataFrame) -> pd.Series:
+    """To differ from another model that was not fitted is no fault."""
+    return goodness["fitted"] | ~goodness.get("model_output", goodness["fitted"] & False)
 
 
 def fit_verdict(goodness: pd.DataFrame) -> str:
     """`good` if the model follows every entry, fitted or not; `partial` if those hold most rows; or `poor`."""
+    goodness = goodness[is_judged(goodness)] if "model_output" in goodness else goodness
     share = goodness["rows"][goodness["follows"]].sum() / goodness["rows"].sum()
     return "good" if share == 1 else "partial" if share > 0.5 else "poor"

@@ -6,19 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from hivfit.analyse.goals import MOST_FACTOR, factors_for
 from hivfit.analyse.intervals import QUANTILES, evenly_spaced, summarise, tabulate
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.projections import projection_times, whole_times, with_dates, with_prevalence
 from hivfit.analyse.reproduction import has_r0
 from hivfit.config import Settings
-from hivfit.model.changes import switch, with_changes
+from hivfit.model.changes import amount_of, switch, with_changes
 from hivfit.model.clock import DAYS
-from hivfit.model.policy import BASELINE, NEW_INFECTIONS, Policy, Scenario
+from hivfit.model.counted import counted_by, counted_in
+from hivfit.model.policy import BASELINE, BURDENS, NEW_INFECTIONS, Policy, Scenario
 from hivfit.model.structure import EVERYONE, Flow, Model
 from hivfit.solve.audit import warnings_of
 from hivfit.solve.system import Solution, System
 
-AVERTED = {NEW_INFECTIONS: "infections_averted", "aids_deaths": "deaths_averted"}
+AVERTED = {output: f"{burden}_averted" for burden, output in BURDENS.items()}
+PER_UNIT = {NEW_INFECTIONS: "cost_per_infection_averted", "dalys": "cost_per_daly_averted"}
 REFERENCE_YEAR, TARGET_YEAR, TARGET_FALL = 2010, 2030, 0.9
 LEAST_CHANCE_FOR_A_RATIO = 0.975
 IMPACT_COLUMNS = ("scenario", "quantity", *QUANTILES, "probability")
@@ -47,20 +50,26 @@ class Run:
         table = table[~np.isnan(self.outputs).all(axis=0).T.ravel()]
         if self.shown is not None:
             table = table[table["time"].isin(self.shown) | table["output"].isin(AVERTED.values())]
-        return self._marked(with_dates(self.model, table) if self.model else table)
+        return self._marked(with_dates(self.model, table) if self.model else table, "output")
 
-    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _marked(self, table: pd.DataFrame, column: str) -> pd.DataFrame:
+        if self.model:
+            sources = {averted: output for output, averted in AVERTED.items()}
+            keys = list(zip(table[column], table.get("stratum", [EVERYONE] * len(table)), strict=True))
+            whom = {key: counted_by(self.model, sources.get(key[0], key[0]), key[1]) for key in set(keys)}
+            table = table.assign(counts=[whom[key] for key in keys]) if counted_in(self.model) else table
         return table.assign(caution=" ".join(self.warnings)) if self.warnings else table
 
     def impact(self) -> pd.DataFrame:
         """`probability` is that of a benefit, or of meeting the target."""
         good = {"r_effective_2030": lambda r: r < 1, "infections_fall_2010_2030": lambda fall: fall >= TARGET_FALL}
-        good |= dict.fromkeys(AVERTED.values(), lambda averted: averted > 0)
+        good |= dict.fromkeys((*AVERTED.values(), "net_benefit"), lambda averted: averted > 0)
         rows = [
             (self.name, name, *summarise(draws).values(), _chance(good.get(name), draws))
             for name, draws in self.totals.items()
         ]
-        return self._marked(pd.DataFrame(rows, columns=IMPACT_COLUMNS).astype(dict.fromkeys(IMPACT_COLUMNS[2:], float)))
+        table = pd.DataFrame(rows, columns=IMPACT_COLUMNS).astype(dict.fromkeys(IMPACT_COLUMNS[2:], float))
+        return self._marked(table, "quantity")
 
 
 def _chance(is_good: Callable[[np.ndarray], np.ndarray] | None, draws: np.ndarray) -> float:
@@ -78,19 +87,36 @@ class Projector:
         policy.check_dates(model.start, self.times[-1])
         self.changes = list(dict.fromkeys(change for scenario in policy.scenarios for change in scenario.changes))
         varied = [*(parameter.name for parameter in model.free_parameters), *map(switch, range(len(self.changes)))]
-        self.system = System(with_changes(model, self.changes), varied)
+        self.with_goals = [position for position, change in enumerate(self.changes) if change.goal]
+        self.system = System(with_changes(model, self.changes), [*varied, *map(amount_of, self.with_goals)])
         self.draws = evenly_spaced(draws, settings.analysis.curve_draws)
         self.baseline = self._run(Scenario(BASELINE, "", ()), None)
 
     def values(self, scenario: Scenario) -> np.ndarray:
         switches = [float(change in scenario.changes) for change in self.changes]
-        return np.column_stack([self.draws, np.tile(switches, (len(self.draws), 1))])
+        return np.column_stack([self.draws, np.tile(switches + [1.0] * len(self.with_goals), (len(self.draws), 1))])
+
+    def _meet_goals(self, scenario: Scenario, values: np.ndarray) -> list[str]:
+        """Fills in the factors that its goals need, and says which cannot be met."""
+        first = values.shape[1] - len(self.with_goals)
+        own = {first + k: self.changes[position] for k, position in enumerate(self.with_goals)}
+        own = {column: change for column, change in own.items() if change in scenario.changes}
+        if not (goals := [change.goal for change in own.values() if change.goal]):
+            return []
+        values[:, list(own)], met = factors_for(self.system, values, list(own), goals, self.settings.tolerance)
+        return [
+            f"In {(~draws).sum():,} of {len(draws):,} draws {goal.output} does not come to {goal.level:g} by "
+            f"{self.model.clock.words(goal.time)}, though {change.target} may change {MOST_FACTOR:g}-fold."
+            for change, goal, draws in zip(own.values(), goals, met.T, strict=True)
+            if not draws.all()
+        ]
 
     def run(self, scenario: Scenario) -> Run:
         return self._run(scenario, self.baseline)
 
     def _run(self, scenario: Scenario, baseline: Run | None) -> Run:
         values = self.values(scenario)
+        unmet = self._meet_goals(scenario, values)
         solution = self.system.solve(self.times, values, self.settings.tolerance)
         keys, outputs = with_prevalence(self.system, solution)
         run = Run(
@@ -99,7 +125,7 @@ class Projector:
             keys,
             outputs,
             {},
-            tuple(warnings_of(self.system, solution)),
+            (*warnings_of(self.system, solution), *unmet),
             self.model,
             self.shown,
         )
@@ -151,7 +177,7 @@ class Projector:
         return totals
 
     def _costs(self, scenario: Scenario, run: Run, baseline: Run) -> dict[str, np.ndarray]:
-        """Money and infections are both discounted to the scenario's first date."""
+        """Money and health are both discounted to the scenario's first date."""
         costs = self.model.written.costs
         assert costs is not None
         first = min((change.start or self.model.start for change in scenario.changes), default=self.model.start)
@@ -164,13 +190,13 @@ class Projector:
 
         cost = np.sum([self.policy.unit_costs[name] * extra(item.output) for name, item in costs.items.items()], axis=0)
         totals = {"extra_cost": cost}
-        # A ratio means nothing if its denominator may be 0 or a harm.
-        if (NEW_INFECTIONS, EVERYONE) in run.keys and np.mean(
-            (averted := -extra(NEW_INFECTIONS)) > 0
-        ) >= LEAST_CHANCE_FOR_A_RATIO:
-            totals["cost_per_infection_averted"] = np.divide(
-                cost, averted, out=np.full_like(cost, np.inf), where=averted > 0
-            )
+        averted = {output: -extra(output) for output in PER_UNIT if (output, EVERYONE) in run.keys}
+        for output, gain in averted.items():
+            # A ratio means nothing if its denominator may be 0 or a harm.
+            if np.mean(gain > 0) >= LEAST_CHANCE_FOR_A_RATIO:
+                totals[PER_UNIT[output]] = np.divide(cost, gain, out=np.full_like(cost, np.inf), where=gain > 0)
+        if costs.worth_of_a_daly and "dalys" in averted:
+            totals["net_benefit"] = costs.worth_of_a_daly * averted["dalys"] - cost
         return totals
 
 

@@ -207,6 +207,7 @@ class Builder:
             strata=strata,
             label=entry.label,
             unit=entry.unit,
+            counts=entry.counts,
             place=place,
         )
 

@@ -12,6 +12,16 @@ from hivfit.model.transform import rewrite
 
 
 @dataclass(frozen=True)
+class Goal:
+    """A level of an output by a date. Each draw finds the factor that meets it."""
+
+    output: str
+    level: float
+    time: float
+    rises: bool
+
+
+@dataclass(frozen=True)
 class Change:
     target: str
     operation: Literal["set", "scale", "add"]
@@ -20,6 +30,12 @@ class Change:
     over: float
     mask: tuple[float, ...]  # 1 for the elements that it applies to
     place: Place
+    end: float | None = None
+    goal: Goal | None = None
+
+
+def amount_of(position: int) -> str:
+    return f"#amount{position}"
 
 
 def switch(position: int) -> str:
@@ -61,7 +77,9 @@ def _with_change(model: Model, position: int, change: Change) -> Model:
             else call("step", first)
         )
         weight = call("*", weight, timing)
-    amount = number(f"#amount{position}", change.amount) if isinstance(change.amount, float) else change.amount
+    if change.end is not None:
+        weight = call("*", weight, call("-", Number(1.0), call("step", number(f"#end{position}", change.end))))
+    amount = number(amount_of(position), change.amount) if isinstance(change.amount, float) else change.amount
 
     if not isinstance(target, Definition):
         # A parameter keeps its name, for draws fill it. What used it now uses a definition.

@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hivfit.data.observations import Observation
+from hivfit.data.observations import MODEL_OUTPUT, Observation
 from hivfit.data.select import select
 from hivfit.errors import Place
 from hivfit.model import schema
 from hivfit.model.check import check_names
 from hivfit.model.dates import rows_on_clock
 from hivfit.model.expression import Expression, Name, parse
+from hivfit.model.matching import column_for, shares_of
 from hivfit.model.sites import with_site_effects
 from hivfit.model.strata import find_strata
 from hivfit.model.structure import Model, Observed
@@ -64,6 +65,7 @@ def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows
     if entry.dated == "start" and not _window(model, entry.output):
         raise node.at("dated").error("'dated' is for an output that totals over a window, with over_year()")
     chosen = rows_on_clock(chosen, model.clock, node.at("data"), _window(model, entry.output), entry.dated == "start")
+    chosen = _inside(model, entry, chosen, node) if entry.subset else chosen
     strata = find_strata(model, name, entry, chosen, node)
     model = strata.model
 
@@ -89,14 +91,14 @@ def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows
         degrees=_constant(model, entry.nu, name, node.at("nu")) if entry.likelihood == "student_t" else None,
         label=entry.label or name.replace("_", " "),
         proxy=entry.proxy,
+        model_output=entry.model_output or all(row.label("kind") == MODEL_OUTPUT for row in chosen),
         place=node.place,
     )
     if entry.site_effect:
         _constant(model, entry.site_effect.sd, name, node.at("site_effect"))
         model, whole = with_site_effects(model, whole, entry.site_effect, node.at("site_effect"))
-    order = sorted(
-        range(len(chosen)), key=lambda k: (chosen[k].site, strata.names[k], chosen[k].time, chosen[k].identity)
-    )
+    series = whole.series
+    order = sorted(range(len(chosen)), key=lambda k: (series[k], chosen[k].time, chosen[k].identity))
     totals = strata.totals if entry.fitted else frozenset()
     blocks = [with_rows(whole, [k for k in order if k not in totals])]
     if totals:
@@ -105,6 +107,17 @@ def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows
     for block in blocks:
         _check_rows(model, block, "age" in strata.columns)
     return replace(model, observed=(*model.observed, *blocks))
+
+
+def _inside(model: Model, entry: schema.Observe, rows: list[Observation], node: Node) -> list[Observation]:
+    """Without the rows that lie wholly outside the output's labels, as children's do in a model of adults."""
+    indices = {index for output in model.outputs if output.name == entry.output for index in output.indices}
+    for axis in (model.dimensions[index] for index in sorted(indices)):
+        if column := entry.by.get(axis.name) or column_for(axis, rows):
+            rows = [row for row in rows if any(shares_of(axis, row.label(column) or "") or ())]
+    if not rows:
+        raise node.at("subset").error(f"no row lies within the strata of {entry.output}")
+    return rows
 
 
 def with_rows(block: Observed, positions: Sequence[int]) -> Observed:

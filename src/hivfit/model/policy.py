@@ -1,15 +1,17 @@
 """Scenarios, unit costs and budgets, checked against the fitted model. None of them can change a fit."""
 
+import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hivfit.data.labels import by_key, label_key
 from hivfit.data.observations import Observation, check_bounded
 from hivfit.data.select import select
 from hivfit.errors import Place, suggest
 from hivfit.model import schema
-from hivfit.model.changes import Change, switch, with_changes
+from hivfit.model.changes import Change, Goal, switch, with_changes
 from hivfit.model.check import check_names
+from hivfit.model.clock import DAYS
 from hivfit.model.expression import Expression, Name, Number, call, parse
 from hivfit.model.structure import EVERYONE, Definition, Model, Parameter, Quantity, Table
 from hivfit.model.transform import rewritten
@@ -17,6 +19,11 @@ from hivfit.yamlfile import Node
 
 BASELINE = "baseline"
 NEW_INFECTIONS = "new_infections"
+BURDENS = {
+    "infections": NEW_INFECTIONS,
+    "deaths": "aids_deaths",
+    "dalys": "dalys",
+}  # what can be averted, and its output
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Policy:
         for change in (*(change for item in self.scenarios for change in item.changes), *self.options.values()):
             if change.start is not None and not first <= change.start < last:
                 raise change.place.error(f"'from' is {change.start:g}, outside the run from {first:g} to {last:g}")
+            if change.goal and change.goal.time > last:
+                raise change.place.error(f"'by' is {change.goal.time:g}, after the run ends in {last:g}")
 
 
 def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy:
@@ -51,11 +60,11 @@ def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy
         if len(chosen) + (item.cost is not None) != 1:
             raise node.place.error(f"unit cost {name} needs either 'cost', or 'data' that chooses one row")
         check_bounded(chosen, f"unit cost {name}")
-        unit_costs[name] = chosen[0].value if chosen else item.cost or 0.0
+        unit_costs[name] = chosen[0].value * _inflation(model, chosen[0], rows, node) if chosen else item.cost or 0.0
         sources += [row.source_id for row in chosen]
     priced = [item.output for item in written.costs.items.values()] if written.costs else []
     for output in model.outputs if written.scenarios or written.budget else ():
-        if output.name in (NEW_INFECTIONS, "aids_deaths", *priced) and model.window_of(output.value) not in (0, 1):
+        if output.name in (*BURDENS.values(), *priced) and model.window_of(output.value) not in (0, 1):
             raise output.place.error(
                 f"scenarios add up {output.name} over each unit of time, so its window must be 1; "
                 "give this one another name"
@@ -65,6 +74,18 @@ def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy
     )
     with_changes(model, list(policy.options.values()))
     return policy
+
+
+def _inflation(model: Model, price: Observation, rows: Sequence[Observation], node: Node) -> float:
+    """From the year of a unit cost to the price year."""
+    costs = model.written.costs
+    if costs is None or costs.price_index is None:
+        return 1.0
+    index = {row.time: row.value for row in select(rows, costs.price_index, node.place)}
+    if not price.times or (missing := {*price.times, costs.price_year} - index.keys()):
+        lack = f"'price_index' has no row for {min(missing):g}" if price.times else "it has no year"
+        raise node.place.error(f"the cost at {price.place} cannot be brought to {costs.price_year} prices: {lack}")
+    return index[costs.price_year] / statistics.fmean(index[year] for year in price.times)
 
 
 def read_scenarios(model: Model, entries: Mapping[str, schema.Scenario], tree: Node) -> tuple[Scenario, ...]:
@@ -79,11 +100,19 @@ def read_scenarios(model: Model, entries: Mapping[str, schema.Scenario], tree: N
                 raise node.at("combine").error(f"'{other}' is not a scenario above this one" + suggest(other, found))
             changes += found[other].changes
         changes += [_change(model, item, entry.start, node.at("changes", k)) for k, item in enumerate(entry.changes)]
+        if entry.months:
+            changes = [_ended(model, change, entry.months, node.at("months")) for change in changes]
         if entry.costed and not model.written.costs:
             raise node.at("costed").error("a costed scenario needs the model's 'costs'")
         found[name] = Scenario(name, entry.label or name.replace("_", " "), tuple(dict.fromkeys(changes)), entry.costed)
         with_changes(model, found[name].changes)
     return tuple(found.values())
+
+
+def _ended(model: Model, change: Change, months: float, place: Place) -> Change:
+    if change.start is None or change.goal:
+        raise place.error("'months' needs changes that have a date ('from'), and no level to reach")
+    return replace(change, end=change.start + months * DAYS["month"] / DAYS[model.clock.unit or "year"])
 
 
 def _require_output(model: Model, name: str, place: Place) -> None:
@@ -107,13 +136,24 @@ def _target(model: Model, name: str, strata: Sequence[str], place: Place) -> tup
 
 def _change(model: Model, entry: schema.ScenarioChange, start: float | None, place: Place) -> Change:
     target, mask = _target(model, entry.parameter, entry.strata, place)
-    given = entry.model_dump(include={"set", "scale", "add"}, exclude_none=True)
+    given = entry.model_dump(include={"set", "scale", "add", "reach", "fall_to"}, exclude_none=True)
     if len(given) != 1:
-        raise place.error("a change needs one of 'set', 'scale' and 'add'")
+        raise place.error("a change needs one of 'set', 'scale', 'add', 'reach' and 'fall_to'")
     ((operation, amount),) = given.items()
     start = start if entry.start is None else entry.start
     if entry.over and start is None:
         raise place.error("a change that takes years ('over') needs a date ('from')")
+    if entry.by is not None and (start is None or entry.by <= start):
+        raise place.error("'by' must be after the change's date ('from')")
+    if operation in ("reach", "fall_to"):
+        if entry.of is None or entry.by is None:
+            raise place.error(f"'{operation}' needs the output ('of') and the date ('by')")
+        _require_output(model, entry.of, place)
+        goal = Goal(entry.of, amount, entry.by, operation == "reach")
+        return Change(target.name, "scale", 1.0, start, entry.over, mask, place, goal=goal)
+    if entry.of or (entry.over and entry.by is not None):
+        raise place.error("'of' goes with 'reach' or 'fall_to'" if entry.of else "give 'over' or 'by', not both")
+    over = entry.over if entry.by is None or start is None else entry.by - start
     own = target.values if isinstance(target, Parameter | Table) else (1.0,) if operation != "add" else ()
     lower, upper = target.prior.support if isinstance(target, Parameter) and target.prior else (0.0, float("inf"))
     for value in own:
@@ -122,14 +162,14 @@ def _change(model: Model, entry: schema.ScenarioChange, start: float | None, pla
             raise place.error(f"this would make {target.name} negative")
         if result > 1 and (lower, upper) == (0, 1):
             raise place.error(f"this would make {target.name}, which is a share, {result:g}")
-    return Change(target.name, operation, amount, start, entry.over, mask, place)  # type: ignore[arg-type]
+    return Change(target.name, operation, amount, start, over, mask, place)  # type: ignore[arg-type]
 
 
 def _options(model: Model, tree: Node, unit_costs: Mapping[str, float]) -> dict[str, Change]:
     """Money buys services, which go to the eligible at a rate that levels off, so not all of it need be spent."""
     if not (budget := model.written.budget):
         return {}
-    _require_output(model, NEW_INFECTIONS, tree.at("budget"))
+    _require_output(model, BURDENS[budget.averting], tree.at("budget"))
     options = {}
     for position, (name, entry) in enumerate(budget.options.items()):
         place = tree.at("budget", "options", name)
@@ -141,7 +181,11 @@ def _options(model: Model, tree: Node, unit_costs: Mapping[str, float]) -> dict[
         for expression in (cost, eligible):
             check_names(model, expression, set(), f"option {name}", place)
         services = call("/", Name(switch(position)), cost)
-        crowding = call("+", call("+", eligible, call("/", services, Number(budget.greatest_rate))), Number(1e-9))
+        crowding = call(
+            "+",
+            call("+", eligible, call("/", services, Number(entry.greatest_rate or budget.greatest_rate))),
+            Number(1e-9),
+        )
         per_unit_of_money = call("/", call("/", Number(1.0), cost), crowding)
         target, mask = _target(model, entry.parameter, entry.strata, place)
         options[name] = Change(target.name, "add", per_unit_of_money, budget.start, 0, mask, place)

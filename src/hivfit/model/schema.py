@@ -87,6 +87,7 @@ class Output(Section):
     value: str
     label: str = ""
     unit: str = ""
+    counts: str = ""
 
 
 class Discrepancy(Section):
@@ -111,6 +112,7 @@ class Observe(Section):
     stratum_from: str | None = None
     strata: dict[str, str] = {}
     by: dict[str, str] = {}
+    subset: bool = False
     combine: Literal["sum", "ratio"] | None = None
     dated: Literal["end", "start"] = "end"
     nu: str = "4"
@@ -125,6 +127,7 @@ class Observe(Section):
     assume_sample_size: PositiveFloat | None = None
     proxy: str = ""
     fitted: bool = True
+    model_output: bool = False
 
 
 class Reproduction(Section):
@@ -211,6 +214,10 @@ class ScenarioChange(Section):
     set: float | None = None
     scale: float | None = None
     add: float | None = None
+    reach: float | None = None
+    fall_to: float | None = None
+    of: str | None = None
+    by: Time | None = None
     start: Time | None = Field(None, alias="from")
     over: NonNegativeFloat = 0
     strata: OneOrMore = []
@@ -219,6 +226,7 @@ class ScenarioChange(Section):
 class Scenario(Section):
     label: str = ""
     start: Time | None = Field(None, alias="from")
+    months: PositiveFloat | None = None
     changes: list[ScenarioChange] = []
     combine: OneOrMore = []
     costed: bool = False
@@ -238,6 +246,8 @@ class Costs(Section):
     currency: str = "USD"
     price_year: int
     discount_rate: float = Field(ge=0, lt=1)
+    price_index: Selection | None = None
+    worth_of_a_daly: PositiveFloat | None = None
     items: dict[str, UnitCost] = Field(min_length=1)
     note: str = ""
 
@@ -247,12 +257,14 @@ class BudgetOption(Section):
     strata: OneOrMore = []
     cost: str
     eligible: str
+    greatest_rate: PositiveFloat | None = None
 
 
 class Budget(Section):
     start: Time = Field(alias="from")
     amounts: list[PositiveFloat] = Field(min_length=1)
     greatest_rate: PositiveFloat = 2
+    averting: Literal["infections", "deaths", "dalys"] = "infections"
     options: dict[str, BudgetOption] = Field(min_length=2)
 
 
@@ -286,6 +298,7 @@ class ModelFile(Section):
     start_from: Literal["initial", "equilibrium"] = "initial"
     longest_step: PositiveFloat | None = None
     ages: str = ""
+    counts: str = ""
     tables: OneOrMore = []
     dimensions: dict[str, Dimension] = {}
     parameters: dict[str, Parameter] = {}

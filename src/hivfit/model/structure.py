@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -148,6 +149,7 @@ class Output(Definition):
     pools: bool = aside(False)  # whether its strata are groups of another's
     label: str = aside()
     unit: str = aside()
+    counts: str = aside()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -171,6 +173,7 @@ class Observed:
     sites: Dimension | None = None  # what the bias runs over: the column, and its labels
     label: str = aside()
     proxy: str = aside()
+    model_output: bool = aside(False)  # whether the rows are another model's estimates
     place: Place = aside(Place(""))
 
     def __repr__(self) -> str:
@@ -179,9 +182,16 @@ class Observed:
         return f"Observed({', '.join(f'{item.name}={getattr(self, item.name)!r}' for item in shown)})"
 
     @property
-    def series(self) -> list[tuple[object, ...]]:
-        """Rows with the same key follow the same people through time."""
-        return [(row.site, stratum) for row, stratum in zip(self.rows, self.strata, strict=True)]
+    def series(self) -> list[tuple[str, ...]]:
+        """Rows with the same key follow the same people through time.
+
+        An extra label parts them only if it tells rows of one time apart. One such as the survey's name does not.
+        """
+        pairs = list(zip(self.rows, self.strata, strict=True))
+        plain = [(*replace(row, labels=()).site, stratum) for row, stratum in pairs]
+        moments = Counter(zip(plain, (row.time for row in self.rows), strict=True))
+        crowded = {key for (key, _), count in moments.items() if count > 1}
+        return [(*key, *row.site) if key in crowded else key for key, row in zip(plain, self.rows, strict=True)]
 
     @property
     def site_numbers(self) -> list[int]:

@@ -13,6 +13,7 @@ from hivfit.data.reader import ingest
 from hivfit.data.sources import read_literature, read_sources
 from hivfit.errors import InputError
 from hivfit.folders import SHIPPED, data_folder
+from hivfit.model.counted import counted_in
 from hivfit.model.load import load_backtest_model, load_model, load_policy
 from hivfit.model.policy import Policy
 from hivfit.model.read import find_model, read_model
@@ -105,6 +106,7 @@ class Plan:
         reproduction = model.formulas, model.written.reproduction.model_dump(exclude={"note"})
         policy = model.written.model_dump(include={"scenarios", "costs", "budget"})
         times = model.clock, model.written.end, model.written.output_every
+        counted = counted_in(model), [output.counts for output in model.outputs]
         depends_on = {
             "ingest": (model.rows, self._code["data"]),
             "least_squares": (
@@ -116,7 +118,7 @@ class Plan:
             ),
             "sample": (settings.sampling,),
             "analyse": (reproduction, model.stored, times, settings.analysis, self._code["analyse"]),
-            "project": (model.outputs, policy, self.policy(name).unit_costs),
+            "project": (model.outputs, counted, policy, self.policy(name).unit_costs),
             "report": (model.written, model.geography, self._code["report"]),
         }
         return dict(zip(depends_on, itertools.accumulate(map(digest, depends_on.values()), digest), strict=True))

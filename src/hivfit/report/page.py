@@ -11,6 +11,7 @@ from hivfit.analyse.intervals import summarise
 from hivfit.analyse.posterior import parameter_draws
 from hivfit.analyse.scores import compare
 from hivfit.data.sources import Source
+from hivfit.model.counted import counted_in
 from hivfit.model.structure import Model
 from hivfit.report import figures, scenario_sentences, sentences
 from hivfit.report.gallery import Gallery, draw_gallery
@@ -41,7 +42,9 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(sentences=sentences, scenario_sentences=scenario_sentences, describe=describe)
+    environment.globals.update(
+        sentences=sentences, scenario_sentences=scenario_sentences, describe=describe, counted_in=counted_in
+    )
     environment.filters.update(number=number, interval=sentences.interval, rows=lambda table: table.to_dict("records"))
     by_name = {fit.model.name: fit for fit in fits}
     cited = sorted({name for fit in fits for name in cited_sources(fit.model)} & set(sources))
@@ -61,6 +64,8 @@ def cited_sources(model: Model) -> set[str]:
     cited.update(name for quantity in model.quantities.values() for name in getattr(quantity, "sources", ()))
     items = model.written.costs.items.values() if model.written.costs else []
     cited.update(name for item in items if item.data for name in item.data.source_id or [])
+    if model.written.costs and model.written.costs.price_index:
+        cited.update(model.written.costs.price_index.source_id or [])
     return cited | {model.written.paper}
 
 

@@ -93,7 +93,8 @@ def incidence_figure(fit: FitResults, places: Sequence[str], against: str, year:
 
 
 def small_panels(fit: FitResults, output: str, strata: Sequence[str]) -> Picture:
-    title, scale = describe(fit.model, output)
+    title, scale = describe(fit.model, output, strata[0])
+    title = title.replace(f", {strata[0]}", "", 1)
     with panels(titled(fit, f"{title} ({scale.axis}), {strata[0]} to {strata[-1]}"), len(strata), COLUMNS) as grid:
         for axes, stratum in zip(grid, strata, strict=True):
             draw_band(axes, fit.curve(output, stratum), scale.factor, BLUE, "Model")

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hivfit.model.counted import counted_by
 from hivfit.model.policy import NEW_INFECTIONS
 from hivfit.report.figures import PLAIN, draw_band, finish_time_axes, titled
 from hivfit.report.results import FitResults
+from hivfit.report.scenario_sentences import averted_by_budget
 from hivfit.report.style import BLUE, COLOURS, GREY, VERMILION, Picture, describe, panel, picture
 
 STYLES = ("-", "--", "-.", ":")
@@ -36,7 +38,8 @@ def _changes_the_past(fit: FitResults, name: str) -> bool:
 
 def fan_chart(fit: FitResults, output: str, names: Sequence[str] | None = None) -> Picture:
     title, scale = describe(fit.model, output)
-    averted = output.endswith("_averted")
+    if (averted := output.endswith("_averted")) and (whom := counted_by(fit.model, NEW_INFECTIONS)):
+        title += f" ({whom})"
     with panel(
         titled(fit, f"{title.capitalize()}, cumulative" if averted else f"{title} by scenario"), height=3.6
     ) as axes:
@@ -52,10 +55,10 @@ def fan_chart(fit: FitResults, output: str, names: Sequence[str] | None = None) 
 
 def frontier_figure(fit: FitResults) -> Picture:
     rows = fit.table("allocation").drop_duplicates("budget")
-    with panel(titled(fit, "Infections averted by a budget"), height=3.6) as axes:
+    with panel(titled(fit, f"{averted_by_budget(fit)} by a budget"), height=3.6) as axes:
         draw_band(axes, rows.assign(time=rows["budget"]), 1, BLUE, "Best split", "o-")
         axes.plot(rows["budget"], rows["even_median"], "s--", color=VERMILION, label="Even split")
-        axes.set(xscale="log", xlabel=_money_axis(fit), ylabel="people", ylim=(0, None))
+        axes.set(xscale="log", xlabel=_money_axis(fit), ylim=(0, None))
         axes.xaxis.set_major_formatter(PLAIN)
         axes.yaxis.set_major_formatter(PLAIN)
         return picture(axes)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hivfit.analyse.goodness import is_judged
+from hivfit.model.counted import counted_by
 from hivfit.report.results import FitResults
 from hivfit.report.style import Scale, describe, number
 from hivfit.solve.trouble import FAILURES
@@ -33,7 +35,15 @@ def error_in_units(fit: FitResults, entry: str, error: float) -> str:
 
 
 def trust(fit: FitResults) -> str:
-    """Whether the model follows its data, and where it does not."""
+    """Whether the model follows its data, and where it does not; then where it differs from other models."""
+    table, labels = fit.table("goodness"), {block.name: block.label for block in fit.model.observed}
+    text = _followed(fit, table[judged := is_judged(table)].to_dict("records"))
+    if others := [labels[entry] for entry in table["entry"][~judged & ~table["follows"]]]:
+        text += f" In some years it differs from another model's estimates, which it has not seen: {listed(others)}."
+    return text
+
+
+def _followed(fit: FitResults, rows: Sequence[Mapping[Any, Any]]) -> str:
     blocks = {block.name: block for block in fit.model.observed}
 
     def miss(row: Mapping[Any, Any]) -> str:
@@ -42,12 +52,11 @@ def trust(fit: FitResults) -> str:
             return f"{scaled} by a factor of {number(math.exp(min(row['scaled_rmse'], 700)), 2)}"
         return f"typical error {error_in_units(fit, row['entry'], row['rmse'])}, {row['relative_rmse']:.0%} of the mean"
 
-    rows = fit.table("goodness").to_dict("records")
     misses = [f"{blocks[row['entry']].label} ({miss(row)})" for row in rows if not row["follows"]]
     if len(misses) > MOST_NAMED + 1:
         misses[MOST_NAMED:] = [f"{len(misses) - MOST_NAMED} other series"]
     if not misses:
-        return "The model follows every series that it is compared with."
+        return "The model follows all the data that it is compared with."
     if fit.verdict == "partial":
         return f"The model follows most of its data, but misses {listed(misses)}."
     return (
@@ -128,10 +137,11 @@ def outlook(fit: FitResults) -> str:
     if curve.empty or effective.empty:
         return ""
     scale = describe(fit.model, "prevalence")[1]
+    among = f" among {whom}" if (whom := counted_by(fit.model, "prevalence")) else ""
     now, end, clock = fit.now, curve.index[-1], fit.model.clock
     text = (
         f"{'In' if clock.in_calendar_years else 'At'} {clock.words(now)}, where its data end, "
-        f"prevalence is {interval(curve.loc[now], scale)} "
+        f"prevalence{among} is {interval(curve.loc[now], scale)} "
         f"and the effective reproduction number {interval(effective.loc[now])}."
     )
     return text + (f" By {clock.words(end)} the model projects {interval(curve.loc[end], scale)}." if end > now else "")

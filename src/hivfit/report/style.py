@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hivfit.model.counted import counted_by, counted_in
 from hivfit.model.structure import EVERYONE, Model
 
 # Okabe and Ito's colours, which stay distinct in the common kinds of colour blindness.
@@ -72,7 +74,11 @@ def describe(model: Model, output: str, stratum: str = EVERYONE) -> tuple[str, S
         block.rows[0].unit for block in model.observed if block.output == output
     ]
     unit = next(filter(None, units), "proportion" if output == "prevalence" else "")
-    return label + (f", {stratum}" if stratum != EVERYONE else ""), SCALES.get(unit, Scale(1, unit.replace("_", " ")))
+    whom = counted_by(model, output, stratum)
+    # A stratum that names its ages needs no others beside it.
+    said = "" if stratum != EVERYONE and whom == counted_in(model) and re.search(r"\d[-+]", stratum) else whom
+    title = label + (f", {stratum}" if stratum != EVERYONE else "") + (f" ({said})" if said else "")
+    return title, SCALES.get(unit, Scale(1, unit.replace("_", " ")))
 
 
 def number(value: float | None, digits: int = 3) -> str:

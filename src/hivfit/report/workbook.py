@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 
 from hivfit.files import replacing
+from hivfit.model.counted import counted_in
 from hivfit.model.structure import EVERYONE
 from hivfit.report import scenario_sentences, sentences
 from hivfit.report.results import FitResults
@@ -20,6 +22,7 @@ NOTES = (
     "Probability is that of a benefit, or of meeting the target. Proportions are between 0 and 1.",
     "An interval measures doubt within a model. It leaves out doubt about the model itself.",
 )
+OPTIONAL = ("date", "counts")
 WIDEST = 70
 
 
@@ -31,16 +34,14 @@ def write_workbook(path: Path, fits: Sequence[FitResults]) -> None:
         book, "Findings", ["Model", "Question", "Scenario", "Finding", "How far to trust it"], _findings(with_scenarios)
     )
     for title, name in (("Totals", "impact"), ("Yearly", "projections"), ("Budget", "allocation")):
-        tables = [
-            (fit, fit.table(name).drop(columns=["warning", "caution"], errors="ignore"))
-            for fit in with_scenarios or fits
-        ]
-        rows = (
-            [fit.model.name, *row, fit.converged]
-            for fit, table in tables
-            for row in (table[table["stratum"] == EVERYONE] if "stratum" in table else table).itertuples(index=False)
+        # Models may differ in their optional columns, so these are joined by name.
+        table = pd.concat(
+            fit.table(name).assign(model=fit.model.name, converged=fit.converged) for fit in with_scenarios or fits
         )
-        _sheet(book, title, ["model", *tables[0][1].columns, "converged"], rows)
+        table = table[table["stratum"] == EVERYONE] if "stratum" in table else table
+        own = [str(column) for column in table if column not in ("model", "converged", "warning", "caution", *OPTIONAL)]
+        header = ["model", *own, "converged", *(column for column in OPTIONAL if column in table)]
+        _sheet(book, title, header, table[header].itertuples(index=False))
     _sheet(book, "Notes", ["Notes"], ([note] for note in (*NOTES, *_cost_notes(with_scenarios))))
     with replacing(path) as scratch:
         book.save(scratch)
@@ -55,6 +56,8 @@ def _findings(fits: Sequence[FitResults]) -> Iterator[list[str]]:
 
 def _cost_notes(fits: Sequence[FitResults]) -> Iterator[str]:
     for fit in fits:
+        if whom := counted_in(fit.model):
+            yield f"{fit.model.name}: people, deaths and costs are of {whom} only."
         if costs := fit.model.written.costs:
             terms = f"{costs.price_year} {costs.currency}, discounted at {100 * costs.discount_rate:g}% a year"
             yield f"{fit.model.name}: costs are in {terms}. {costs.note}"
