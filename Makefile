@@ -7,17 +7,19 @@ all: $(READY)
 	@.venv/bin/hivfit fit
 
 test: $(READY)
-	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 # What the results of the main job and the optional targets must show. Too slow for every test run.
 accept: all
 	$(PYTHON) -m snakemake --cores all holdout backtest sbc
+	$(PYTHON) -m pytest -m slow
 	$(PYTHON) -m pytest acceptance
 
 # For a part of the comparison: make bench BENCH="--problems funding --gradients-only"
 bench: $(READY)
 	$(PYTHON) -m pip install --quiet --compile -c constraints.txt -c benchmarks/constraints.txt --editable ".[bench]"
 	$(PYTHON) benchmarks/scaling.py
+	$(PYTHON) benchmarks/tables.py
 	$(PYTHON) -m benchmarks.compare $(BENCH)
 
 lint: $(READY)

@@ -49,6 +49,7 @@ def test_the_last_miss_fades_as_in_an_autoregression(level):
     np.testing.assert_allclose(forecasts.std(axis=0), 0.5 * np.sqrt(1 - fading**2), rtol=0.04)
 
 
+@pytest.mark.slow
 def test_calibration_passes_the_right_likelihood_and_fails_a_wrong_one(level):
     powers = {"right": 1, "wrong": WRONG_POWER}
     ranks = pd.concat(

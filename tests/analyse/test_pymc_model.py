@@ -115,6 +115,8 @@ def test_priors_outputs_and_data_have_their_own_names_and_kinds(school):
 def test_pm_sample_gives_the_published_r0_and_the_other_tools_work(school):
     with school, warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
+        # PyTensor says this of its own truncated normal, the first time that it compiles one.
+        warnings.filterwarnings("ignore", "Numba will use object mode to run truncated_normal")
         trace = pm.sample(random_seed=1, progressbar=False, draws=500, tune=500, chains=4, cores=2)
         best = pm.find_MAP(progressbar=False, return_inferencedata=True, jitter=False)["posterior"]
         later = pm.sample_posterior_predictive(trace, progressbar=False, random_seed=1)
@@ -148,6 +150,7 @@ def test_a_default_prevalence_is_a_deterministic_too():
     np.testing.assert_allclose(found, hivfit.simulate(CASES / "sir_prevalence.yaml", 16)["I"] / 1e5, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_setting_samples_with_plain_pymc_and_gets_the_fast_paths_answer(tmp_path):
     plain = hivfit.fit_model("boarding_school", tmp_path, sampling={"sampler": "pymc", "draws": 600})
     assert plain.converged

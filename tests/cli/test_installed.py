@@ -32,6 +32,7 @@ def follow(tutorial, folder, environment):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_the_table_tutorial_fits_the_users_rows(tmp_path, environment):
     printed = follow("own-table.md", tmp_path, environment)
     assert "data/observations/my_survey.csv:5: Nairobi  2022 0.034" in printed
@@ -39,6 +40,7 @@ def test_the_table_tutorial_fits_the_users_rows(tmp_path, environment):
     assert list(rows["stratum"]) == ["Mombasa", "Nairobi"]
 
 
+@pytest.mark.slow
 def test_the_model_tutorial_gives_a_converged_r0_and_a_scenario(tmp_path, environment):
     printed = follow("own-model.md", tmp_path, environment)
     assert f"{0.5 / 0.29:.8f}" in printed

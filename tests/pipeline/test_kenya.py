@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from workspace import Workspace
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):

@@ -28,8 +28,8 @@ start: 2000
 title: <script>alert(1)</script> costs $1 or $2
 dimensions: {group: {indices: g, labels: [only]}}  # a name that ArviZ's plots use too
 parameters:
-  idle: {value: 1, prior: {HalfNormal: {sigma: 1}}}
   spare[g]: {value: 1, prior: {HalfNormal: {sigma: 1}}}
+  idle: {value: 1, prior: {HalfNormal: {sigma: 1}}}
 outputs: {new_infections: over_year(infection)}
 scenarios:
   halved: {label: =1+1, from: 2010, changes: [{parameter: beta, scale: 0.5}]}
@@ -266,7 +266,7 @@ def test_an_edit_reruns_just_the_jobs_that_it_can_change(space, name, old, new, 
             "many",
             "data/observations/cases.csv:4: column 'value' has 'many'",
         ),
-        ("models/north.yaml", "from: 2010", "from: 2050", "models/north.yaml:8: 'from' is 2050, outside the run"),
+        ("models/north.yaml", "from: 2010", "from: 2050", "models/north.yaml:10: 'from' is 2050, outside the run"),
         (
             "config/config.yaml",
             "draws: 1000",
@@ -296,6 +296,7 @@ def test_a_job_takes_no_more_cores_than_were_granted(space):
     assert "--threads 4" not in commands
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_nothing_half_written_and_the_next_resumes(space):
     with space.edited("config/config.yaml", "  threads: 1\n  sampling: {draws: 1000}", "  sampling: {draws: 900}"):
         run = space.start("--cores", "2")
