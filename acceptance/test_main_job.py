@@ -38,3 +38,20 @@ def test_the_county_medians_lie_inside_the_surveys_intervals():
     survey = result("mobility/fit.csv").query("entry == 'county_survey'")
     assert len(survey) == 47
     assert survey["median"].between(survey["observed_lower"], survey["observed_upper"]).sum() >= 42
+
+
+def test_kenya_follows_its_surveys_and_the_uns_population():
+    rows = result("kenya/fit.csv").query("entry in ['surveys', 'survey_2018']")
+    assert rows["observed"].between(rows["predictive_lower"], rows["predictive_upper"]).mean() >= 0.85
+    official = pd.read_csv(ROOT / "data/kenya/population.csv").query("age != '10-14' and year <= 2040")
+    adults = result("kenya/projections.csv").query("scenario == 'baseline' and output == 'adults' and stratum == 'all'")
+    assert adults["median"].tolist() == pytest.approx(official.groupby("year")["value"].sum().tolist(), rel=0.03)
+
+
+def test_kenya_agrees_with_official_estimates_that_it_has_not_seen():
+    curves = result("kenya/projections.csv").query("scenario == 'baseline' and stratum == 'all'")
+    curves = curves.set_index(["output", "time"])
+    assert curves.loc[("plhiv", 2023), "median"] == pytest.approx(0.95 * 1.38e6, rel=0.12)
+    latest = result("kenya/fit.csv").query("entry == 'unaids_prevalence'").iloc[-1]
+    ours = curves.loc["prevalence", latest["time"]]
+    assert ours["lower"] <= latest["observed"] <= ours["upper"]

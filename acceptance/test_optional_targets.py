@@ -13,6 +13,11 @@ def test_the_county_model_predicts_the_survey_as_well_as_ihme():
     assert pd.read_csv(RESULTS / "holdout.csv", index_col="entry").loc["county_survey", "mae"] <= 0.014
 
 
+def test_kenya_predicts_the_ages_and_sexes_of_the_survey_that_it_leaves_out():
+    assert json.loads((RESULTS / "kenya_holdout/diagnostics.json").read_text())["converged"]
+    assert pd.read_csv(RESULTS / "holdout.csv", index_col="entry").loc["survey_2018", "mae"] < 0.0079
+
+
 def test_the_backtest_beats_the_last_value_and_covers_the_series():
     means = (
         pd.read_csv(RESULTS / "backtests.csv")

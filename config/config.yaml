@@ -3,6 +3,7 @@
 format: 1
 
 models:
+  - kenya
   - national
   - national_independent
   - national_published
@@ -20,7 +21,7 @@ models:
   - mobility
   - mobility_published
 
-holdouts: [mobility_holdout]
+holdouts: [kenya_holdout, mobility_holdout]
 
 settings:
   seed: 1
@@ -28,6 +29,13 @@ settings:
   analysis: {last_year: 2040}
 
 overrides:
+  # The error is relative in each of 708 compartments, most of them tiny. The fit's audit checks that this is enough.
+  kenya: &by_age
+    tolerance: 1e-4
+    least_squares: {starts: 2, profile: false}
+    sampling: {tune: 100, draws: 500, target_accept: 0.97, max_depth: 5}
+    analysis: {curve_draws: 400, reproduction_draws: 60}
+  kenya_holdout: *by_age
   mobility:
     least_squares: &few_searches {starts: 2, profile: false}
     sampling: {tune: 150, draws: 1100, target_accept: 0.975, max_depth: 6}

@@ -8,18 +8,20 @@ from hivfit.files import write_text
 from hivfit.model.editor_schema import editor_schema
 from hivfit.model.load import load_model
 from hivfit.model.read import can_be_fitted
-from hivfit.report.figures import draw_forms
+from hivfit.report.figures import draw_band, draw_data, finish_time_axes
 from hivfit.report.model_page import model_page
 from hivfit.report.results import FitResults
-from hivfit.report.style import panel
+from hivfit.report.style import BLUE, panel
 
 
 def readme_figure() -> None:
-    names = ("national", "national_published")
-    revised, published = (FitResults(load_model(name, fitted=True), Path("results", name)) for name in names)
-    with panel("HIV prevalence in Kenya, ages 15-49, with 95% intervals", width=7, height=3) as axes:
-        draw_forms(axes, revised, published, "prevalence", "all")
-        axes.legend()
+    fit = FitResults(load_model("kenya", fitted=True), Path("results/kenya"))
+    with panel("HIV prevalence in Kenya, ages 15-49, with its 95% interval", width=7, height=3) as axes:
+        draw_band(axes, fit.curve("prevalence"), 100, BLUE, "Fitted to surveys, antenatal sites and programme counts")
+        draw_data(axes, fit, "prevalence", "all", predictive=False)
+        finish_time_axes(axes, fit, "per cent")
+        axes.set_ylim(top=14)
+        axes.legend(loc="upper right")
         axes.figure.savefig("docs/kenya.png", dpi=120, metadata={"Software": None})
 
 

@@ -1,0 +1,186 @@
+title: Kenya by age and sex
+question: How many adults live with HIV in Kenya, who is being infected, and what would a programme's choices change?
+paper: eppasm_rt
+extends: [parts/age_and_sex, parts/kenya_demography, parts/antenatal_errors, parts/kenya_programme]
+tables:
+  - natural_history.csv
+  - kenya/population.csv
+  - kenya/mortality.csv
+  - kenya/fertility.csv
+  - kenya/surveys.csv
+  - kenya/antenatal.csv
+  - kenya/programmes.csv
+  - kenya/costs.csv
+  - kenya/unaids_plhiv.csv
+  - observations/unit_costs.csv
+  - observations/unaids_2026.csv
+
+limits:
+  - It counts adults only, and all mix alike within their ages and sexes. What it calls a fall in transmission includes
+    the saturation of groups at high risk, so R0 leans on the assumed shape of that fall.
+  - The last survey is of 2018. Later infections follow from the numbers on treatment, and the wandering of transmission.
+  - The antenatal rows are a fifth of the national series, and their long runs are all in Nyanza. The 1990s rest on them.
+  - Circumcision and PrEP are spread over the country, though programmes aim them where risk is highest.
+  - Counts on treatment are of each year's end, and are taken for its middle.
+
+inputs:
+  reported_prep: {data: {indicator: on_prep}}
+
+parameters:
+  circumcised_by_custom: {value: 0.86, prior: {LogitNormal: {median: 0.8, sigma: 1}}}
+  circumcised_young: {value: 0.8, prior: {LogitNormal: {median: 0.7, sigma: 1}}}
+  medical_circumcision: {value: 0.15, prior: {LogNormal: {median: 0.1, sigma: 1}}}
+  sd_circumcision: {value: 0.2, description: "Discrepancy from the surveys of circumcision, in log odds", prior: {HalfNormal: {sigma: 0.5}}}
+  sd_treatment: {value: 0.08, description: "Error about the numbers on treatment, in logs", prior: {HalfNormal: {sigma: 0.15}}}
+  treated_children:
+    description: Log of everyone on treatment over adults on treatment, from 2018
+    value: 0.06
+    prior: {Normal: {mu: 0.06, sigma: 0.02}}
+
+define:
+  oral_prep_users: reported_prep * ramp(2016, 2017)
+
+observe:
+  surveys:
+    label: Household surveys, 2003 to 2012
+    output: prevalence
+    data: {source_id: [kdhs2003_age, kais2007_age, kdhs2008_age, kais2012_age_sex], indicator: hiv_prevalence}
+    likelihood: binomial
+    design_effect: 1.5
+    assume_sample_size: 400
+    proxy: The 2012 survey left out North Eastern province.
+  survey_2018:
+    label: Household survey, 2018
+    output: prevalence
+    data: {source_id: kenphia2018_age, indicator: hiv_prevalence}
+    likelihood: binomial
+    assume_sample_size: 560  # a twentieth of the size that its national interval implies
+  antenatal:
+    data: {indicator: hiv_prevalence, population_group: antenatal}
+    assume_sample_size: 300
+  incidence_2012:
+    label: Survey incidence, 2012
+    output: incidence
+    data: {source_id: kimanga2014, indicator: hiv_incidence}
+    likelihood: log_normal
+  incidence_2018:
+    label: Survey incidence, 2018
+    output: incidence
+    data: {source_id: young2023, indicator: hiv_incidence}
+    likelihood: log_normal
+  treated_to_2010:
+    label: Programme counts, to 2010
+    output: on_treatment
+    data: {source_id: nacc2018_art, indicator: on_art, years: [2004, 2010]}
+    likelihood: log_normal
+    sd: 0.2
+    correlated_over: 3
+    proxy: Until 2010 the source splits the total between the sexes by a fixed share, so these have a wide error.
+  treated_adults:
+    label: Programme counts, 2011 to 2017
+    output: on_treatment
+    data: {source_id: nacc2018_art, indicator: on_art, years: [2011, 2017]}
+    likelihood: log_normal
+    sd: sd_treatment
+    correlated_over: 3
+  treated_all_ages:
+    label: Programme counts, all ages
+    output: on_treatment
+    stratum: all
+    data: {source_id: starsim_art, indicator: on_art}
+    likelihood: log_normal
+    sd: 0.04
+    bias: treated_children
+    proxy: The counts from 2018 include children, for whom a fitted share allows.
+  coverage_2007:
+    label: Survey coverage, 2007
+    output: art_coverage
+    data: {source_id: kais_cascade, indicator: art_coverage}
+    likelihood: binomial
+    assume_sample_size: 300
+  aware_2012:
+    label: Survey awareness, 2012
+    output: aware
+    data: {source_id: kais2012_sheet, indicator: aware_of_status}
+    likelihood: binomial
+    assume_sample_size: 30
+    proxy: Self-reported, which understates awareness, so it has little weight.
+  aware_2018:
+    label: Survey awareness, 2018
+    output: aware
+    data: {source_id: kenphia2018_cascade, indicator: aware_of_status}
+    likelihood: binomial
+    assume_sample_size: 400
+  treated_2018:
+    label: Survey treatment, 2018
+    output: treated_among_aware
+    data: {source_id: kenphia2018_cascade, indicator: treated_among_aware}
+    likelihood: binomial
+    assume_sample_size: 300
+  suppressed_2012:
+    label: Survey suppression, 2012
+    output: suppressed_among_treated
+    data: {source_id: kais_cascade, indicator: suppressed_among_treated}
+    likelihood: binomial
+    assume_sample_size: 100
+  suppressed_2018:
+    label: Survey suppression, 2018
+    output: suppressed_among_treated
+    data: {source_id: kenphia2018_cascade, indicator: suppressed_among_treated}
+    likelihood: binomial
+    assume_sample_size: 300
+  circumcision:
+    label: Surveys of circumcision
+    output: circumcised
+    data: {indicator: circumcision_coverage, years: [2003, 2014]}
+    likelihood: logit_normal
+    discrepancy: {sd: sd_circumcision}
+    proxy: Self-reported, and of all men.
+  circumcision_2018:
+    label: Survey of circumcision, 2018
+    output: circumcised
+    data: {indicator: circumcision_coverage, years: [2018, 2018]}
+    likelihood: logit_normal
+    discrepancy: {sd: sd_circumcision}
+  circumcision_2022:
+    label: Survey of circumcision, 2022
+    output: circumcised
+    data: {indicator: circumcision_coverage, years: [2022, 2022]}
+    likelihood: logit_normal
+    discrepancy: {sd: sd_circumcision}
+
+  # Another model's estimates: shown beside the fit, and never part of it.
+  unaids_prevalence:
+    label: UNAIDS 2026
+    output: prevalence
+    stratum: all
+    data: {source_id: unaids_2026, country: Kenya, indicator: hiv_prevalence}
+    likelihood: logit_normal
+    fitted: false
+    model_output: true
+  unaids_incidence:
+    label: UNAIDS 2026 incidence
+    output: incidence
+    stratum: all
+    data: {source_id: unaids_2026, country: Kenya, indicator: hiv_incidence}
+    likelihood: log_normal
+    fitted: false
+    model_output: true
+  unaids_plhiv:
+    label: UNAIDS 2026 adults with HIV
+    output: plhiv
+    stratum: all
+    data: {source_id: unaids_2026, country: Kenya, indicator: plhiv, sex: both, age: 15+}
+    likelihood: log_normal
+    sd: 0.05
+    fitted: false
+    model_output: true
+  unaids_deaths:
+    label: UNAIDS 2026 deaths
+    output: aids_deaths
+    stratum: all
+    data: {source_id: unaids_2026, country: Kenya, indicator: aids_deaths, age: 15+}
+    likelihood: log_normal
+    sd: 0.1
+    fitted: false
+    model_output: true

@@ -1,0 +1,14 @@
+title: Kenya by age and sex, without the 2018 survey
+question: How well does the model predict a survey that it has not seen?
+extends: kenya
+
+observe:
+  survey_2018: {fitted: false}
+  incidence_2018: {fitted: false}
+  aware_2018: {fitted: false}
+  treated_2018: {fitted: false}
+  suppressed_2018: {fitted: false}
+  circumcision_2018: {fitted: false}
+
+scenarios: null
+budget: null

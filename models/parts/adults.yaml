@@ -1,0 +1,203 @@
+# Adults by sex and age, and the course of HIV in them. A file that extends it gives the inputs population[s, a],
+# children[s] (aged 10-14), fertility[a] and background_mortality[s, a], and the definitions force[s, a], testing[s],
+# linkage, eligible[c] and circumcising[s, a].
+start: 1980
+longest_step: 0.5  # longer ones are unstable in the acute stage, and would only be tried and rejected
+counts: adults aged 15 and over
+
+dimensions:
+  sex: {indices: [s, r], labels: [female, male]}
+  age:
+    indices: [a, b]
+    labels: [15-19, 20-24, 25-29, 30-34, 35-39, 40-44, 45-49, 50-54, 55-59, 60-64, 65-69, 70-74, 75-79, 80+]
+  cd4:
+    indices: c
+    labels: [cd4_500_plus, cd4_350_499, cd4_250_349, cd4_200_249, cd4_100_199, cd4_50_99, cd4_under_50]
+  cd4_at_start: {indices: d, labels: [cd4_500_plus, cd4_350_499, cd4_200_349, cd4_100_199, cd4_50_99, cd4_under_50]}
+  childhood: {indices: k, labels: [first, second, third, fourth, fifth, sixth, seventh, last]}
+
+inputs:
+  first_cd4[c, a]: {data: {source_id: spectrum_613, indicator: share_of_new_infections}}
+  cd4_decline[c, a]: {data: {source_id: spectrum_613, indicator: cd4_progression}, missing: 0}
+  untreated_mortality[c, a]: {data: {source_id: spectrum_613, indicator: hiv_mortality_untreated}}
+  first_months[s, d, a]: {data: {source_id: goals_arm_mwi, indicator: hiv_mortality_art_0_6_months}}
+  next_months[s, d, a]: {data: {source_id: goals_arm_mwi, indicator: hiv_mortality_art_6_12_months}}
+  later_years[s, d, a]: {data: {source_id: goals_arm_mwi, indicator: hiv_mortality_art_12_plus_months}}
+  later_years_trend: {data: {source_id: goals_arm_mwi, indicator: art_mortality_ratio_later_years}}
+  same_cd4[c, d]:
+    values: [[1, 0, 0, 0, 0, 0], [0, 1, 0, 0, 0, 0], [0, 0, 1, 0, 0, 0], [0, 0, 1, 0, 0, 0], [0, 0, 0, 1, 0, 0],
+             [0, 0, 0, 0, 1, 0], [0, 0, 0, 0, 0, 1]]
+  untreated_fertility[a]: {data: {source_id: eppasm_frr, indicator: fertility_ratio, population_group: untreated}, missing: 0}
+  treated_fertility[a]: {data: {source_id: eppasm_frr, indicator: fertility_ratio, population_group: art_patients}, missing: 0}
+  fertility_by_cd4[c]: {data: {source_id: eppasm_frr, indicator: fertility_ratio, age: 15-49}}
+
+parameters:
+  acute_years: {value: 1/4, description: Length of the acute stage, source: hollingsworth2008}
+  progression_scale:
+    description: Speed of CD4 decline, relative to Spectrum's
+    value: 1
+    prior: {LogNormal: {median: 1, sigma: 0.1}}
+  art_mortality_scale:
+    description: Mortality on treatment, relative to the table's, which is Malawi's
+    value: 1
+    prior: {LogNormal: {median: 1, sigma: 0.3}}
+  dropout:
+    description: Rate of leaving treatment
+    value: 0.1
+    prior: {LogNormal: {median: 0.1, sigma: 0.5}}
+    source: central_kenya2022
+    basis: art_loss_to_follow_up_central_kenya
+  care_seeking:
+    description: Diagnoses that illness brings about, for each death that it would cause
+    value: 1
+    prior: {LogNormal: {median: 1, sigma: 0.5}}
+  circumcised_risk:
+    description: A circumcised man's risk of infection, relative to another's
+    value: 0.41
+    prior: {LogNormal: {median: 0.41, sigma: 0.16}}
+    source: mc_meta
+    basis: circumcision_incidence_ratio_three_trials
+  surviving_children:
+    description: Share of the children born to untreated mothers with HIV who reach 15 with it
+    value: 0.08
+    prior: {LogitNormal: {median: 0.08, sigma: 0.7}}
+  population_adjustment:
+    value: 1
+    description: Rate at which each group is brought to the input population. It stands for migration, whatever one's HIV status
+
+# The seed is spread over the stages, for following a compartment up from exactly 0 takes many short steps.
+compartments:
+  S[s, a]: {initial: "uninfected_at_start[s, a] * (1 - circumcised_at_start[s, a])", description: Without HIV}
+  C[s, a]: {initial: "uninfected_at_start[s, a] * circumcised_at_start[s, a]", description: "Circumcised, without HIV"}
+  A[s, a]: {initial: "0.1 * seeded[s, a]", description: Acute infection}
+  U[s, c, a]: {initial: "0.9 * seeded[s, a] * first_cd4[c, a]", description: Undiagnosed}
+  D[s, c, a]: {initial: 0, description: "Diagnosed, not on treatment"}
+  T[s, c, a]: {initial: 0, description: "On treatment, by CD4 count at its start"}
+  F[s, a]: {initial: 0, description: "On treatment, but too late to survive its first year"}
+  K[k]: {initial: "0.001 * sum(s, sum(a, seeded[s, a]))", description: Children with HIV who will reach 15}
+  X[s, a]: {initial: "0.01 * seeded[s, a]", description: "Dead of AIDS, who would otherwise be alive"}
+
+define:
+  uninfected_at_start[s, a]: population[s, a] - seeded[s, a]
+  uninfected[s, a]: S[s, a] + C[s, a]
+  off_treatment[s, c, a]: U[s, c, a] + D[s, c, a]
+  untreated[s, a]: A[s, a] + sum(c, off_treatment[s, c, a])
+  treated[s, a]: F[s, a] + sum(c, T[s, c, a])
+  diagnosed[s, a]: treated[s, a] + sum(c, D[s, c, a])
+  H[s, a]: untreated[s, a] + treated[s, a]
+  N[s, a]: uninfected[s, a] + H[s, a]
+
+  # Leaving a group at a fifth a year would smear cohorts. These rates take the density at the group's upper end from its
+  # neighbours, which is right to third order in the width. The tiny share keeps them defined where nobody has HIV.
+  few[s, a]: 1e-9 * uninfected[s, a]
+  off[s, a]: untreated[s, a] + few[s, a]
+  on[s, a]: treated[s, a] + few[s, a]
+  ageing[s, a]: 0.6 * (uninfected[s, a] + uninfected[s, a + 1])
+    / (uninfected[s, a - 1] + within(a, 15-19) * children[s] + 4 * uninfected[s, a] + uninfected[s, a + 1])
+  ageing_untreated[s, a]: 0.6 * (off[s, a] + off[s, a + 1]) / (off[s, a - 1] + 4 * off[s, a] + off[s, a + 1])
+  ageing_treated[s, a]: 0.6 * (on[s, a] + on[s, a + 1]) / (on[s, a - 1] + 4 * on[s, a] + on[s, a + 1])
+  other_exits[s, a]: background_mortality[s, a] + population_adjustment * (1 - population[s, a] / N[s, a])
+  entrants[s]: (children[s] + population[s, "15-19"]) / 10
+
+  progression[c, a]: progression_scale * cd4_decline[c, a]
+  # Spectrum's CD4 counts are those at infection, and the acute stage is part of its survival.
+  leaving_acute[c, a]: first_cd4[c, a]
+    + acute_years * (progression[c - 1, a] * first_cd4[c - 1, a] - progression[c, a] * first_cd4[c, a])
+  # As in Spectrum, the sickest of a stage are treated first, so the rest die more slowly as its coverage rises.
+  hiv_mortality[s, c, a]: untreated_mortality[c, a]
+    * (off_treatment[s, c, a] + few[s, a]) / (off_treatment[s, c, a] + T[s, c, a] + few[s, a])
+  art_mortality[s, c, a]: art_mortality_scale * sum(d, same_cd4[c, d] * later_years[s, d, a])
+  first_year_risk[s, c, a]: 1 - exp(art_mortality[s, c, a]
+    - art_mortality_scale * sum(d, same_cd4[c, d] * (first_months[s, d, a] + next_months[s, d, a]) / 2))
+  starts[s, c, a]: linkage * eligible[c] * D[s, c, a]
+
+  fertile_untreated[a]: untreated_fertility[a] * (A["female", a] + sum(c, fertility_by_cd4[c] * off_treatment["female", c, a]))
+  fertile_treated[a]: treated_fertility[a] * treated["female", a]
+  birth_rate[a]: fertility[a] * N["female", a] / (uninfected["female", a] + fertile_untreated[a] + fertile_treated[a])
+  births_with_hiv: sum(a, birth_rate[a] * (fertile_untreated[a] + fertile_treated[a]))
+
+  infections[s, a]: infection[s, a] + circumcised_infection[s, a]
+  deaths[s, a]: early_death[s, a] + sum(c, hiv_death_U[s, c, a] + hiv_death_D[s, c, a] + death_on_art[s, c, a])
+
+flows:
+  entry: {to: 'S[s, "15-19"]', rate: "entrants[s] * (1 - circumcised_at_15[s])"}
+  circumcised_entry: {to: 'C[s, "15-19"]', rate: "entrants[s] * circumcised_at_15[s]"}
+  circumcision: {from: "S[s, a]", to: "C[s, a]", per_head: "circumcising[s, a]"}
+
+  infection: {from: "S[s, a]", to: "A[s, a]", per_head: "force[s, a]", infection: true}
+  circumcised_infection: {from: "C[s, a]", to: "A[s, a]", per_head: "circumcised_risk * force[s, a]", infection: true}
+  # These children would have entered without HIV. Eight stages make a delay of 15 years, give or take five.
+  infection_of_children:
+    from: S[s, "15-19"]
+    to: K["first"]
+    rate: surviving_children / 2 * sum(a, birth_rate[a] * fertile_untreated[a])
+    infection: true
+  growing_up: {from: "K[k]", to: "K[k + 1]", per_head: 8 / 15}
+  coming_of_age: {from: 'K["last"]', to: 'U[s, "cd4_350_499", "15-19"]', per_head: 4 / 15}
+
+  end_of_acute[s, c, a]: {from: "A[s, a]", to: "U[s, c, a]", per_head: "leaving_acute[c, a] / acute_years"}
+  undiagnosed_decline: {from: "U[s, c, a]", to: "U[s, c + 1, a]", per_head: "progression[c, a]"}
+  diagnosed_decline: {from: "D[s, c, a]", to: "D[s, c + 1, a]", per_head: "progression[c, a]"}
+  diagnosis: {from: "U[s, c, a]", to: "D[s, c, a]", per_head: "testing[s] + care_seeking * clinics * untreated_mortality[c, a]"}
+  treatment: {from: "D[s, c, a]", to: "T[s, c, a]", rate: "starts[s, c, a] * (1 - first_year_risk[s, c, a])"}
+  late_treatment: {from: "D[s, c, a]", to: "F[s, a]", rate: "starts[s, c, a] * first_year_risk[s, c, a]"}
+  # Those who leave treatment have gained a CD4 stage.
+  leaving_treatment: {from: "T[s, c, a]", to: "D[s, c - 1, a]", per_head: dropout}
+  leaving_early_treatment: {from: 'T[s, "cd4_500_plus", a]', to: 'D[s, "cd4_500_plus", a]', per_head: dropout}
+
+  hiv_death: {from: ["U[s, c, a]", "D[s, c, a]"], to: "X[s, a]", per_head: "hiv_mortality[s, c, a]"}
+  # Seven in ten of the first year's deaths are in its first half, so they come after 0.4 years on average.
+  early_death: {from: "F[s, a]", to: "X[s, a]", per_head: 1 / 0.4}
+  death_on_art: {from: "T[s, c, a]", to: "X[s, a]", per_head: "later_years_trend * art_mortality[s, c, a]"}
+  death_or_migration:
+    from: ["S[s, a]", "C[s, a]", "A[s, a]", "U[s, c, a]", "D[s, c, a]", "T[s, c, a]"]
+    per_head: other_exits[s, a]
+  would_have_died: {from: "X[s, a]", per_head: "background_mortality[s, a]"}
+
+  older_S: {from: "S[s, a]", to: "S[s, a + 1]", per_head: "ageing[s, a]"}
+  older_C: {from: "C[s, a]", to: "C[s, a + 1]", per_head: "ageing[s, a]"}
+  older_A: {from: "A[s, a]", to: "A[s, a + 1]", per_head: "ageing_untreated[s, a]"}
+  older_U: {from: "U[s, c, a]", to: "U[s, c, a + 1]", per_head: "ageing_untreated[s, a]"}
+  older_D: {from: "D[s, c, a]", to: "D[s, c, a + 1]", per_head: "ageing_untreated[s, a]"}
+  older_T: {from: "T[s, c, a]", to: "T[s, c, a + 1]", per_head: "ageing_treated[s, a]"}
+  older_X: {from: "X[s, a]", to: "X[s, a + 1]", per_head: 1 / 5}
+
+reproduction:
+  dead: [X]
+
+outputs:
+  prevalence:
+    value: sum(s, sum(a in 15-49, H[s, a])) / sum(s, sum(a in 15-49, N[s, a]))
+    label: HIV prevalence
+    unit: proportion
+    counts: adults aged 15-49
+  prevalence[s]: {value: "sum(a in 15-49, H[s, a]) / sum(a in 15-49, N[s, a])", counts: adults aged 15-49}
+  prevalence[s, a]: H[s, a] / N[s, a]
+  incidence:
+    value: sum(s, sum(a in 15-49, infections[s, a])) / sum(s, sum(a in 15-49, uninfected[s, a]))
+    label: HIV incidence
+    unit: per_year
+    counts: adults aged 15-49
+  incidence[s]: {value: "sum(a in 15-49, infections[s, a]) / sum(a in 15-49, uninfected[s, a])", counts: adults aged 15-49}
+  incidence[s, a]: infections[s, a] / uninfected[s, a]
+  plhiv: {value: "sum(s, sum(a, H[s, a]))", label: Living with HIV, unit: persons}
+  plhiv[s]: sum(a, H[s, a])
+  plhiv[s, a]: H[s, a]
+  on_treatment: {value: "sum(s, sum(a, treated[s, a]))", label: On treatment, unit: persons}
+  on_treatment[s]: sum(a, treated[s, a])
+  on_treatment[s, a]: treated[s, a]
+  new_infections: {value: "over_year(sum(s, sum(a, infections[s, a])))", label: New infections, unit: persons_per_year}
+  new_infections[s]: sum(a, over_year(infections[s, a]))
+  new_infections[s, a]: over_year(infections[s, a])
+  aids_deaths: {value: "over_year(sum(s, sum(a, deaths[s, a])))", label: AIDS deaths, unit: persons_per_year}
+  aids_deaths[s]: sum(a, over_year(deaths[s, a]))
+  aids_deaths[s, a]: over_year(deaths[s, a])
+  adults: {value: "sum(s, sum(a, N[s, a]))", label: Population, unit: persons}
+  adults[s, a]: N[s, a]
+  births_to_women_with_hiv:
+    {value: over_year(births_with_hiv), label: Births to women with HIV, unit: persons_per_year, counts: births}
+  antenatal_prevalence:
+    value: births_with_hiv / sum(a, fertility[a] * N["female", a])
+    label: HIV prevalence in pregnant women
+    unit: proportion
+    counts: pregnant women
