@@ -2,8 +2,8 @@
 # docs/workflow.md lists every setting.
 format: 1
 
+# `kenya` takes longer than all of these together: run it with `hivfit fit kenya`.
 models:
-  - kenya
   - national
   - national_independent
   - national_published
@@ -29,7 +29,7 @@ settings:
   analysis: {last_year: 2040}
 
 overrides:
-  # The error is relative in each of 708 compartments, most of them tiny. The fit's audit checks that this is enough.
+  # The error is relative in each of 736 compartments, most of them tiny. The fit's audit checks that this is enough.
   kenya: &by_age
     tolerance: 1e-4
     least_squares: {starts: 2, profile: false}

@@ -36,5 +36,5 @@ if __name__ == "__main__":
     for name, schema in (("config", Config.model_json_schema()), ("model", editor_schema())):
         write_text(Path(f"workflow/schemas/{name}.schema.json"), json.dumps(schema, indent=2) + "\n")
     model_pages()
-    if Path("results/summary.csv").exists():
+    if Path("results/kenya/projections.csv").exists():
         readme_figure()

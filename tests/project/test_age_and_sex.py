@@ -19,7 +19,9 @@ def kenya():
 
 def test_only_primary_data_are_fitted_and_the_holdout_sees_nothing_of_the_2018_survey(kenya):
     assert not any("unaids" in row.source_id for block in kenya.fitted for row in block.rows)
-    seen = [row for block in load_model("kenya_holdout", fitted=True).observed if block.fitted for row in block.rows]
+    blocks = {block.name: block for block in load_model("kenya_holdout", fitted=True).observed}
+    assert len(blocks["survey_2018"].rows) == 20
+    seen = [row for block in blocks.values() if block.fitted for row in block.rows]
     assert {row.source_id for row in seen if row.year == "2018"} == {"starsim_art"}
 
 

@@ -99,7 +99,7 @@ def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows
         model, whole = with_site_effects(model, whole, entry.site_effect, node.at("site_effect"))
     series = whole.series
     order = sorted(range(len(chosen)), key=lambda k: (series[k], chosen[k].time, chosen[k].identity))
-    totals = strata.totals if entry.fitted else frozenset()
+    totals = strata.totals
     blocks = [with_rows(whole, [k for k in order if k not in totals])]
     if totals:
         changes = {"name": f"{name}_totals", "label": f"{whole.label}, totals", "fitted": False}
