@@ -33,7 +33,7 @@ overrides:
   kenya: &by_age
     tolerance: 1e-4
     least_squares: {starts: 2, profile: false}
-    sampling: {tune: 100, draws: 500, target_accept: 0.97, max_depth: 5}
+    sampling: {tune: 100, draws: 600, target_accept: 0.97, max_depth: 6}
     analysis: {curve_draws: 400, reproduction_draws: 60}
   kenya_holdout: *by_age
   mobility:

@@ -87,8 +87,8 @@ parameters:
 define:
   early_beta[y]: beta_early * exp(log(beta_late / beta_early) * logistic(fall_speed * (lower(y) + 2 - fall_year))
     + sum(z, (lower(z) < lower(y)) * early_change[z]) + early_change[y] / 2)
-  # A rough growth rate, which is faster at first, when infection is among the young. It only shapes the seed's prior.
-  seed: unchecked_prevalence * exp(-sum(y, width(y) * ((1 + within(y, 1980-1991) / 2) * early_beta[y] - 0.14)))
+  # A rough growth rate, which only shapes the seed's prior.
+  seed: unchecked_prevalence * exp(-sum(y, width(y) * (early_beta[y] - 0.05)))
   # As in EPP, beta is the mean over the untreated. This is the rate after the acute stage that gives that mean in steady growth.
   mean_rate: beta * drift * exp(sum(y, early_change[y] * ramp(lower(y), upper(y))))
   chronic_rate: mean_rate * (1 + mean_rate * acute_years) / (1 + acute_infectiousness * mean_rate * acute_years)
