@@ -145,11 +145,13 @@ def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
 
 def is_judged(goodness: pd.DataFrame) -> pd.Series:
     """To differ from another model that was not fitted is no fault."""
-    return goodness["fitted"] | ~goodness.get("model_output", goodness["fitted"] & False)
+    if "model_output" not in goodness:  # a table that was stored without this column
+        return pd.Series(True, goodness.index)
+    return goodness["fitted"] | ~goodness["model_output"]
 
 
 def fit_verdict(goodness: pd.DataFrame) -> str:
     """`good` if the model follows every entry, fitted or not; `partial` if those hold most rows; or `poor`."""
-    goodness = goodness[is_judged(goodness)] if "model_output" in goodness else goodness
+    goodness = goodness[is_judged(goodness)]
     share = goodness["rows"][goodness["follows"]].sum() / goodness["rows"].sum()
     return "good" if share == 1 else "partial" if share > 0.5 else "poor"

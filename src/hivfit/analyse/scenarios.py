@@ -53,11 +53,11 @@ class Run:
         return self._marked(with_dates(self.model, table) if self.model else table, "output")
 
     def _marked(self, table: pd.DataFrame, column: str) -> pd.DataFrame:
-        if self.model:
+        if self.model and counted_in(self.model):
             sources = {averted: output for output, averted in AVERTED.items()}
             keys = list(zip(table[column], table.get("stratum", [EVERYONE] * len(table)), strict=True))
             whom = {key: counted_by(self.model, sources.get(key[0], key[0]), key[1]) for key in set(keys)}
-            table = table.assign(counts=[whom[key] for key in keys]) if counted_in(self.model) else table
+            table = table.assign(counts=[whom[key] for key in keys])
         return table.assign(caution=" ".join(self.warnings)) if self.warnings else table
 
     def impact(self) -> pd.DataFrame:
