@@ -44,6 +44,7 @@ observe:
   series:
     output: prevalence
     data: {source_id: unaids_2026, indicator: hiv_prevalence}
+    model_output: true
     likelihood: logit_normal
     correlated_over: 10
     discrepancy: {sd: sd_prevalence, correlated_over: 10}

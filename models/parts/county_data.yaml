@@ -47,6 +47,7 @@ observe:
     label: IHME estimates
     output: prevalence
     data: {source_id: ihme2019_hurumap, indicator: hiv_prevalence}
+    model_output: true
     stratum_from: area
     likelihood: logit_normal
     assume_sample_size: 2000
@@ -57,6 +58,7 @@ observe:
     label: National council, women
     output: prevalence
     data: {source_id: nacc2018_takwimu, indicator: hiv_prevalence, sex: female}
+    model_output: true
     stratum_from: area
     likelihood: logit_normal
     assume_sample_size: 2000
@@ -67,6 +69,7 @@ observe:
     label: National council, men
     output: prevalence
     data: {source_id: nacc2018_takwimu, indicator: hiv_prevalence, sex: male}
+    model_output: true
     stratum_from: area
     likelihood: logit_normal
     assume_sample_size: 2000

@@ -151,7 +151,7 @@ def run_scenarios(
         tree = on_clock(tree, loaded.clock)
         policy = replace(policy, scenarios=read_scenarios(loaded, validate(ScenarioFile, tree).scenarios, tree))
     fit = StoredFit.read(loaded, Path(results, loaded.name))
-    projector = Projector(loaded, policy, fit.draws, read_config({})[0].settings_for(loaded.name))
+    projector = Projector(loaded, policy, fit.draws, read_config({})[0].settings_for(loaded.name), fit.missed_lately)
     runs = [projector.baseline, *map(projector.run, policy.scenarios)]
     _warn(f"In scenario {run.name}: {text}" for run in runs for text in run.warnings)
     projections = pd.concat([run.projections() for run in runs], ignore_index=True)

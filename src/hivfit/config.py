@@ -44,6 +44,7 @@ class Settings(Section):
     seed: int = Field(1, ge=0, lt=2**32)
     tolerance: float = Field(1e-6, ge=1e-12, le=1e-4, description="Relative error of a solver step in a fit")
     threads: int = Field(2, ge=1, description="The most cores that one job of a fit takes")
+    alternatives: bool = Field(True, description="Whether the main job fits the model's alternatives, and pools them")
     least_squares: LeastSquaresSettings = LeastSquaresSettings()
     sampling: SamplingSettings = SamplingSettings()
     analysis: AnalysisSettings = AnalysisSettings()
@@ -59,12 +60,23 @@ class Areas(Section):
     labels: list[str] | Literal["all"] = "all"
 
 
+class Forecasts(Section):
+    folder: str = Field("countries", description="Tables of many countries' estimates, by release, and their surveys")
+    model: ModelName = "any_country"
+    countries: list[str] = Field([], description="By default, all")
+    release: str = Field("", description="The source that is cut at the origins. By default, each country's latest")
+    origins: list[int] = [2005, 2010, 2015, 2019]
+    horizon: int = Field(5, ge=1, le=15)
+
+
 class Config(Section):
     format: Literal[1] = 1
     models: list[ModelName] = Field([], description="The fits of the main job")
     holdouts: list[ModelName] = Field([], description="The fits of the target `holdout`")
     areas: dict[ModelName, Areas] = Field({}, description="Models to fit to each of many areas in turn")
     sbc: Calibration = Field(Calibration(), description="For the target `sbc`")
+    forecasts: Forecasts = Field(Forecasts(), description="For the target `forecasts`")
+    alternatives: bool | None = Field(None, description="If given, it overrules that setting of every model")
     settings: Settings = Field(Settings(), description="For every model")
     overrides: dict[ModelName, Settings] = Field({}, description="What differs for one model")
 

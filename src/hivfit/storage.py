@@ -38,6 +38,11 @@ TEXT_COLUMNS = (
     "censoring",
     "caution",
     "warnings",
+    "member",
+    "label",
+    "basis",
+    "rests_on",
+    "withheld_because",
 )
 
 

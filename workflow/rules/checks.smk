@@ -82,3 +82,37 @@ rule sbc:
         mem_mb=1000,
     shell:
         "python -m hivfit.pipeline.launch hivfit.pipeline.checks uniformity {input} 2>&1 | tee {log}"
+
+
+rule forecast_country:
+    output:
+        "results/forecasts/{area}.csv",
+    log:
+        "results/logs/forecasts/{area}.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        asked=lambda wildcards: plan.config.forecasts.model_dump_json(exclude={"countries"}),
+        settings=lambda wildcards: plan.config.settings_for(plan.config.forecasts.model).model_dump_json(),
+        digest=plan.country_digest,
+    shell:
+        "python -m hivfit.pipeline.launch hivfit.pipeline.forecasts country {wildcards.area} {params.asked:q} "
+        "{params.settings:q} {output} 2>&1 | tee {log}"
+
+
+rule forecasts:
+    input:
+        lambda wildcards: expand(rules.forecast_country.output, area=plan.countries),
+    output:
+        "results/forecasts.csv",
+        "results/forecast_cases.csv",
+    log:
+        "results/logs/forecasts.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    shell:
+        "python -m hivfit.pipeline.launch hivfit.pipeline.forecasts gather {input} 2>&1 | tee {log}"

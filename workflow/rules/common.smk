@@ -10,5 +10,6 @@ plan.guard(workflow)
 wildcard_constraints:
     model=NAME_PATTERN,
     area=NAME_PATTERN,
+    member=r"\w+",
     case=NAME_PATTERN,
     likelihood="right|wrong",

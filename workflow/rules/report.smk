@@ -7,7 +7,7 @@ FIT = [
     *rules.analyse.output,
     *rules.least_squares.output,
 ]
-FITS = expand(FIT, model=plan.config.models)
+FITS = [*expand(FIT, model=plan.config.models), *rules.ensembles.output]
 
 
 rule figures:
@@ -46,7 +46,7 @@ rule summarise:
         models=plan.config.models,
         digest=plan.report_digest,
     shell:
-        "python -m hivfit.pipeline.launch hivfit.pipeline.steps summarise {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps summarise --pooled {params.models} 2>&1 | tee {log}"
 
 
 rule report:
@@ -67,7 +67,7 @@ rule report:
         models=plan.config.models,
         digest=plan.report_digest,
     shell:
-        "python -m hivfit.pipeline.launch hivfit.pipeline.steps report --drawn {params.models} 2>&1 | tee {log}"
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps report --drawn --pooled {params.models} 2>&1 | tee {log}"
 
 
 rule notebook:

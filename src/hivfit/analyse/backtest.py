@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from hivfit.analyse.forecast import Anchor, anchors_of
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.predictive import Prediction, predict
 from hivfit.analyse.scores import crps
 from hivfit.data.observations import Observation
 from hivfit.fit.problem import Problem
-from hivfit.fit.scatter import unlink
+from hivfit.fit.scatter import link, unlink
 from hivfit.model.observed import with_rows
 from hivfit.model.structure import Model, Observed, Series, SeriesArray
 
@@ -62,6 +63,9 @@ def _kept(block: Observed, keep: list[bool]) -> Observed:
 def posterior_forecast(test: Backtest, draws: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """Over (draw, later row). Where errors are correlated in time, the last misses carry over and fade."""
     target = test.target
+    for anchor in anchors_of(test.model)[0]:
+        if anchor.block.rows == test.history and anchor.key == (target.output, target.strata[0]):
+            return _anchored_forecast(test, anchor, draws, generator)
     past = next((block for block in test.model.observed if block.name == target.name), None)
     if past is None or not (target.correlated_over or target.noise_correlated_over):
         return _predicted(test, target, draws).replicate(generator)
@@ -77,6 +81,17 @@ def posterior_forecast(test: Backtest, draws: np.ndarray, generator: np.random.G
         spread = covariance[count:, count:] - weights @ covariance[:count, count:]
         forecasts.append(generator.multivariate_normal(mean, spread, method="cholesky"))
     return unlink(target.likelihood, np.array(forecasts))
+
+
+def _anchored_forecast(test: Backtest, anchor: Anchor, draws: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    last, later = _predicted(test, anchor.block, draws).expected[:, -1], _predicted(test, test.target, draws)
+    times = np.array([row.time for row in test.target.rows])
+    if test.target.name != anchor.block.name:
+        expected = anchor.shifted(later.expected, anchor.level_shifts(last, times))
+        return replace(later, linked=link(test.target.likelihood, expected)).replicate(generator)
+    # The series' later rows share its error of level, and are rounded as the earlier ones were.
+    curves = anchor.shifted(later.expected, anchor.shifts(last, times))
+    return curves + anchor.rounding_errors(curves.shape, generator)
 
 
 def _predicted(test: Backtest, block: Observed, draws: np.ndarray) -> Prediction:

@@ -13,11 +13,12 @@ from hivfit.analyse.scores import crps, leave_one_out
 from hivfit.fit.problem import Problem
 from hivfit.fit.scatter import link, standard_error, standard_error_of_value
 from hivfit.model.observed import GAUSSIAN, has_own_error
-from hivfit.model.structure import Model, Observed
+from hivfit.model.structure import Model, Observed, last_observed
 
 LEAST_COVERAGE = 0.8
 MOST_RELATIVE_ERROR = 0.15  # of the mean observed value; on a log or logit scale, of the data's spread if that is more
 MOST_STANDARD_ERRORS = 2.0
+LATELY = 0.1  # of the span of the data
 
 
 def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
         elpd, shapes = leave_one_out(pooled("log_likelihood", block.name)) if block.fitted else (np.nan, np.nan)
         scores = {"crps": crps(replicates, np.array(columns["observed"])), "elpd_loo": elpd, "pareto_k": shapes}
         tables.append(pd.DataFrame(columns | scores | _on_its_scale(problem, block, expected["median"])))
-        tables[-1]["model_output"] = block.model_output
+        tables[-1][["model_output", "judged"]] = block.model_output, block.judged
     return with_dates(model, pd.concat(tables, ignore_index=True))
 
 
@@ -140,14 +141,16 @@ def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
         "follows": _is_close(rows, observed, relative) and coverage >= LEAST_COVERAGE,
         "scaled_rmse": _root_mean_square(rows["residual"]),
         "model_output": "model_output" in rows and bool(rows["model_output"].iloc[0]),
+        "judged": "judged" not in rows or bool(rows["judged"].iloc[0]),
     }
 
 
 def is_judged(goodness: pd.DataFrame) -> pd.Series:
-    """To differ from another model that was not fitted is no fault."""
+    """To differ from another model is no fault if it was not fitted, or only stands in for these people."""
     if "model_output" not in goodness:  # a table that was stored without this column
         return pd.Series(True, goodness.index)
-    return goodness["fitted"] | ~goodness["model_output"]
+    judged = (goodness["fitted"] | ~goodness["model_output"]) & goodness.get("judged", True)
+    return judged if judged.any() else goodness["fitted"]
 
 
 def fit_verdict(goodness: pd.DataFrame) -> str:
@@ -155,3 +158,24 @@ def fit_verdict(goodness: pd.DataFrame) -> str:
     goodness = goodness[is_judged(goodness)]
     share = goodness["rows"][goodness["follows"]].sum() / goodness["rows"].sum()
     return "good" if share == 1 else "partial" if share > 0.5 else "poor"
+
+
+def missed_lately(model: Model, expected: Mapping[str, np.ndarray]) -> list[str]:
+    """The entries whose latest rows the medians miss, by over 15% and by more than their own error.
+
+    `expected` has each entry's draws, over (chain, draw, row).
+    """
+    blocks = [block for block in model.observed if block.fitted and stored_label(block.name) in expected]
+    first, missed = min((row.time for block in blocks for row in block.rows), default=0.0), []
+    for block in blocks:
+        times, end = np.array([row.time for row in block.rows]), last_observed(model)
+        if block.judged and times.max() >= end - LATELY * (end - first):
+            rows = [row for row in block.rows if row.time == times.max()]
+            medians = np.median(np.asarray(expected[stored_label(block.name)]), axis=(0, 1))[times == times.max()]
+            values = _nearest_allowed([row.value for row in rows], [row.censoring for row in rows], medians)
+            errors = np.nan_to_num([standard_error_of_value(block, row) for row in rows])
+            if block.likelihood in ("poisson", "negative_binomial"):
+                errors = np.sqrt(medians)
+            allowed = max(MOST_RELATIVE_ERROR * abs(values.sum()), float(np.linalg.norm(errors)))
+            missed += [block.label] * bool(abs(medians.sum() - values.sum()) > allowed)
+    return missed

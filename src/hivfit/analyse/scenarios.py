@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from hivfit.analyse.basis import ASSUMPTION, Basis, basis_of
+from hivfit.analyse.forecast import anchors_of
 from hivfit.analyse.goals import MOST_FACTOR, factors_for
 from hivfit.analyse.intervals import QUANTILES, evenly_spaced, summarise, tabulate
 from hivfit.analyse.next_generation import NextGeneration
@@ -16,7 +19,7 @@ from hivfit.model.changes import amount_of, switch, with_changes
 from hivfit.model.clock import DAYS
 from hivfit.model.counted import counted_by, counted_in
 from hivfit.model.policy import BASELINE, BURDENS, NEW_INFECTIONS, Policy, Scenario
-from hivfit.model.structure import EVERYONE, Flow, Model
+from hivfit.model.structure import EVERYONE, Flow, Model, Parameter
 from hivfit.solve.audit import warnings_of
 from hivfit.solve.system import Solution, System
 
@@ -24,6 +27,11 @@ AVERTED = {output: f"{burden}_averted" for burden, output in BURDENS.items()}
 PER_UNIT = {NEW_INFECTIONS: "cost_per_infection_averted", "dalys": "cost_per_daly_averted"}
 REFERENCE_YEAR, TARGET_YEAR, TARGET_FALL = 2010, 2030, 0.9
 LEAST_CHANCE_FOR_A_RATIO = 0.975
+TARGETS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "r_effective_2030": lambda r: r < 1,
+    "infections_fall_2010_2030": lambda fall: fall >= TARGET_FALL,
+}
+IS_GOOD = TARGETS | dict.fromkeys((*AVERTED.values(), "net_benefit"), lambda averted: averted > 0)
 IMPACT_COLUMNS = ("scenario", "quantity", *QUANTILES, "probability")
 
 
@@ -39,6 +47,8 @@ class Run:
     warnings: tuple[str, ...] = ()
     model: Model | None = None
     shown: np.ndarray | None = None  # the times of the table, if not all are
+    basis: Basis | None = None
+    missed_lately: tuple[str, ...] = ()
 
     def output(self, name: str, stratum: str = EVERYONE) -> np.ndarray:
         return self.outputs[:, :, self.keys.index((name, stratum))]
@@ -61,28 +71,40 @@ class Run:
         return table.assign(caution=" ".join(self.warnings)) if self.warnings else table
 
     def impact(self) -> pd.DataFrame:
-        """`probability` is that of a benefit, or of meeting the target."""
-        good = {"r_effective_2030": lambda r: r < 1, "infections_fall_2010_2030": lambda fall: fall >= TARGET_FALL}
-        good |= dict.fromkeys((*AVERTED.values(), "net_benefit"), lambda averted: averted > 0)
+        """`probability` is that of a benefit, or of meeting the target. Where it would mislead, it is blank."""
         rows = [
-            (self.name, name, *summarise(draws).values(), _chance(good.get(name), draws))
+            (self.name, name, *summarise(draws).values(), np.nan if self._withheld(name) else _chance(name, draws))
             for name, draws in self.totals.items()
         ]
         table = pd.DataFrame(rows, columns=IMPACT_COLUMNS).astype(dict.fromkeys(IMPACT_COLUMNS[2:], float))
-        return self._marked(table, "quantity")
+        basis = self.basis or Basis("", "")
+        return self._marked(table, "quantity").assign(
+            basis=basis.kind, rests_on=basis.rests_on, withheld_because=list(map(self._withheld, self.totals))
+        )
+
+    def _withheld(self, quantity: str) -> str:
+        if quantity in TARGETS and self.missed_lately:
+            return f"the model misses the latest figure of {', '.join(self.missed_lately)}"
+        assumed = self.basis is not None and self.basis.kind == ASSUMPTION
+        return "the effect is assumed" if assumed and quantity in IS_GOOD else ""
 
 
-def _chance(is_good: Callable[[np.ndarray], np.ndarray] | None, draws: np.ndarray) -> float:
-    return float(is_good(draws).mean()) if is_good and not np.isnan(draws).any() else np.nan
+def _chance(quantity: str, draws: np.ndarray) -> float:
+    return float(IS_GOOD[quantity](draws).mean()) if quantity in IS_GOOD and not np.isnan(draws).any() else np.nan
 
 
 class Projector:
     """Compiles a model once, with all of a policy's scenarios in it."""
 
-    def __init__(self, model: Model, policy: Policy, draws: np.ndarray, settings: Settings) -> None:
-        self.model, self.policy, self.settings = model, policy, settings
+    def __init__(
+        self, model: Model, policy: Policy, draws: np.ndarray, settings: Settings, missed_lately: tuple[str, ...] = ()
+    ) -> None:
+        self.model, self.policy, self.settings, self.missed_lately = model, policy, settings, missed_lately
+        self.anchors, self.unanchored = anchors_of(model)
+        self.shifts: list[np.ndarray] = []
         self.shown = projection_times(model, settings.analysis.last_year)
         self.times = np.union1d(self.shown, whole := whole_times(model, settings.analysis.last_year))
+        self.times = np.union1d(self.times, [anchor.time for anchor in self.anchors])
         self.is_whole = np.isin(self.times, whole)
         policy.check_dates(model.start, self.times[-1])
         self.changes = list(dict.fromkeys(change for scenario in policy.scenarios for change in scenario.changes))
@@ -119,17 +141,21 @@ class Projector:
         unmet = self._meet_goals(scenario, values)
         solution = self.system.solve(self.times, values, self.settings.tolerance)
         keys, outputs = with_prevalence(self.system, solution)
+        if not baseline:
+            self.shifts = [
+                anchor.level_shifts(
+                    outputs[:, self.times.searchsorted(anchor.time), keys.index(anchor.key)], self.times
+                )
+                for anchor in self.anchors
+            ]
+        for anchor, shifts in zip(self.anchors, self.shifts, strict=True):
+            anchor.move(keys, outputs, shifts)
+        warnings = (*warnings_of(self.system, solution), *unmet, *(() if baseline else self.unanchored))
         run = Run(
-            scenario.name,
-            self.times,
-            keys,
-            outputs,
-            {},
-            (*warnings_of(self.system, solution), *unmet),
-            self.model,
-            self.shown,
+            scenario.name, self.times, keys, outputs, {}, warnings, self.model, self.shown, None, self.missed_lately
         )
         if baseline:
+            run = replace(run, basis=self._basis(scenario, run, baseline, values))
             self._check_flows(scenario, values, solution)
             columns = [column for column, (name, _) in enumerate(keys) if name in AVERTED]
             yearly = baseline.outputs[..., columns] - outputs[..., columns]
@@ -148,6 +174,36 @@ class Projector:
                 run.totals.update(self._costs(scenario, run, baseline))
         run.totals.update(self._targets(run, values, solution))
         return run
+
+    def _basis(self, scenario: Scenario, run: Run, baseline: Run, values: np.ndarray) -> Basis | None:
+        """Of the effect as a share of the baseline, for how large the epidemic is says nothing of how it responds."""
+        names = [name for name in (*BURDENS.values(), "prevalence") if (name, EVERYONE) in run.keys]
+        later = self.times >= min((change.start or self.model.start for change in scenario.changes), default=np.inf)
+        for column in [run.keys.index((name, EVERYONE)) for name in names] or range(len(run.keys)):
+            now, usual = (np.nansum(item.outputs[:, later, column], axis=1) for item in (run, baseline))
+            if (now != usual).any():
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    return basis_of(self.model, self.draws, now / usual, self._untested(scenario, values[0]))
+        return None
+
+    def _untested(self, scenario: Scenario, values: np.ndarray) -> list[Parameter]:
+        """The constants that move a scenario's course and not the baseline's, other than those that it changes."""
+        changed = {change.target for change in scenario.changes}
+        return [item for item in self._dormant if item.name not in changed and self._moves(item, values)]
+
+    @cached_property
+    def _dormant(self) -> list[Parameter]:
+        usual = self.values(Scenario(BASELINE, "", ()))[0]
+        constants = [item for item in self.model.all(Parameter) if not item.prior and not item.is_date]
+        return [item for item in constants if not self._moves(item, usual)]
+
+    def _moves(self, constant: Parameter, values: np.ndarray) -> bool:
+        system = self.system.varying([*(item.name for item in self.system.parameters), constant.name])
+        pair = [np.concatenate([values, np.multiply(constant.values, factor)]) for factor in (1, 0.99)]
+        states = system.solve(self.times[-1], pair, self.settings.tolerance).states[
+            :, 0, : system.lowered.n_compartments
+        ]
+        return not np.allclose(states[0], states[1], rtol=1e-9, atol=0)
 
     def _check_flows(self, scenario: Scenario, values: np.ndarray, solution: Solution) -> None:
         """A change that is harmless at the file's values can still reverse a flow in the posterior."""

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hivfit.analyse.goodness import missed_lately
+from hivfit.analyse.labels import stored_label
 from hivfit.analyse.posterior import parameter_draws, stored_name
 from hivfit.errors import Place
 from hivfit.files import shown
@@ -20,6 +22,7 @@ class StoredFit:
     draws: np.ndarray  # over (draw, parameter), the chains end to end
     r0: np.ndarray  # NaN for a model without infection
     converged: bool
+    missed_lately: tuple[str, ...] = ()  # the labels of the entries whose latest rows it misses
 
     @classmethod
     def read(cls, model: Model, folder: Path) -> "StoredFit":
@@ -27,7 +30,7 @@ class StoredFit:
         remedy = f"run `hivfit fit {model.name}` first"
         if not path.exists():
             raise Place(shown(path)).error(f"does not exist; {remedy}")
-        tree = read_tree(path, "posterior")
+        tree = read_tree(path, "posterior", "expected")
         hashes = json.loads(tree.attrs["input_hashes"])
         if hashes["model"] != digest(model.for_fitting()):
             complete = all(stored_name(model, parameter) in tree["posterior"] for parameter in model.free_parameters)
@@ -40,4 +43,9 @@ class StoredFit:
             )
         draws = np.concatenate(parameter_draws(model, tree))
         r0 = np.ravel(tree["posterior/R0"]) if "R0" in tree["posterior"] else np.full(len(draws), np.nan)
-        return cls(draws, r0, bool(tree.attrs["converged"]))
+        expected = {str(name): np.asarray(array) for name, array in tree["expected"].data_vars.items()}
+        same_rows = hashes["model"] == digest(model.for_fitting()) or all(
+            expected.get(stored_label(block.name), np.empty(0)).shape[-1] == len(block.rows) for block in model.observed
+        )
+        missed = missed_lately(model, expected) if same_rows else ["rows that are not those of this fit"]
+        return cls(draws, r0, bool(tree.attrs["converged"]), tuple(missed))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from hivfit.cli.outcome import all_mistakes, area_lines, cause_of, fit_line, remarks, summary_lines
+from hivfit.cli.outcome import all_mistakes, area_lines, cause_of, fit_line, member_remarks, remarks, summary_lines
 from hivfit.cli.terminal import Bar, roughly, say
 from hivfit.files import shown
 from hivfit.pipeline.job import RESULTS
@@ -16,9 +16,9 @@ from hivfit.pipeline.run import events_of, running
 MISTAKE, INTERRUPTED = 2, 128 + signal.SIGINT
 
 
-def fit_models(asked: Sequence[str], cores: int | None) -> int:
+def fit_models(asked: Sequence[str], cores: int | None, alternatives: bool | None = None) -> int:
     """Gives the exit status."""
-    request, progress = request_for(asked, cores), Progress()
+    request, progress = request_for(asked, cores, alternatives), Progress()
     try:
         status = _follow(request, progress)
     except KeyboardInterrupt:
@@ -60,7 +60,7 @@ def _announce(task: Task, progress: Progress, now: float) -> None:
         left = f"[about {roughly(progress.seconds_left(now))} left]"
         if task.rule in FITTING and progress.fitted(task.model):
             say(f"{fit_line(task.model)}  {left}")
-        elif task.rule == "area":
+        elif task.rule in ("area", "alternative"):
             say(f"{task.model}: finished with {Path(task.log).stem}  {left}")
 
 
@@ -69,6 +69,7 @@ def _finish(request: Request, progress: Progress) -> None:
     if request.models:
         _say_all(list(summary_lines()), then="")
     _say_all([remark for model in request.models for remark in remarks(model)], then="")
+    _say_all(list(member_remarks()) if request.models else [], then="")
     _say_all([line for model in request.by_area for line in area_lines(model)])
     if request.models:
         say(f"Report: {RESULTS / 'report.html'}")

@@ -65,11 +65,15 @@ def _options(
 def fit(
     models: ModelsArgument = None,
     cores: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most to use. By default, all.")] = None,
+    alternatives: Annotated[
+        bool | None,
+        typer.Option(help="Whether to fit and pool each model's alternatives. By default, as the config says."),
+    ] = None,
 ) -> None:
     """Fit models and write the report. It goes through the workflow, so what is up to date is not run again."""
     from hivfit.cli.fit import fit_models
 
-    raise typer.Exit(fit_models(models or [], cores))
+    raise typer.Exit(fit_models(models or [], cores, alternatives))
 
 
 @app.command()

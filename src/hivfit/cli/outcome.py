@@ -8,6 +8,8 @@ from typing import IO, Any
 
 from hivfit.data.grid import GUARDED
 from hivfit.errors import Place
+from hivfit.model.load import AS_WRITTEN, POOLED
+from hivfit.pipeline.alternatives import folder_of
 from hivfit.pipeline.areas import folder_name
 from hivfit.pipeline.job import RESULTS
 from hivfit.pipeline.progress import Task
@@ -26,7 +28,12 @@ def summary_lines() -> Iterator[str]:
     table = [("model", "R0 (95% interval)", "converged", "fit", "R0 informed by")]
     for row in _rows(RESULTS / "summary.csv"):
         converged = "yes" if row["converged"] == "True" else "NO"
-        table.append((row["model"], _interval(row, "r0_"), converged, row["fit"], row["r0_informed_by"] or "-"))
+        informed = row["r0_informed_by"] or "-"
+        if informed == "data" and row.get("fitted_to", "").endswith("estimates"):
+            informed = row["fitted_to"]
+        table.append((row["model"], _interval(row, "r0_"), converged, row["fit"], informed))
+        if row.get("r0_pooled_median"):
+            table.append(("  with its alternatives", _interval(row, "r0_pooled_"), "", "", ""))
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for cells in table:
         yield "  ".join(map(str.ljust, cells, widths)).rstrip()
@@ -40,6 +47,14 @@ def remarks(name: str, folder: Path | None = None) -> Iterator[str]:
     rows = _rows(folder / "projections.csv", having="caution")
     for scenario, caution in dict.fromkeys((row["scenario"], row["caution"]) for row in rows if row["caution"]):
         yield f"{name}: WARNING: in scenario {scenario}: {caution}"
+
+
+def member_remarks() -> Iterator[str]:
+    """Of the alternatives in the pooled figures."""
+    rows = _rows(path) if (path := RESULTS / "ensembles.csv").exists() else ()
+    for model, member in dict.fromkeys((row["model"], row["member"]) for row in rows):
+        if member not in (AS_WRITTEN, POOLED):
+            yield from remarks(f"{model}, alternative {member}", folder_of(model, member))
 
 
 def area_lines(model: str) -> Iterator[str]:

@@ -25,6 +25,7 @@ from hivfit.model.structure import (
 from hivfit.yamlfile import Node, validate
 
 USUAL_LAST_YEAR = 2040
+AS_WRITTEN, POOLED = "as_written", "pooled"  # beside the alternatives, in an ensemble
 
 
 def load_model(
@@ -48,7 +49,7 @@ def load_model(
     builder.horizon = written.end or (USUAL_LAST_YEAR if written.clock.in_calendar_years else -math.inf)
     built = _checked(builder, path.stem, fitted)
     if not fitted:
-        return replace(built, probes=read_probes(built, tree))
+        return replace(built, probes=read_probes(built, tree), path=path)
     if (
         builder.paths
         and (last := max((row.times[-1] for block in built.observed for row in block.rows), default=builder.horizon))
@@ -62,7 +63,7 @@ def load_model(
         free.add(len(parameter.values), parameter.place)
     if not any(block.fitted for block in built.observed):
         raise tree.at("observe").error("there is nothing under 'observe' to fit the model to")
-    return built
+    return replace(built, path=path)
 
 
 def _checked(builder: Builder, name: str, fitted: bool) -> Model:
@@ -87,6 +88,18 @@ def load_backtest_model(model: str | Path, case: str) -> tuple[Model, schema.Bac
         if name not in changed.written.observe:
             raise node.place.error(f"there is no observation '{name}'" + suggest(name, changed.written.observe))
     return changed, entry
+
+
+def load_alternative(model: Model, name: str, observations: Sequence[Observation] | None = None) -> Model:
+    """A fitted model with the changes of one of its `alternatives`."""
+    assert model.tree is not None
+    node = model.tree.value["alternatives"].value[name]
+    if name in (AS_WRITTEN, POOLED):
+        raise node.place.error(f"'{name}' has a meaning of its own in ensembles.csv; choose another name")
+    changed = load_model(model.path, fitted=True, observations=observations, overlays=[node.value["changes"]])
+    if (changed.for_fitting(), changed.written.scenarios) == (model.for_fitting(), model.written.scenarios):
+        raise node.place.error(f"alternative {name} changes nothing, and would only count the model twice")
+    return changed
 
 
 def load_policy(model: Model, observations: Sequence[Observation] | None = None) -> Policy:

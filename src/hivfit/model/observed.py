@@ -92,8 +92,12 @@ def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows
         label=entry.label or name.replace("_", " "),
         proxy=entry.proxy,
         model_output=entry.model_output or all(row.label("kind") == MODEL_OUTPUT for row in chosen),
+        judged=entry.judged,
+        forecast=entry.forecast,
         place=node.place,
     )
+    if not (whole.judged or whole.model_output):
+        raise node.at("judged").error("only another model's estimates (`model_output: true`) may be left unjudged")
     if entry.site_effect:
         _constant(model, entry.site_effect.sd, name, node.at("site_effect"))
         model, whole = with_site_effects(model, whole, entry.site_effect, node.at("site_effect"))
@@ -102,7 +106,7 @@ def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows
     totals = strata.totals
     blocks = [with_rows(whole, [k for k in order if k not in totals])]
     if totals:
-        changes = {"name": f"{name}_totals", "label": f"{whole.label}, totals", "fitted": False}
+        changes = {"name": f"{name}_totals", "label": f"{whole.label}, totals", "fitted": False, "forecast": None}
         blocks.append(replace(with_rows(whole, [k for k in order if k in totals]), **changes))  # type: ignore[arg-type]
     for block in blocks:
         _check_rows(model, block, "age" in strata.columns)

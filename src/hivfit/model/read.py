@@ -11,7 +11,7 @@ from hivfit.yamlfile import Node, merge, read_yaml
 
 SUFFIXES = (".yaml", ".yml")
 MOST_FILES = 50
-KEPT_FOR_LATER = ("backtests",)  # its changes are merged when a backtest runs
+KEPT_FOR_LATER = ("backtests", "alternatives")  # their changes are merged when one of them runs
 REPLACED_WHOLE = ("prior",)
 LISTS = ("flows", "events", "observe")
 SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "value"}
@@ -37,6 +37,9 @@ def find_model(name: str, beside: Path | None = None, place: Place | None = None
 def read_model(path: Path, fitted: bool, overlays: Sequence[Node] = ()) -> Node:
     """The whole model as one tree. With `fitted`, each file's `when_fitted` section is laid over that file."""
     tree = Node({}, Place(shown(path)))
+    for section in (overlay.child(name) for overlay in overlays for name in ("extends", "when_fitted")):
+        if section:
+            raise section.place.error("'changes' cannot hold 'extends' or 'when_fitted'; write the changes out")
     for layer in (*_layers(path, fitted, [], []), *map(_normalised, overlays)):
         for name, section in layer.value.items():
             if name not in KEPT_FOR_LATER:
@@ -63,6 +66,9 @@ def _layers(path: Path, fitted: bool, extending: list[Path], done: list[Path]) -
     if overlay and not isinstance(overlay.value, dict | None):
         raise overlay.place.error("when_fitted: should be 'key: value' entries")
     own = [tree, _normalised(overlay)] if fitted and overlay and overlay.value else [tree]
+    for layer in own if extending else ():
+        # They are changes to that file's own equations and rows, which its descendants need not have.
+        layer.value.pop("alternatives", None)
     layers = []
     for parent in (parent for layer in own for parent in _listed(layer.value.pop("extends", None))):
         found = find_model(str(parent.value), path, parent.place)

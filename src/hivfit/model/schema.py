@@ -101,6 +101,11 @@ class SiteEffect(Section):
     centred: bool = False
 
 
+class Forecast(Section):
+    drift: NonNegativeFloat = 0
+    also: OneOrMore = []
+
+
 class Observe(Section):
     output: str
     data: Selection
@@ -128,6 +133,8 @@ class Observe(Section):
     proxy: str = ""
     fitted: bool = True
     model_output: bool = False
+    judged: bool = True
+    forecast: Forecast | None = None
 
 
 class Reproduction(Section):
@@ -281,6 +288,11 @@ class Backtests(Section):
     cases: dict[Annotated[str, Field(pattern=r"^\w+$")], BacktestCase] = {}
 
 
+class Alternative(Section):
+    label: str = ""
+    changes: dict[str, Any] = Field(min_length=1)
+
+
 class ModelFile(Section):
     format: Literal[1] = 1
     extends: OneOrMore = []
@@ -316,6 +328,7 @@ class ModelFile(Section):
     costs: Costs | None = None
     budget: Budget | None = None
     backtests: Backtests = Backtests()
+    alternatives: dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9]\w*$")], Alternative] = Field({}, max_length=12)
     map: Map | None = None
     analyses: Analyses = Analyses()
     printed: list[Printed] = []

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 from hivfit.data.observations import Observation
@@ -174,6 +175,8 @@ class Observed:
     label: str = aside()
     proxy: str = aside()
     model_output: bool = aside(False)  # whether the rows are another model's estimates
+    judged: bool = aside(True)  # whether they count towards the verdict
+    forecast: schema.Forecast | None = aside(None)
     place: Place = aside(Place(""))
 
     def __repr__(self) -> str:
@@ -223,6 +226,7 @@ class Model:
     tree: Node | None = aside(None)
     geography: Geography | None = aside(None)
     written: schema.ModelFile = aside(None)
+    path: Path = aside(None)
     place: Place = aside(Place(""))
 
     @property

@@ -1,14 +1,19 @@
 """The jobs of the optional targets: `holdout`, `backtest` and `sbc`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hivfit.config import Settings
 from hivfit.files import replacing
 from hivfit.model.load import load_backtest_model, load_model
+from hivfit.model.structure import Model
 from hivfit.pipeline.job import RESULTS, Job, run_app
+
+if TYPE_CHECKING:
+    import numpy as np
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,29 +31,41 @@ def holdout(models: Annotated[list[str], typer.Argument()]) -> None:
     print(table.to_string(index=False))
 
 
+def posterior_draws(
+    model: Model, settings: Settings, say: Callable[[str], None] = lambda _: None
+) -> "tuple[np.ndarray, bool]":
+    """Over (draw, parameter), and whether the chains converged."""
+    import numpy as np
+
+    from hivfit.analyse.intervals import evenly_spaced
+    from hivfit.fit.convergence import convergence
+    from hivfit.fit.mode import find_mode
+    from hivfit.fit.problem import Problem
+    from hivfit.fit.sample import sample
+
+    problem = Problem(model, settings.tolerance)
+    mode = find_mode(problem, settings.least_squares.starts, settings.seed)
+    trace = sample(problem, mode, settings.sampling, settings.seed, say=say)
+    scores = np.asarray(trace["posterior/scores"])
+    draws = problem.values(evenly_spaced(np.concatenate(scores), settings.analysis.curve_draws))
+    return draws, convergence(scores, trace.attrs).converged
+
+
 @app.command()
 def backtest(model: str, case: str, settings: str, target: Path) -> None:
     import numpy as np
 
     from hivfit.analyse.backtest import backtest_of, posterior_forecast, score_table
-    from hivfit.analyse.intervals import evenly_spaced
-    from hivfit.fit.convergence import convergence
-    from hivfit.fit.mode import find_mode
-    from hivfit.fit.sample import sample
     from hivfit.storage import write_csv
 
     whole, entry = load_backtest_model(model, case)
     test = backtest_of(whole, entry.origin, entry.horizon, entry.predict, entry.history or entry.predict)
-    job = Job(test.model, Settings.model_validate_json(settings), RESULTS / model)
-    problem, seed = job.problem(), job.settings.seed
-    mode = find_mode(problem, job.settings.least_squares.starts, seed)
-    trace = sample(problem, mode, job.settings.sampling, seed, say=lambda news: job.say(f"{case}: {news}"))
-    scores = np.asarray(trace["posterior/scores"])
-    draws = problem.values(evenly_spaced(np.concatenate(scores), job.settings.analysis.curve_draws))
-    table = score_table(test, posterior_forecast(test, draws, np.random.default_rng(seed)))
+    chosen = Settings.model_validate_json(settings)
+    draws, converged = posterior_draws(test.model, chosen, lambda news: print(f"{model}: {case}: {news}", flush=True))
+    table = score_table(test, posterior_forecast(test, draws, np.random.default_rng(chosen.seed)))
     table.insert(0, "origin", entry.origin)
     table.insert(0, "model", f"{model}_{case}" if entry.history else model)
-    write_csv(target, table.assign(converged=convergence(scores, trace.attrs).converged))
+    write_csv(target, table.assign(converged=converged))
 
 
 @app.command()

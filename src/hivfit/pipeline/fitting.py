@@ -13,13 +13,14 @@ from threadpoolctl import threadpool_info
 from hivfit.analyse.allocation import allocation_table
 from hivfit.analyse.audit import audit
 from hivfit.analyse.drivers import drivers_table
+from hivfit.analyse.ensemble import quantiles_table
 from hivfit.analyse.goodness import comparison_table, goodness_table
 from hivfit.analyse.identifiability import identifiability_table
 from hivfit.analyse.intervals import evenly_spaced
 from hivfit.analyse.posterior import full_posterior, parameter_draws
 from hivfit.analyse.projections import projection_times
 from hivfit.analyse.reproduction import reproduction_table
-from hivfit.analyse.scenarios import Projector
+from hivfit.analyse.scenarios import Projector, Run
 from hivfit.analyse.sensitivity import sensitivity_table
 from hivfit.analyse.stored import StoredFit
 from hivfit.data.observations import observations_csv
@@ -30,13 +31,15 @@ from hivfit.fit.mode import Mode, find_mode
 from hivfit.fit.problem import Problem
 from hivfit.model.load import load_policy
 from hivfit.model.policy import BASELINE
-from hivfit.model.structure import EVERYONE, Table
+from hivfit.model.structure import EVERYONE, Table, last_observed
 from hivfit.pipeline.job import Job
 from hivfit.provenance import digest, library_digest, package_versions
 from hivfit.solve.parallel import using_cores
 from hivfit.solve.system import System
 from hivfit.solve.trouble import counted
 from hivfit.storage import read_csv, read_json, read_tree, write_csv, write_json, write_tree
+
+HEADLINES = ("prevalence", "plhiv", "new_infections", "aids_deaths")
 
 
 def run_all(job: Job, threads: int) -> None:
@@ -146,7 +149,7 @@ def _search(problem: Problem, tree: xr.DataTree) -> dict[str, object]:
 
 def project(job: Job) -> None:
     fit, policy = StoredFit.read(job.model, job.folder), load_policy(job.model, job.observations)
-    projector = Projector(job.model, policy, fit.draws, job.settings)
+    projector = Projector(job.model, policy, fit.draws, job.settings, fit.missed_lately)
     results = {(BASELINE, "R0"): evenly_spaced(fit.r0, len(projector.draws))}
     projections, impact = [], []
     # One at a time, for the counties' curves are large.
@@ -162,7 +165,19 @@ def project(job: Job) -> None:
         "projections": pd.concat(projections),
         "impact": pd.concat(impact),
         "drivers": drivers_table(projector.system.parameter_names, projector.draws, results),
+        "quantiles": quantiles_table(results | {(BASELINE, "R0"): fit.r0} | _yearly(projector.baseline)),
         "allocation": allocation_table(job.model, policy, fit.draws, job.settings),
     }
     job.write(tables, fit.converged)
     job.say(f"projected the baseline and {len(policy.scenarios)} scenario(s)")
+
+
+def _yearly(baseline: Run) -> dict[tuple[str, str], np.ndarray]:
+    """The main outputs where the data end, named for that time: members whose data end elsewhere are not pooled."""
+    assert baseline.model is not None and baseline.shown is not None
+    now = baseline.shown[baseline.shown >= last_observed(baseline.model) - 1e-6].min()
+    return {
+        (BASELINE, f"{name}_{now:g}"): baseline.output(name)[:, baseline.times.searchsorted(now)]
+        for name in HEADLINES
+        if (name, EVERYONE) in baseline.keys
+    }

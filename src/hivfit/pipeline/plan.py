@@ -5,21 +5,24 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hivfit.config import Settings, read_config
+from hivfit.data.observations import Observation
 from hivfit.data.reader import ingest
 from hivfit.data.sources import read_literature, read_sources
 from hivfit.errors import InputError
 from hivfit.folders import SHIPPED, data_folder
 from hivfit.model.counted import counted_in
-from hivfit.model.load import load_backtest_model, load_model, load_policy
+from hivfit.model.load import load_alternative, load_backtest_model, load_model, load_policy
 from hivfit.model.policy import Policy
 from hivfit.model.read import find_model, read_model
 from hivfit.model.structure import Model, last_time
 from hivfit.pipeline import fork_server
 from hivfit.pipeline.areas import area_rows
+from hivfit.pipeline.forecasts import country_rows
 from hivfit.pipeline.job import spare_pytensor_folder
 from hivfit.pipeline.lock import take_folder
 from hivfit.provenance import STAGES, digest, library_digest
@@ -42,15 +45,18 @@ class Plan:
 
     def __init__(self, changes: Mapping[str, Any]) -> None:
         self._models: dict[tuple[str, bool], Model] = {}
+        self._digested: dict[str, dict[str, str]] = {}
         self._policies: dict[str, Policy] = {}
         self._code = {stage: library_digest(stage) for stage in STAGES}
         with stopping_on_mistakes():
             self.config, tree = read_config(changes)
+            self._tree = tree
             self.observations = ingest(data_folder())
             for position, name in enumerate(self.config.models):
                 find_model(name, place=tree.at("models", position))
                 self.model(name, fitted=False)
                 self.policy(name)
+            self.members = {name: self._members(name) for name in self.config.models}
             for position, name in enumerate(self.config.holdouts):
                 find_model(name, place=tree.at("holdouts", position))
             self.areas = {
@@ -74,6 +80,40 @@ class Plan:
                 self._policies[name] = policy = load_policy(model, self.observations)
                 policy.check_dates(model.start, last_time(model, self.config.settings_for(name).analysis.last_year))
         return self._policies[name]
+
+    def _members(self, name: str) -> dict[str, str]:
+        """The alternatives to fit, each with the digest of its fit."""
+        overruled = self.config.alternatives
+        wanted = self.config.settings_for(name).alternatives if overruled is None else overruled
+        return {member: self._member_digest(name, member) for member in self.model(name).written.alternatives if wanted}
+
+    def _member_digest(self, name: str, member: str) -> str:
+        model = load_alternative(self.model(name), member, self.observations)
+        return self._digests_of(model, load_policy(model, self.observations))["project"]
+
+    def member_digest(self, wildcards: Any) -> str:
+        with stopping_on_mistakes():
+            known = self.members.get(wildcards.model, {}).get(wildcards.member)
+            return known or self._member_digest(wildcards.model, wildcards.member)
+
+    @property
+    def pooled(self) -> list[str]:
+        return [name for name, members in self.members.items() if members]
+
+    def member_files(self, pattern: str) -> list[str]:
+        return [pattern.format(model=name, member=member) for name in self.pooled for member in self.members[name]]
+
+    def ensembles_digest(self, wildcards: Any) -> str:
+        return digest([(self._digests(name)["report"], self.members[name]) for name in self.pooled])
+
+    @cached_property
+    def countries(self) -> dict[str, list[Observation]]:
+        with stopping_on_mistakes():
+            return country_rows(self.config.forecasts, self._tree.at("forecasts", "folder"))
+
+    def country_digest(self, wildcards: Any) -> str:
+        written = read_model(find_model(self.config.forecasts.model), fitted=True).plain()
+        return digest(written, self.countries[wildcards.area], self._code["analyse"])
 
     def settings(self, wildcards: Any) -> Settings:
         return self.config.settings_for(wildcards.model)
@@ -101,10 +141,18 @@ class Plan:
         return lambda wildcards: self._digests(wildcards.model)[step]
 
     def _digests(self, name: str) -> dict[str, str]:
+        if name not in self._digested:
+            self._digested[name] = self._digests_of(self.model(name), self.policy(name))
+        return self._digested[name]
+
+    def _digests_of(self, model: Model, policy: Policy) -> dict[str, str]:
         """Each covers the steps before it, for Snakemake does not remake a missing file that it does not need."""
-        model, settings = self.model(name), self.config.settings_for(name)
+        settings = self.config.settings_for(model.name)
+        judging = [(block.model_output, block.judged) for block in model.observed]
+        forecasts = [(block.forecast, block.label) for block in model.observed]
+        cited = [bool(entry.source) for entry in model.written.parameters.values()]
         reproduction = model.formulas, model.written.reproduction.model_dump(exclude={"note"})
-        policy = model.written.model_dump(include={"scenarios", "costs", "budget"})
+        choices = model.written.model_dump(include={"scenarios", "costs", "budget"})
         times = model.clock, model.written.end, model.written.output_every
         counted = counted_in(model), [output.counts for output in model.outputs]
         depends_on = {
@@ -117,8 +165,8 @@ class Plan:
                 self._code["fit"],
             ),
             "sample": (settings.sampling,),
-            "analyse": (reproduction, model.stored, times, settings.analysis, self._code["analyse"]),
-            "project": (model.outputs, counted, policy, self.policy(name).unit_costs),
+            "analyse": (reproduction, judging, model.stored, times, settings.analysis, self._code["analyse"]),
+            "project": (model.outputs, counted, choices, policy.unit_costs, forecasts, cited),
             "report": (model.written, model.geography, self._code["report"]),
         }
         return dict(zip(depends_on, itertools.accumulate(map(digest, depends_on.values()), digest), strict=True))
@@ -165,6 +213,7 @@ class Plan:
     def report_digest(self, wildcards: Any) -> str:
         return digest(
             self._page_digest(self.config.models),
+            self.members,
             read_sources(data_folder()),
             read_literature(data_folder()),
         )

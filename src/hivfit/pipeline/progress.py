@@ -17,6 +17,7 @@ COSTS = {
     "figures": 0.3,
     "notebook": 0.4,
     "area": 2,
+    "alternative": 2.5,
 }
 OTHER_COST = 1.5  # core-seconds for any other job
 USUAL_PARAMETERS = 10

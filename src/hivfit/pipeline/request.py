@@ -25,11 +25,12 @@ class Request:
     environment: dict[str, str]
 
 
-def request_for(asked: Sequence[str], cores: int | None = None) -> Request:
+def request_for(asked: Sequence[str], cores: int | None = None, alternatives: bool | None = None) -> Request:
     """`asked` has names or paths. With none, the request is for the main job."""
     arguments = [*_workflow(), *(["--cores", str(cores)] if cores else [])]
+    changes = [] if alternatives is None else [f"alternatives={alternatives}"]
     if not asked:
-        config = read_config({})[0]
+        config, arguments = read_config({})[0], [*arguments, *(["--config", *changes] if changes else [])]
         return Request(config.models, list(config.areas), arguments, {})
     files = _files(asked)
     areas = read_config({"models": list(files)})[0].areas
@@ -39,7 +40,7 @@ def request_for(asked: Sequence[str], cores: int | None = None) -> Request:
         *(f"results/{name}/{file}" for name in models for file in FIT_TARGETS),
         *(f"results/{name}/areas.csv" for name in by_area),
     ]
-    arguments = [*targets, *arguments, "--config", f"models={json.dumps(models)}"]
+    arguments = [*targets, *arguments, "--config", f"models={json.dumps(models)}", *changes]
     paths = {name: str(path.absolute()) for name, path in files.items()}
     return Request(models, by_area, arguments, {MODEL_FILES: json.dumps(paths)})
 

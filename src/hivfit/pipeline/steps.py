@@ -1,7 +1,7 @@
 """The workflow's jobs, as `python -m hivfit.pipeline.steps STEP`. Each reads files, calls the library, writes files."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,6 +11,9 @@ from hivfit.files import write_text
 from hivfit.folders import data_folder
 from hivfit.model.load import load_model
 from hivfit.pipeline.job import RESULTS, Job, run_app
+
+if TYPE_CHECKING:
+    from hivfit.report.results import FitResults
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -64,12 +67,20 @@ def explore(model: str) -> None:
     print(f"{model}: explored at its own values")
 
 
+def _fits(models: list[str], pooled: bool) -> "list[FitResults]":
+    """The rules of an older folder do not pool, so there ensembles.csv would be stale."""
+    from hivfit.report.results import FitResults
+
+    ensembles = RESULTS / "ensembles.csv" if pooled else None
+    return [FitResults(job.model, job.folder, ensembles) for job in map(Job.of, models)]
+
+
 @app.command()
-def summarise(models: Annotated[list[str], typer.Argument()]) -> None:
-    from hivfit.report.results import FitResults, comparison_table, printed_table, summary_table
+def summarise(models: Annotated[list[str], typer.Argument()], pooled: bool = False) -> None:
+    from hivfit.report.results import comparison_table, printed_table, summary_table
     from hivfit.storage import write_csv
 
-    fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
+    fits = _fits(models, pooled)
     write_csv(RESULTS / "papers.csv", printed_table(fits))
     write_csv(RESULTS / "comparison.csv", comparison_table(fits))
     write_csv(RESULTS / "summary.csv", table := summary_table(fits))
@@ -97,15 +108,14 @@ def figures(model: str, published: Annotated[str | None, typer.Argument()] = Non
 
 
 @app.command()
-def report(models: Annotated[list[str], typer.Argument()], drawn: bool = False) -> None:
+def report(models: Annotated[list[str], typer.Argument()], drawn: bool = False, pooled: bool = False) -> None:
     """With --drawn, takes each model's figures from the step `figures`."""
     from hivfit.data.sources import read_literature, read_sources
     from hivfit.report.gallery import read_gallery
     from hivfit.report.page import render
-    from hivfit.report.results import FitResults
     from hivfit.report.workbook import write_workbook
 
-    fits = [FitResults(job.model, job.folder) for job in map(Job.of, models)]
+    fits = _fits(models, pooled)
     galleries = {name: read_gallery(RESULTS / name / "figures.json") for name in models if drawn}
     page = render(fits, read_sources(data_folder()), read_literature(data_folder()), galleries)
     write_text(RESULTS / "report.html", page)

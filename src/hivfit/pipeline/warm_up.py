@@ -22,7 +22,7 @@ def warm_up_for(command: list[str]) -> None:
         _import("typer", "hivfit.pipeline.job")
         if "ingest" not in words:
             _solver()
-        if words & {"sample", "areas", "checks"}:
+        if words & {"sample", "areas", "checks", "alternatives", "forecasts"}:
             _sampler()
         if words & {"notebook", "figures", "report", "summarise"}:
             _import("hivfit.report.diagnostics", "hivfit.report.notebook", "hivfit.report.page", "ipykernel.ipkernel")

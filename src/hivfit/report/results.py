@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hivfit.analyse.basis import kind_of_data
+from hivfit.analyse.ensemble import COLUMNS
 from hivfit.analyse.goodness import fit_verdict
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.analyse.scores import compare
@@ -21,6 +23,7 @@ from hivfit.storage import read_csv, read_json, read_tree
 class FitResults:
     model: Model
     folder: Path
+    ensembles: Path | None = None
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -92,6 +95,21 @@ class FitResults:
         table = self.table("impact")
         return table[table["scenario"] == scenario].set_index("quantity").to_dict("index")
 
+    @cached_property
+    def ensemble(self) -> pd.DataFrame:
+        """Its rows of `ensembles.csv`; none if its alternatives were not fitted."""
+        table = read_csv(self.ensembles) if self.ensembles else pd.DataFrame(columns=COLUMNS)
+        return table[table["model"] == self.model.name]
+
+    def members(self, quantity: str, scenario: str = "baseline") -> pd.DataFrame:
+        """The pooled row is the last."""
+        return self.ensemble[(self.ensemble["quantity"] == quantity) & (self.ensemble["scenario"] == scenario)]
+
+    def pooled(self, quantity: str, scenario: str = "baseline") -> dict[str, float]:
+        """Its median, lower and upper over all members; empty if it was not pooled."""
+        rows = self.members(quantity, scenario)
+        return {name: float(rows[name].iloc[-1]) for name in QUANTILES if len(rows)}
+
     @property
     def r0_basis(self) -> dict[str, Any]:
         """R0's row of `identifiability.csv`, which is the last. Blank if R0 does not vary."""
@@ -146,4 +164,6 @@ def _summary_row(fit: FitResults) -> dict[str, object]:
         **{name: fit.diagnostics.get(name) for name in ("max_log_likelihood", "aic", "bic")},
         "peaks": sum(share > MATTERS for share in fit.diagnostics.get("peak_shares", [1])),
         "warnings": " ".join(fit.warnings),
+        "fitted_to": kind_of_data(fit.model),
+        **{f"r0_pooled_{name}": fit.pooled("R0").get(name) for name in QUANTILES},
     }

@@ -1,0 +1,75 @@
+"""Whether data, outside evidence or an assumption decided a scenario's effect. docs/methods.md gives the rules."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from hivfit.fit.scores import GRID
+from hivfit.model.structure import Model, Parameter
+
+DATA, EVIDENCE, ASSUMPTION = "data", "evidence", "assumption"
+PRIMARY, ESTIMATES = "primary data", "another model's estimates"
+LEAST_DATA_SHARE = 0.5
+NAMED_SHARE, MOST_NAMED = 0.25, 3  # of the leading parameter's part
+
+
+@dataclass(frozen=True)
+class Basis:
+    kind: str
+    rests_on: str  # the parameters, or the kind of data
+
+
+def kind_of_data(model: Model) -> str:
+    """By most of the fitted rows."""
+    rows = [block.model_output for block in model.observed if block.fitted for _ in block.rows]
+    return ESTIMATES if 2 * sum(rows) > len(rows) else PRIMARY
+
+
+def has_evidence(model: Model, parameter: Parameter) -> bool:
+    """The steps of a random walk have the source of the parameter that wanders."""
+    walk = model.written.parameters.get(parameter.name.removesuffix("_steps"))
+    return bool(parameter.sources or (walk and (walk.random_walk or walk.spline) and walk.source))
+
+
+def prior_parts(model: Model, draws: np.ndarray, result: np.ndarray) -> dict[str, float]:
+    """The share of a result's variance that each free parameter's prior accounts for. The rest is the data's.
+
+    With standard normal priors and a normal posterior, it is the squared covariance of the parameter with the
+    standardised result.
+    """
+    normal, count = special.ndtri(stats.rankdata(result) / (len(result) + 1)), len(result)
+    normal, columns, parts = normal / normal.std(), iter(draws.T), {}
+    for parameter in model.free_parameters:
+        assert parameter.prior is not None
+        quantiles = parameter.prior.quantile(GRID)
+        scores = np.array([np.interp(next(columns), quantiles, GRID) for _ in parameter.values])
+        # Less what chance alone would give.
+        parts[parameter.name] = float(((scores @ normal / count) ** 2 - scores.var(axis=1) / count).sum())
+    return parts
+
+
+def basis_of(model: Model, draws: np.ndarray, relative_effect: np.ndarray, fixed: Sequence[Parameter]) -> Basis:
+    """`fixed` are the constants that act only in this scenario, which no data can have tested."""
+    if assumed := [parameter.name for parameter in fixed if not parameter.sources]:
+        return Basis(ASSUMPTION, ", ".join(assumed))
+    usable = np.isfinite(relative_effect)
+    varies = usable.sum() > 1 and np.ptp(relative_effect[usable]) > 1e-9 * np.abs(relative_effect[usable]).max()
+    if not varies:
+        return Basis(ASSUMPTION, "the scenario itself")
+    parts = prior_parts(model, draws[usable], relative_effect[usable])
+    if sum(parts.values()) <= 1 - LEAST_DATA_SHARE:
+        return Basis(EVIDENCE, ", ".join(item.name for item in fixed)) if fixed else Basis(DATA, kind_of_data(model))
+    cited = {item.name for item in model.free_parameters if has_evidence(model, item)}
+    sides = {
+        ASSUMPTION: {name: part for name, part in parts.items() if name not in cited},
+        EVIDENCE: {name: part for name, part in parts.items() if name in cited},
+    }
+    kind = max(sides, key=lambda side: sum(sides[side].values()))
+    return Basis(kind, _leading(sides[kind]))
+
+
+def _leading(parts: Mapping[str, float]) -> str:
+    names = sorted(parts, key=parts.__getitem__, reverse=True)[:MOST_NAMED]
+    return ", ".join(name for name in names if parts[name] >= NAMED_SHARE * parts[names[0]])
