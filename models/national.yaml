@@ -18,6 +18,8 @@ changes:
     reason: Most people living with HIV in Kenya are now treated, live longer and seldom transmit.
   - change: The population follows the UN's estimates for ages 15-49.
     reason: It grew fourfold from 1980 to 2021, which constant recruitment cannot follow.
+  - change: People on treatment pass 49 sooner than others, and treatment starts go on rising until 2025.
+    reason: They are older than the average adult, and coverage went on rising after 2020.
   - change: The epidemic is seeded in 1975.
     reason: R0 describes its start, and by 1990 prevalence was already 6%.
 
@@ -27,6 +29,17 @@ limits:
   - Everyone mixes alike. What the model calls a fall in transmission includes the saturation of groups at high risk.
   - UNAIDS series are themselves model estimates, made from the same surveys and from similar priors.
   - Projections hold transmission and treatment rates at their last values, and continue the population's last trend.
+
+parameters:
+  ageing_on_art:
+    description: Yearly rate at which people on ART pass 49, beyond that of other adults
+    value: 0.02
+    prior: {LogNormal: {median: 0.025, sigma: 0.5}}
+    basis: One in 20 years in all, for people in their thirties and forties
+  later_starts:
+    description: Rate of starting ART from 2025, relative to 2020
+    value: 2
+    prior: {LogNormal: {median: 1.2, sigma: 0.4}}
 
 compartments:
   S: {initial: (1 - seed) * population, description: Susceptible}
@@ -39,13 +52,15 @@ define:
   living_with_hiv: I_1 + I_2 + R + T
   everyone: S + living_with_hiv
   treated: T
+  starts: starts_2010 * ramp(2003, 2010) + (starts_2020 - starts_2010) * ramp(2010, 2020)
+    + starts_2020 * (later_starts - 1) * ramp(2020, 2025)
   force_of_infection: beta * (I_1 + I_2 + art_infectiousness * T) / everyone
   infections: infection
   deaths: death + death_on_art
 
 flows:
   # The population estimates already allow for AIDS, so entrants make up every loss.
-  entry: {to: S, rate: slope(population) + mu * everyone + deaths}
+  entry: {to: S, rate: slope(population) + mu * everyone + deaths + ageing}
   infection: {from: S, to: I_1, per_head: force_of_infection, infection: true}
   progression: {from: I_1, to: I_2, per_head: gamma}
   aids: {from: I_2, to: R, per_head: gamma}
@@ -54,6 +69,7 @@ flows:
   late_treatment: {from: R, to: T, per_head: aids_priority * starts}
   dropout: {from: T, to: I_2, per_head: art_dropout}
   death_on_art: {from: T, per_head: art_mortality}
+  ageing: {from: T, per_head: ageing_on_art}
   exit: {from: [S, I_1, I_2, R, T], per_head: mu}
 
 analyses:
