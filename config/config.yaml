@@ -2,8 +2,9 @@
 # docs/workflow.md lists every setting.
 format: 1
 
-# `kenya` takes longer than all of these together: run it with `hivfit fit kenya`.
+# The first leads the report.
 models:
+  - kenya
   - national
   - national_independent
   - national_published
@@ -30,12 +31,15 @@ settings:
 
 overrides:
   # The error is relative in each of 736 compartments, most of them tiny. The fit's audit checks that this is enough.
+  # Each of its alternatives takes as long as it does: fit them with `hivfit fit --alternatives`.
   kenya: &by_age
+    alternatives: false
     tolerance: 1e-4
     least_squares: {starts: 2, profile: false}
     sampling: {tune: 100, draws: 600, target_accept: 0.97, max_depth: 6}
     analysis: {curve_draws: 400, reproduction_draws: 60}
   kenya_holdout: *by_age
+  any_country: {least_squares: {starts: 4}, sampling: {draws: 750}}
   mobility:
     least_squares: &few_searches {starts: 2, profile: false}
     sampling: {tune: 150, draws: 1100, target_accept: 0.975, max_depth: 6}

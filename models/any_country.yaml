@@ -48,3 +48,5 @@ observe:
     likelihood: logit_normal
     correlated_over: 10
     discrepancy: {sd: sd_prevalence, correlated_over: 10}
+    # From benchmarks/forecast_drift.py. docs/methods.md says how.
+    forecast: {drift: 0.03}

@@ -184,3 +184,18 @@ observe:
     sd: 0.1
     fitted: false
     model_output: true
+
+alternatives:
+  no_acute_stage:
+    label: With no extra infectiousness in the acute stage, as in EPP
+    changes:
+      parameters: {acute_infectiousness: {value: 1, prior: null, source: null, basis: null}}
+  faster_wandering:
+    label: With transmission that wanders twice as fast
+    changes:
+      parameters: {drift: {random_walk: {sd: 0.12}, source: null, basis: null}}
+  without_antenatal:
+    label: Without the antenatal sites
+    changes:
+      parameters: {antenatal_bias: null, antenatal_spread: null}
+      observe: {antenatal: null}

@@ -72,6 +72,10 @@ flows:
   ageing: {from: T, per_head: ageing_on_art}
   exit: {from: [S, I_1, I_2, R, T], per_head: mu}
 
+observe:
+  # The drift is the one that `any_country` has from other countries' series.
+  unaids_prevalence: {forecast: {drift: 0.03, also: [plhiv, on_treatment]}}
+
 analyses:
   bifurcation: {parameter: beta_late, range: [0.02, 1]}
 
@@ -104,6 +108,47 @@ scenarios:
     changes:
       - {parameter: starts, scale: 0.25}
       - {parameter: art_dropout, scale: 4}
+
+alternatives:
+  acute_stage:
+    label: With an acute stage of three months
+    changes:
+      parameters:
+        acute_infectiousness: {value: 9.2, prior: {LogNormal: {median: 9.2, sigma: 0.36}}, source: boily2009}
+        acute_years: {value: 1/4, source: hollingsworth2008}
+        beta_early: 0.2
+        beta_late: 0.05
+      compartments: {I_0: {initial: 0.1 * seed * population, description: Acute infection}, I_1: 0.9 * seed * population}
+      define:
+        living_with_hiv: I_0 + I_1 + I_2 + R + T
+        force_of_infection: beta * (acute_infectiousness * I_0 + I_1 + I_2 + art_infectiousness * T) / everyone
+      flows:
+        infection: {to: I_0}
+        end_of_acute: {from: I_0, to: I_1, per_head: 1 / acute_years}
+        exit: {from: [S, I_0, I_1, I_2, R, T]}
+  uneven_risk:
+    label: With those at highest risk infected first
+    changes:
+      parameters:
+        saturation:
+          description: How fast the risk of those still uninfected falls as prevalence rises
+          value: 5
+          prior: {LogNormal: {median: 5, sigma: 0.7}}
+        beta_late: 0.1
+      define:
+        force_of_infection: beta * exp(-saturation * living_with_hiv / everyone) * (I_1 + I_2 + art_infectiousness * T) / everyone
+  wandering_transmission:
+    label: With transmission that wanders from 2000
+    changes:
+      parameters:
+        drift: {value: 1, random_walk: {sd: 0.06, every: 5, from: 2000, until: 2050}, source: eppasm_prior}
+      define:
+        force_of_infection: drift * beta * (I_1 + I_2 + art_infectiousness * T) / everyone
+  prevalence_only:
+    label: Without UNAIDS's incidence and deaths
+    changes:
+      parameters: {sd_incidence: null, sd_deaths: null, older_deaths: null}
+      observe: {unaids_incidence: null, unaids_deaths: null}
 
 backtests:
   # Priors from studies of treatment give way to vague ones, for those studies are later than the first origins.
