@@ -8,7 +8,7 @@ tables:
   - kenya/mortality.csv
   - kenya/fertility.csv
   - kenya/surveys.csv
-  - kenya/antenatal.csv
+  - observations/antenatal.csv
   - kenya/programmes.csv
   - kenya/costs.csv
   - kenya/unaids_plhiv.csv
