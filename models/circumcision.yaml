@@ -11,12 +11,15 @@ changes:
     reason: Sex work lasts about five years, and that turnover limits prevalence.
   - change: Each group has its own treated and AIDS classes, and AIDS follows untreated infection.
     reason: In the thesis only the treated reach AIDS, so that more treatment gives more AIDS.
+  - change: Both groups are joined to the general population, by those who enter them and by their other partners.
+    reason: In the thesis everyone enters without HIV, and has no partner outside. Sex workers' prevalence then falls far below the latest studies'.
   - change: Circumcision cuts a man's risk as it did in the trials.
     reason: The thesis uses probabilities per act as rates per head.
 
 limits:
   - The studies differ in town and sampling frame, and their scatter is wide. No trucker study is later than 1997.
-  - Partners outside the two groups are left out, so infections averted are undercounted.
+  - The general population follows UNAIDS's series, whatever happens on the corridor. Infections there are counted for one
+    generation only, so those averted are undercounted; deaths and treatment there are not counted at all.
   - The two populations' sizes are rough, and the truckers' is Uganda's. They scale the counts, and not prevalence or R0.
 
 dimensions:
@@ -72,12 +75,32 @@ parameters:
     basis: Between one study's 4.6 years of buying sex and a working life
   sex_workers_in_2005: {value: 5600, description: "Sex workers on the Kenyan corridor, dated by assumption", source: ferguson2007}
   truckers_in_2005: {value: 31500, description: "Long-distance truckers: the count for Uganda, dated by assumption", source: kmcc2014}
+  new_truckers_risk:
+    description: Odds of HIV in men who take up trucking, relative to all adults
+    value: 0.7
+    prior: {LogNormal: {median: 0.7, sigma: 0.5}}
+  new_sex_workers_risk:
+    description: The same for women who take up sex work
+    value: 2
+    prior: {LogNormal: {median: 1.5, sigma: 0.5}}
+  outside_risk:
+    description: Risk of infection by partners outside the two groups, relative to the national incidence
+    value: 1
+    prior: {LogNormal: {median: 1, sigma: 0.5}}
+  outside_transmission:
+    description: Infections a year in the general population from one untreated member of either group
+    value: 0.09
+    prior: {LogNormal: {median: 0.09, sigma: 0.3}}
+    source: eppasm_rt
+    basis: epp_rlogistic_r_endemic, as for any adult
   sd_circumcision:
     description: Error of national circumcision coverage as a proxy, in log odds
     value: 0.25
     prior: {LogNormal: {median: 0.25, sigma: 0.5}}
 
 inputs:
+  national_prevalence: {data: {source_id: unaids_2026, country: Kenya, indicator: hiv_prevalence}}
+  national_incidence: {data: {source_id: unaids_2026, country: Kenya, indicator: hiv_incidence}}
   is_trucker[g]: {values: [1, 1, 0]}
   is_circumcised[g]: {values: [0, 1, 0]}
 
@@ -95,13 +118,37 @@ define:
   susceptibility[g]: is_trucker[g] - is_circumcised[g] * (1 - circumcised_risk)
   force_of_infection[g]: beta * (susceptibility[g] * to_truckers + is_sex_worker[g] * to_sex_workers)
   circumcision_rate: phi
+  # The series begin in 1990. Before that the general epidemic is taken to grow from nothing in 1980.
+  begun: ramp(1980, 1990)^3
+  outside_prevalence: begun * national_prevalence
+  entrant_odds[g]: (is_trucker[g] * new_truckers_risk + is_sex_worker[g] * new_sex_workers_risk)
+    * outside_prevalence / (1 - outside_prevalence)
+  infected_entrants[g]: entrants[g] * entrant_odds[g] / (1 + entrant_odds[g])
+  # About the share treated at which starts and losses balance.
+  treated_entrants[g]: infected_entrants[g] * starts / (starts + art_dropout)
+  caught[g]: infection[g] + infection_from_outside[g]
+  passed_outside: outside_transmission * (1 - outside_prevalence) * sum(g, infectious[g])
+  infections: sum(g, caught[g])
 
 flows:
+  entry: {rate: "entrants[g] - infected_entrants[g]"}
+  untreated_entry: {to: "I_1[g]", rate: "infected_entrants[g] - treated_entrants[g]"}
+  treated_entry: {to: "T[g]", rate: "treated_entrants[g]"}
+  infection_from_outside:
+    from: S[g]
+    to: I_1[g]
+    per_head: outside_risk * begun * national_incidence * (1 - is_circumcised[g] * (1 - circumcised_risk))
   circumcision: {from: 'S["uncircumcised truckers"]', to: 'S["circumcised truckers"]', per_head: circumcision_rate}
 
 outputs:
   prevalence["truckers"]: sum(g, is_trucker[g] * H[g]) / truckers
-  incidence["truckers"]: over_year(sum(g, is_trucker[g] * infection[g])) / over_year(sum(g, is_trucker[g] * S[g]))
+  incidence["truckers"]: over_year(sum(g, is_trucker[g] * caught[g])) / over_year(sum(g, is_trucker[g] * S[g]))
+  incidence[g]: over_year(caught[g]) / over_year(S[g])
+  new_infections:
+    value: over_year(infections + passed_outside)
+    counts: truckers, sex workers and the partners whom they infect
+  new_infections[g]: over_year(caught[g])
+  new_infections["general population"]: {value: over_year(passed_outside), counts: other partners of truckers and sex workers}
   circumcision_coverage: {value: 'N["circumcised truckers"] / truckers', label: Truckers circumcised, unit: proportion}
   circumcisions: {value: over_year(circumcision), label: Circumcisions, unit: persons_per_year}
 
