@@ -15,6 +15,8 @@ changes:
     reason: The paper's rule gives a region more transmission the more infected people it has, whatever its size.
   - change: Transmission falls over time, and natural history, treatment and demography are the national model's.
     reason: The series show a rise and a fall, which constant rates cannot.
+  - change: The timing, the decline and the sex ratio of the epidemic differ between provinces, partly pooled.
+    reason: Prevalence has fallen far less in Nyanza than elsewhere, and men there are nearly as often infected as women.
   - change: The scale of travel is fitted.
     reason: The table seems to be of trips a month, and time away need not bring contacts in proportion.
 
@@ -22,7 +24,11 @@ limits:
   - County trips are derived from those between 20 regions. A county's residents travel as its regions' do, and a region's
     visitors spread over its counties by population. Trips within a region were not recorded, and count as none.
   - The trips are from one year's phone records, and are applied to every year. Travel across borders is left out.
-  - Counties share one time course of transmission and of treatment, and differ only in level.
+  - The counties of a province share its timing, decline and sex ratio, and all share one course of treatment.
+  - The sexes are not modelled apart. A province's prevalence is split between them in a ratio that does not change.
+  - Travel lowers the national total here, and raises it in the paper. With transmission by frequency, mixing spreads
+    infection from places of high risk into places where it reproduces less. The paper gives each region a rate that grows
+    with its number of cases, so visitors to the cities meet a far higher one.
   - The modelled estimates, national and by county, derive in part from the same surveys as each other.
   - A county's R0 describes the years before any county data.
 
@@ -47,8 +53,46 @@ parameters:
     description: A county's log transmission, less the national curve's
     prior: {Normal: {mu: "sum(p, in_province[p, g] * province_effect[p])", sigma: sd_counties}}
     centred: true
+  sd_timing:
+    description: Spread of the provinces' seeds, in logs
+    value: 0.7
+    prior: {LogNormal: {median: 0.7, sigma: 0.4}}
+  timing_effect[p]:
+    description: A province's log seed, less the national one
+    prior: {Normal: {mu: 0, sigma: sd_timing}}
+  sd_decline:
+    description: Spread between provinces of log transmission after its fall
+    value: 0.15
+    prior: {LogNormal: {median: 0.15, sigma: 0.4}}
+  decline_effect[p]:
+    description: The change in a province's log transmission as it falls, less the national one
+    prior: {Normal: {mu: 0, sigma: sd_decline}}
+  persistence:
+    description: How much of a county's difference in log transmission outlasts the fall
+    value: 1
+    prior: {Normal: {mu: 1, sigma: 0.7}}
+  sex_gap:
+    description: Log of women's prevalence over men's, in a typical province
+    value: 0.6
+    prior: {Normal: {mu: 0.5, sigma: 0.5}}
+  sd_sex_gap:
+    description: Its spread between provinces
+    value: 0.25
+    prior: {LogNormal: {median: 0.25, sigma: 0.4}}
+  province_sex_gap[p]:
+    description: The same in each province
+    prior: {Normal: {mu: sex_gap, sigma: sd_sex_gap}}
+
+dimensions:
+  sex: {indices: x, labels: [female, male]}
 
 define:
+  seeded[g]: logistic(logit(seed) + sum(p, in_province[p, g] * timing_effect[p]))
+  early_risk[g]: exp(county_effect[g])
+  late_risk[g]: exp(persistence * county_effect[g] + sum(p, in_province[p, g] * decline_effect[p]))
+  relative_risk[g]: early_risk[g] + (late_risk[g] - early_risk[g]) * fallen
+  # A sex's prevalence, relative to that of both.
+  by_sex[x, p]: 2 * logistic((2 * within(x, female) - 1) * province_sex_gap[p])
   # Yearly trips to county g for each resident of county h, when `travel` is 1.
   part_of_region[g, i]: in_region[g, i] * adults[g] / sum(h, in_region[h, i] * adults[h])
   trips_to_region[h, i]: sum(j, trips[i, j] * in_region[h, j]) / 1000
@@ -60,7 +104,6 @@ define:
   home_people[h]: at_home[h] * N[h]
   infectious_present[g]: home_infectious[g] + visits * sum(h, county_trips[g, h] * home_infectious[h])
   people_present[g]: home_people[g] + visits * sum(h, county_trips[g, h] * home_people[h])
-  relative_risk[g]: exp(county_effect[g])
   hazard[g]: beta * relative_risk[g] * infectious_present[g] / people_present[g]
   force_elsewhere[h]: at_home[h] * visits * sum(g, county_trips[g, h] * hazard[g])
   force_of_infection[g]: at_home[g] * hazard[g] + force_elsewhere[g]
@@ -70,11 +113,33 @@ outputs:
     value: sum(g, in_province[p, g] * H[g]) / sum(g, in_province[p, g] * N[g])
     label: HIV prevalence by province
     unit: proportion
+  province_prevalence_by_sex[x, p]:
+    value: by_sex[x, p] * sum(g, in_province[p, g] * H[g]) / sum(g, in_province[p, g] * N[g])
+    label: HIV prevalence by sex and province
+    unit: proportion
+  womens_prevalence[g]:
+    value: sum(p, in_province[p, g] * by_sex["female", p]) * H[g] / N[g]
+    label: HIV prevalence in women
+    unit: proportion
+    counts: women aged 15-49
+  mens_prevalence[g]:
+    value: sum(p, in_province[p, g] * by_sex["male", p]) * H[g] / N[g]
+    label: HIV prevalence in men
+    unit: proportion
+    counts: men aged 15-49
   caught_elsewhere:
     value: sum(g, force_elsewhere[g] * S[g]) / infections
     label: Infections caught in another county
     unit: proportion
   caught_elsewhere[g]: force_elsewhere[g] / force_of_infection[g]
+
+# The surveys judge this model. The national series only guide its course.
+observe:
+  unaids_prevalence: &guide {judged: false}
+  unaids_incidence: *guide
+  unaids_deaths: *guide
+  unaids_coverage: *guide
+  early_coverage: *guide
 
 reproduction:
   note: A county's R0 less its R0_within is what it exports, and R0_isolated is its R0 with no travel.

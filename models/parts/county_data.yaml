@@ -1,5 +1,5 @@
 # Prevalence by county and province. The national survey figures are left out, for they are sums of these.
-extends: kenya_prevalence
+extends: [kenya_prevalence, antenatal_errors]
 
 dimensions:
   survey: {indices: s, labels: [kdhs2003, kais2007, kdhs2008, kais2012, kenphia2018]}
@@ -14,20 +14,17 @@ parameters:
     description: IHME's prevalence less the true one, in log odds
     value: 0
     prior: {Normal: {mu: 0, sigma: 0.2}}
-  women_bias:
-    description: The national council's prevalence in women less the true one in all adults, in log odds
-    value: 0.25
-    prior: {Normal: {mu: 0.25, sigma: 0.25}}
-  men_bias:
-    description: The same for men
-    value: -0.35
-    prior: {Normal: {mu: -0.25, sigma: 0.25}}
+  council_bias:
+    description: The national council's prevalence less the true one, in log odds
+    value: 0
+    prior: {Normal: {mu: 0, sigma: 0.2}}
+  antenatal_spread: {value: 0.4, description: "Spread of the sites about their counties' women, in log odds"}
   sd_ihme:
     description: Error of IHME's estimate for a county, in log odds
     value: 0.3
     prior: {HalfNormal: {sigma: 0.5}}
   sd_council:
-    description: Error of the national council's estimate for a county and sex, in log odds
+    description: Error of the national council's estimate for a county, in log odds
     value: 0.3
     prior: {HalfNormal: {sigma: 0.5}}
 
@@ -48,39 +45,38 @@ observe:
     output: prevalence
     data: {source_id: ihme2019_hurumap, indicator: hiv_prevalence}
     model_output: true
+    judged: false
     stratum_from: area
     likelihood: logit_normal
     assume_sample_size: 2000
     correlated_over: 20
     discrepancy: {sd: sd_ihme, correlated_over: 20}
     bias: ihme_bias
-  council_women:
-    label: National council, women
+  # Its figures for women and for men share one error, so their mean is fitted.
+  council:
+    label: National council's estimates
     output: prevalence
-    data: {source_id: nacc2018_takwimu, indicator: hiv_prevalence, sex: female}
+    data: {source_id: nacc2018_mean, indicator: hiv_prevalence}
     model_output: true
+    judged: false
     stratum_from: area
     likelihood: logit_normal
     assume_sample_size: 2000
     discrepancy: {sd: sd_council}
-    bias: women_bias
-    proxy: Women only, shifted by a fitted gap.
-  council_men:
-    label: National council, men
-    output: prevalence
-    data: {source_id: nacc2018_takwimu, indicator: hiv_prevalence, sex: male}
-    model_output: true
+    bias: council_bias
+  antenatal:
+    output: womens_prevalence
+    data: {source_id: [nascop_anc2011, ihme_anc_reports], indicator: hiv_prevalence}
     stratum_from: area
-    likelihood: logit_normal
-    assume_sample_size: 2000
-    discrepancy: {sd: sd_council}
-    bias: men_bias
-    proxy: Men only, shifted by a fitted gap.
+    strata: {Chulaimbo: Kisumu, Dagoretti: Nairobi, Karurumo: Embu, Kilimambogo: Kiambu, Lodwar: Turkana, Maragua: Murang'a,
+      Maralal: Samburu, Mbale: Vihiga, Mosoriot: Nandi, Motomo: Kitui, Suba: Homa Bay, Tabaka: Kisii, Thika: Kiambu, Tiwi: Kwale}
+    assume_sample_size: 300
+    site_effect: {centred: false}
+    proxy: Pregnant women at a site stand in for its county's women. Each site's county is model-labelled.
   provinces_2003:
     label: 2003 survey
-    output: province_prevalence
-    data: {source_id: kdhs2003, area: &provinces [Central, Coast, Eastern, Nairobi, North Eastern, Nyanza, Rift Valley, Western], indicator: hiv_prevalence, sex: both}
-    stratum_from: area
+    output: province_prevalence_by_sex
+    data: {source_id: kdhs2003, area: &provinces [Central, Coast, Eastern, Nairobi, North Eastern, Nyanza, Rift Valley, Western], indicator: hiv_prevalence, sex: [female, male]}
     likelihood: binomial
     design_effect: 2
     bias: survey_bias["kdhs2003"]
@@ -96,17 +92,15 @@ observe:
     proxy: Ages 15-64.
   provinces_2008:
     label: 2008-09 survey
-    output: province_prevalence
-    data: {source_id: kdhs2008, area: *provinces, indicator: hiv_prevalence, sex: both}
-    stratum_from: area
+    output: province_prevalence_by_sex
+    data: {source_id: kdhs2008, area: *provinces, indicator: hiv_prevalence, sex: [female, male]}
     likelihood: binomial
     design_effect: 2
     bias: survey_bias["kdhs2008"]
   provinces_2012:
     label: 2012 survey
-    output: province_prevalence
-    data: {source_id: kais2012, area: [Central, Coast, Nairobi, Nyanza, Western], indicator: hiv_prevalence, sex: both}
-    stratum_from: area
+    output: province_prevalence_by_sex
+    data: {source_id: kais2012, area: [Central, Coast, Nairobi, Nyanza, Western], indicator: hiv_prevalence, sex: [female, male]}
     likelihood: binomial
     bias: survey_bias["kais2012"]
     proxy: Ages 15-64. The survey split Eastern and Rift Valley along lines that the data do not give, so they are left out.
