@@ -1,0 +1,43 @@
+"""The `drift` of a forecast, from every other country in a folder. The target `forecasts` then judges it on the rest.
+
+python -m benchmarks.forecast_drift FOLDER RELEASE
+"""
+
+import json
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hivfit.analyse.backtest import posterior_forecast, score_table
+from hivfit.analyse.forecast_cases import SAME_RELEASE, cases_of
+from hivfit.config import Forecasts, read_config
+from hivfit.errors import Place
+from hivfit.model.schema import Forecast
+from hivfit.pipeline.forecasts import country_rows, fitted_case
+
+DRIFTS = (0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07)
+COVERAGE = 0.95
+
+
+def main(folder: str, release: str) -> None:
+    asked = Forecasts(folder=folder, release=release, origins=[2005, 2010, 2015, 2018])
+    settings, countries = read_config({})[0].settings_for(asked.model), country_rows(asked, Place(folder))
+    names, scores = sorted(countries), []
+    for case in (case for name in names[::2] for case in cases_of(countries[name], asked) if case.test == SAME_RELEASE):
+        test, draws, converged = fitted_case(asked.model, case, settings)
+        for drift in DRIFTS:
+            observed = (replace(test.model.observed[0], forecast=Forecast(drift=drift)),)
+            tried = replace(test, model=replace(test.model, observed=observed))
+            table = score_table(tried, posterior_forecast(tried, draws[::4], np.random.default_rng(1)))
+            scores.append(table.query("method == 'posterior'").assign(drift=drift, converged=converged))
+        print(case.history[0].country, case.history[-1].year, converged, file=sys.stderr, flush=True)
+    means = pd.concat(scores).drop(columns="method").groupby("drift").mean()
+    print(means.to_string())
+    print(f"The least drift that covers {COVERAGE:.0%}: {means.query('coverage >= @COVERAGE').index.min()}")
+    print("Left out:", json.dumps([countries[name][0].country for name in names[1::2]], ensure_ascii=False))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
