@@ -1,4 +1,6 @@
-"""The `drift` of a forecast, from every other country in a folder. The target `forecasts` then judges it on the rest.
+"""The `drift` of a forecast, from every other country of an unrounded release.
+
+The target `forecasts` then judges it on the rest.
 
 python -m benchmarks.forecast_drift FOLDER RELEASE
 """
@@ -10,12 +12,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hivfit.analyse.backtest import posterior_forecast, score_table
+from hivfit.analyse.backtest import score_table
+from hivfit.analyse.forecast import Anchor
 from hivfit.analyse.forecast_cases import SAME_RELEASE, cases_of
-from hivfit.config import Forecasts, read_config
+from hivfit.config import Forecasts, LeastSquaresSettings, SamplingSettings, read_config
 from hivfit.errors import Place
 from hivfit.model.schema import Forecast
 from hivfit.pipeline.forecasts import country_rows, fitted_case
+from hivfit.solve.system import System
 
 DRIFTS = (0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07)
 COVERAGE = 0.95
@@ -24,15 +28,22 @@ COVERAGE = 0.95
 def main(folder: str, release: str) -> None:
     asked = Forecasts(folder=folder, release=release, origins=[2005, 2010, 2015, 2018])
     settings, countries = read_config({})[0].settings_for(asked.model), country_rows(asked, Place(folder))
+    # Only the spread of the draws is wanted, which short chains give.
+    short = {
+        "least_squares": LeastSquaresSettings(starts=1),
+        "sampling": SamplingSettings(chains=2, draws=250, tune=100, retry=False),
+    }
+    settings = settings.model_copy(update=short)
     names, scores = sorted(countries), []
     for case in (case for name in names[::2] for case in cases_of(countries[name], asked) if case.test == SAME_RELEASE):
-        test, draws, converged = fitted_case(asked.model, case, settings)
+        test, draws, _ = fitted_case(asked.model, case, settings)
+        system, times = System(test.model), np.array([row.time for row in (case.history[-1], *case.later)])
+        curves = system.solve(times, draws, settings.tolerance).outputs[:, :, 0]
         for drift in DRIFTS:
-            observed = (replace(test.model.observed[0], forecast=Forecast(drift=drift)),)
-            tried = replace(test, model=replace(test.model, observed=observed))
-            table = score_table(tried, posterior_forecast(tried, draws[::4], np.random.default_rng(1)))
-            scores.append(table.query("method == 'posterior'").assign(drift=drift, converged=converged))
-        print(case.history[0].country, case.history[-1].year, converged, file=sys.stderr, flush=True)
+            anchor = Anchor(replace(test.model.observed[0], forecast=Forecast(drift=drift)))
+            table = score_table(test, anchor.shifted(curves, anchor.shifts(curves[:, 0], times))[:, 1:])
+            scores.append(table.query("method == 'posterior'").assign(drift=drift))
+        print(case.history[0].country, case.history[-1].year, file=sys.stderr, flush=True)
     means = pd.concat(scores).drop(columns="method").groupby("drift").mean()
     print(means.to_string())
     print(f"The least drift that covers {COVERAGE:.0%}: {means.query('coverage >= @COVERAGE').index.min()}")

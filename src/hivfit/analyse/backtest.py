@@ -84,7 +84,9 @@ def posterior_forecast(test: Backtest, draws: np.ndarray, generator: np.random.G
 
 
 def _anchored_forecast(test: Backtest, anchor: Anchor, draws: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    last, later = _predicted(test, anchor.block, draws).expected[:, -1], _predicted(test, test.target, draws)
+    known = replace(_kept(anchor.block, [row.time == anchor.time for row in anchor.block.rows]), name="#last")
+    before, later = predict(Problem(replace(test.model, observed=(known, test.target))), draws)
+    last = before.expected[:, 0]
     times = np.array([row.time for row in test.target.rows])
     if test.target.name != anchor.block.name:
         expected = anchor.shifted(later.expected, anchor.level_shifts(last, times))

@@ -88,7 +88,12 @@ def country(name: str, asked: str, settings: str, target: Path) -> None:
             table = table.assign(converged=converged, error="")
         except InputError as error:
             table = pd.DataFrame({"error": [str(error).split("\n")[0]]})
-        about: dict[str, Any] = {"country": last.country, "test": case.test, "release": last.source_id, "origin": last.time}
+        about: dict[str, Any] = {
+            "country": last.country,
+            "test": case.test,
+            "release": last.source_id,
+            "origin": last.time,
+        }
         tables.append(table.assign(**about, values=len(case.later)))
     write_csv(target, pd.concat(tables))
     print(f"{rows[0].country}: {len(tables) - 1} forecasts")
