@@ -47,6 +47,7 @@ observe:
     model_output: true
     likelihood: logit_normal
     correlated_over: 10
-    discrepancy: {sd: sd_prevalence, correlated_over: 10}
+    # A rounded series can be exactly level, and with no floor the discrepancy would then vanish.
+    discrepancy: {sd: sqrt(sd_prevalence^2 + 0.005^2), correlated_over: 10}
     # From benchmarks/forecast_drift.py. docs/methods.md says how.
     forecast: {drift: 0.03}
