@@ -19,4 +19,5 @@ rule all:
     input:
         [*rules.summarise.output, *rules.report.output] if plan.config.models else [],
         expand(rules.areas.output, model=plan.areas),
+        expand([*rules.explore.output, *rules.algebra.output], model=plan.config.explored),
         expand(rules.notebook.output, model=plan.config.models),

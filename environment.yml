@@ -32,9 +32,11 @@ dependencies:
   - python-calamine>=0.5
   - pyyaml>=6.0
   - rich>=14.0
+  - salib>=1.5
   - scipy>=1.16
   - snakemake>=9.27,<9.28
   - snakemake-interface-logger-plugins>=2.1
+  - sympy>=1.13
   - threadpoolctl>=3.5
   - traitlets>=5.14
   - typer>=0.20

@@ -8,6 +8,7 @@ from hivfit.files import write_text
 from hivfit.model.editor_schema import editor_schema
 from hivfit.model.load import load_model
 from hivfit.model.read import can_be_fitted
+from hivfit.report.algebra import algebra_of
 from hivfit.report.figures import draw_band, draw_data, finish_time_axes
 from hivfit.report.model_page import model_page
 from hivfit.report.results import FitResults
@@ -29,7 +30,7 @@ def model_pages() -> None:
     for path in Path("models").glob("*.yaml"):
         written = load_model(path)
         fitted = load_model(path, fitted=True) if can_be_fitted(path) else None
-        write_text(Path("docs/models", f"{path.stem}.md"), model_page(written, fitted))
+        write_text(Path("docs/models", f"{path.stem}.md"), model_page(written, fitted, algebra_of(written)))
 
 
 if __name__ == "__main__":

@@ -72,6 +72,9 @@ class Forecasts(Section):
 class Config(Section):
     format: Literal[1] = 1
     models: list[ModelName] = Field([], description="The fits of the main job")
+    explored: list[ModelName] = Field(
+        [], description="Models that the main job analyses at their own values, with no fit"
+    )
     holdouts: list[ModelName] = Field([], description="The fits of the target `holdout`")
     areas: dict[ModelName, Areas] = Field({}, description="Models to fit to each of many areas in turn")
     sbc: Calibration = Field(Calibration(), description="For the target `sbc`")

@@ -1,4 +1,4 @@
-# Takes a model file. Gives the analyses that need no fit: equilibria, sweeps, and the paper's numbers.
+# Takes a model file. Gives the analyses that need no fit: algebra, equilibria, sweeps, and the paper's numbers.
 
 
 rule explore:
@@ -8,6 +8,8 @@ rule explore:
             "equilibria.csv",
             "bifurcation.csv",
             "sweeps.csv",
+            "contours.csv",
+            "global_sensitivity.csv",
             "periodogram.csv",
             "stochastic.csv",
             "own_r0.csv",
@@ -23,3 +25,18 @@ rule explore:
         digest=plan.explore_digest,
     shell:
         "python -m hivfit.pipeline.launch hivfit.pipeline.steps explore {wildcards.model} 2>&1 | tee {log}"
+
+
+rule algebra:
+    output:
+        "results/{model}/algebra.json",
+    log:
+        "results/logs/{model}/algebra.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        digest=plan.algebra_digest,
+    shell:
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps algebra {wildcards.model} 2>&1 | tee {log}"

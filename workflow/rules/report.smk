@@ -3,6 +3,8 @@
 FIT = [
     *rules.ingest.output,
     *rules.explore.output,
+    *rules.algebra.output,
+    *rules.stability.output,
     *rules.project.output,
     *rules.analyse.output,
     *rules.least_squares.output,

@@ -1,4 +1,5 @@
-# Takes a posterior and the model file's scenarios, costs and budget. Gives projections and what each policy averts.
+# Takes a posterior and the model file's scenarios, costs and budget. Gives projections, what each policy averts,
+# and the equilibria that the epidemic would tend to.
 
 
 rule project:
@@ -21,3 +22,21 @@ rule project:
     shell:
         "python -m hivfit.pipeline.launch hivfit.pipeline.steps fit project {wildcards.model} {params.settings:q} "
         "--threads {threads} 2>&1 | tee {log}"
+
+
+rule stability:
+    input:
+        rules.ingest.output,
+        "results/{model}/posterior.nc",
+    output:
+        "results/{model}/stability.csv",
+    log:
+        "results/logs/{model}/stability.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=1000,
+    params:
+        digest=plan.digest("analyse"),
+    shell:
+        "python -m hivfit.pipeline.launch hivfit.pipeline.steps stability {wildcards.model} 2>&1 | tee {log}"

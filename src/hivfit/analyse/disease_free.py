@@ -46,6 +46,13 @@ def _with_the_vaccinated(
     return np.where((joining & ~(closed & ~(left > 1e-6 * before)))[..., None], mixed, free)
 
 
+def moving_compartments(roles: Roles, same_total: bool = False) -> np.ndarray:
+    """Those that come to rest without infection. A mere tally never does."""
+    found = roles.dependence
+    idle = ~found.has_exit & ~found.is_used & ~(roles.living & same_total)
+    return np.flatnonzero((~roles.after_infection | roles.shared) & ~idle & ~roles.dead)
+
+
 def settled(
     system: System, roles: Roles, draws: np.ndarray, times: np.ndarray, states: np.ndarray, same_total: bool = False
 ) -> np.ndarray:
@@ -53,9 +60,7 @@ def settled(
 
     Implicit Euler steps that grow into Newton's (pseudo-transient continuation) keep whatever the flows conserve.
     """
-    found = roles.dependence
-    idle = ~found.has_exit & ~found.is_used & ~(roles.living & same_total)
-    moving = np.flatnonzero((~roles.after_infection | roles.shared) & ~idle & ~roles.dead)
+    moving = moving_compartments(roles, same_total)
     counted, unit = 1.0 * roles.living[moving], np.eye(len(moving))
     shifts = np.vstack([np.zeros(states.shape[-1]), np.eye(states.shape[-1])[moving]])
     states, first = states.copy(), np.abs(states[..., moving]).sum(axis=-1) + 1e-30

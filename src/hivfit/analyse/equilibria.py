@@ -1,21 +1,23 @@
 """Equilibria and their stability, for a model whose rates are held at one time."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from hivfit.analyse.disease_free import settled
+from hivfit.analyse.intervals import QUANTILES, summarise
 from hivfit.analyse.next_generation import NextGeneration
 from hivfit.analyse.reproduction import has_r0
-from hivfit.model.structure import Event, Model
+from hivfit.model.structure import Compartment, Event, Model, last_observed
 from hivfit.model.transform import frozen_at
 from hivfit.solve.system import System
 
 LONG_RUN = 3000.0
 NEUTRAL = 1e-6  # a conserved total gives an eigenvalue of 0, which says nothing of stability
 NEGLIGIBLE = 1e-9  # as a share of the population
-MOST_COMPARTMENTS = 400
+MOST_COMPARTMENTS, MOST_IN_A_POSTERIOR = 400, 40
 
 
 @dataclass(frozen=True)
@@ -46,42 +48,45 @@ class Equilibria:
     def find(self, values: list[float]) -> list[Equilibrium]:
         draws, start = self.system.draws(values), np.array([self.system.model.start])
         initial = self.system.initial_states(draws)
-        nobody_infected = self.matrix.disease_free(draws, start, initial[:, None])
-        free = settled(self.system, self.matrix.roles, draws, start, nobody_infected)[0, 0]
-        found = []
-        if np.isfinite(free).all() and self._at_rest(draws, free):
-            found.append(self._described("disease_free", draws, free))
+        free = self.disease_free(draws)
+        found = [] if free is None else [self.described("disease_free", draws, free)]
         late = self.system.solve(start + LONG_RUN, draws, tolerance=1e-6).states[0, 0]
-        endemic = self._polished(draws, late)
+        endemic = self.polished(draws, late)
         # Against the initial size too, for a population that dies out has no equilibrium with infection.
         scale = max(endemic.sum(), initial.sum())
         infected = endemic[self.matrix.network.newly_infected].sum() > NEGLIGIBLE * scale
-        if infected and self._at_rest(draws, endemic) and endemic.min() > -NEGLIGIBLE * scale:
-            found.append(self._described("endemic", draws, endemic))
+        if infected and self.is_at_rest(draws, endemic) and endemic.min() > -NEGLIGIBLE * scale:
+            found.append(self.described("endemic", draws, endemic))
         return found
 
-    def _rates(self, draws: np.ndarray, states: np.ndarray) -> np.ndarray:
+    def disease_free(self, draws: np.ndarray) -> np.ndarray | None:
+        start = np.array([self.system.model.start])
+        nobody_infected = self.matrix.disease_free(draws, start, self.system.initial_states(draws)[:, None])
+        free = settled(self.system, self.matrix.roles, draws, start, nobody_infected)[0, 0]
+        return free if np.isfinite(free).all() and self.is_at_rest(draws, free) else None
+
+    def rates(self, draws: np.ndarray, states: np.ndarray) -> np.ndarray:
         points = np.atleast_2d(states)
         return self.system.evaluate("rates", draws, np.full(len(points), self.system.model.start), points)[0]
 
-    def _at_rest(self, draws: np.ndarray, state: np.ndarray) -> bool:
-        return bool(np.abs(self._rates(draws, state)).max() < 1e-11 * np.abs(state).sum())
+    def is_at_rest(self, draws: np.ndarray, state: np.ndarray, tolerance: float = 1e-11) -> bool:
+        return bool(np.abs(self.rates(draws, state)).max() < tolerance * np.abs(state).sum())
 
-    def _jacobian(self, draws: np.ndarray, state: np.ndarray) -> np.ndarray:
+    def jacobian(self, draws: np.ndarray, state: np.ndarray) -> np.ndarray:
         step = 1e-6 * np.abs(state).sum() / self.size + 1e-300
         shifts = step * np.eye(self.size)
-        return np.asarray((self._rates(draws, state + shifts) - self._rates(draws, state - shifts)).T / (2 * step))
+        return np.asarray((self.rates(draws, state + shifts) - self.rates(draws, state - shifts)).T / (2 * step))
 
-    def _polished(self, draws: np.ndarray, state: np.ndarray) -> np.ndarray:
+    def polished(self, draws: np.ndarray, state: np.ndarray) -> np.ndarray:
         for _ in range(30):
-            slopes = self._jacobian(draws, state)
-            if self._at_rest(draws, state) or not np.isfinite(slopes).all():
+            slopes = self.jacobian(draws, state)
+            if self.is_at_rest(draws, state) or not np.isfinite(slopes).all():
                 break
-            state = state - np.linalg.lstsq(slopes, self._rates(draws, state)[0], rcond=1e-9)[0]
+            state = state - np.linalg.lstsq(slopes, self.rates(draws, state)[0], rcond=1e-9)[0]
         return state
 
-    def _described(self, kind: str, draws: np.ndarray, state: np.ndarray) -> Equilibrium:
-        eigenvalues = np.linalg.eigvals(self._jacobian(draws, state))
+    def described(self, kind: str, draws: np.ndarray, state: np.ndarray) -> Equilibrium:
+        eigenvalues = np.linalg.eigvals(self.jacobian(draws, state))
         return Equilibrium(kind, state, eigenvalues, float(self.matrix.roles.prevalence(state)))
 
 
@@ -99,13 +104,22 @@ def equilibria_table(model: Model) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "stable", "leading_eigenvalue", "prevalence", "compartment", "value"])
 
 
+def stability_table(model: Model, draws: np.ndarray) -> pd.DataFrame:
+    """Over a posterior's `draws`, with the rates held as they are where the data end."""
+    rows, restless = [], any(event.repeats for event in model.all(Event))
+    size = sum(math.prod(model.shape(item.indices)) for item in model.all(Compartment))
+    if has_r0(model) and not restless and size <= MOST_IN_A_POSTERIOR:
+        finder = Equilibria(model, time := last_observed(model), [item.name for item in model.free_parameters])
+        found = [item for draw in draws for item in finder.find(draw.tolist())]
+        for kind in ("disease_free", "endemic"):
+            own = [item for item in found if item.kind == kind]
+            leading = summarise(np.array([item.leading for item in own] or [np.nan])).values()
+            rows.append((kind, time, len(draws), len(own), sum(item.stable for item in own), *leading))
+    return pd.DataFrame(rows, columns=["kind", "time", "draws", "found", "stable", *QUANTILES])
+
+
 def bifurcation_table(model: Model) -> pd.DataFrame:
-    rows = []
-    if sweep := model.written.analyses.bifurcation:
-        finder = Equilibria(model, held_time(model), [sweep.parameter])
-        for value in sweep.values:
-            r0 = finder.matrix.at_start([value]).control[0, 0]
-            rows += [
-                (sweep.parameter, value, r0, item.kind, item.stable, item.prevalence) for item in finder.find([value])
-            ]
-    return pd.DataFrame(rows, columns=["parameter", "value", "r0", "kind", "stable", "prevalence"])
+    from hivfit.analyse.continuation import COLUMNS, Continuation
+
+    sweep = model.written.analyses.bifurcation
+    return pd.DataFrame(Continuation(model, sweep).rows() if sweep else [], columns=COLUMNS)

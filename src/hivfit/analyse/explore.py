@@ -1,5 +1,6 @@
 """A model at its own values, with one thing changed at a time."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -50,13 +51,40 @@ class Explorer:
                 result = self.values(curve.of, {curve.parameter: value}, curve.at)[0]
                 rows.append((name, curve.parameter, value, curve.of, self.model.start + curve.at, result))
         for name, sweep in analyses.sweeps.items():
-            for value in sweep.values:
-                times = self.times(POINTS_A_YEAR)
-                results = zip(
-                    self.model.start + times, self.values(sweep.of, {sweep.parameter: value}, times), strict=True
-                )
-                rows += [(name, sweep.parameter, value, sweep.of, time, result) for time, result in results]
+            times = np.linspace(0, sweep.years, 81) if sweep.years else self.times(POINTS_A_YEAR)
+            for of, (position, value) in itertools.product((sweep.of, *sweep.also), enumerate(sweep.values)):
+                changes = {other: values[position] for other, values in sweep.together.items()}
+                curve_values = self.values(of, sweep.set | changes | {sweep.parameter: value}, times)
+                results = zip(self.model.start + times, curve_values, strict=True)
+                rows += [(name, sweep.parameter, value, of, time, result) for time, result in results]
         return pd.DataFrame(rows, columns=["sweep", "parameter", "value", "output", "time", "result"])
+
+    def contours_table(self) -> pd.DataFrame:
+        """A period is that of the periodogram's highest peak."""
+        rows, names = [], self.system.parameter_names
+        for name, contour in self.model.written.analyses.contours.items():
+            pair, grid = (
+                (contour.x.parameter, contour.y.parameter),
+                list(itertools.product(contour.x.values, contour.y.values)),
+            )
+            values = np.tile(self.system.defaults, (len(grid), 1))
+            values[:, list(map(names.index, pair))] = grid
+            if contour.of == R0:
+                results = NextGeneration(self.system).at_start(values, False).control[:, 0]
+            else:
+                times = self.model.start + (self.times(1) if contour.measure == "period" else np.array([contour.at]))
+                curves = self.system.solve(times, values).outputs[
+                    ..., self.system.output_keys.index((contour.of, EVERYONE))
+                ]
+                results = curves[:, 0]
+                if contour.measure == "period":
+                    frequency, power = signal.periodogram(np.nan_to_num(curves), detrend="linear")
+                    results = np.where(
+                        np.isfinite(curves).all(axis=1), 1 / frequency[1:][power[:, 1:].argmax(axis=1)], np.nan
+                    )
+            of = f"period of {contour.of}" if contour.measure == "period" else contour.of
+            rows += [(name, *pair, *point, of, result) for point, result in zip(grid, results, strict=True)]
+        return pd.DataFrame(rows, columns=["sweep", "x_parameter", "y_parameter", "x", "y", "output", "result"])
 
     def periodogram_table(self) -> pd.DataFrame:
         """Of the yearly values less their straight-line trend; frequencies are in cycles a year."""

@@ -9,7 +9,8 @@ from scipy import optimize
 from hivfit.analyse.explore import Explorer
 from hivfit.model.schema import Printed
 
-COLUMNS = ("paper", "model", "what", "where", "printed", "ours", "verdict", "why")
+COLUMNS = ("paper", "model", "what", "where", "printed", "ours", "verdict", "why", "cause")
+CAUSES = {"paper": "the paper's slip", "ours": "our reading", "unknown": "unknown"}
 STEP = 1e-4
 SOLVER_ERROR = 1e-5  # relative; two solvers need not agree on more digits than this
 
@@ -18,10 +19,15 @@ def papers_table(explorer: Explorer) -> pd.DataFrame:
     model, rows = explorer.model, []
     for claim in model.written.printed:
         ours = recompute(explorer, claim)
-        verdict, why = ("reproduced", "") if agrees(claim.value, ours) else ("not reproduced", claim.why)
-        if why and claim.measure == "per_cent_change":
+        same = agrees(claim.value, ours)
+        verdict, why, cause = ("reproduced", "", "") if same else ("not reproduced", claim.why, CAUSES[claim.cause])
+        if claim.no_test or (same and claim.measure == "sensitivity" and float(claim.value) in (0, 1)):
+            verdict, why, cause = "not a test", claim.no_test or "The formula's form makes this index 0 or 1.", ""
+        if cause and claim.measure == "per_cent_change":
             why = f"The sign {'agrees' if ours * float(claim.value) > 0 else 'differs'}. {why}"
-        rows.append((model.written.paper, model.name, claim.what, claim.where, float(claim.value), ours, verdict, why))
+        rows.append(
+            (model.written.paper, model.name, claim.what, claim.where, float(claim.value), ours, verdict, why, cause)
+        )
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

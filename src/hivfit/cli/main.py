@@ -93,17 +93,49 @@ def simulate(
 
 
 @app.command()
-def r0(model: ModelArgument, settings: SetOption = None) -> None:
+def r0(
+    model: ModelArgument,
+    settings: SetOption = None,
+    symbolic: Annotated[bool, typer.Option("--symbolic", help="Print a formula in the file's parameters.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print that formula as LaTeX.")] = False,
+) -> None:
     """Print R0 at a model's own values, from its next-generation matrix. What it assumes goes to standard error."""
     loaded = _load(model, settings)
     from hivfit.analyse.next_generation import basic_reproduction_number
     from hivfit.analyse.r0_notes import r0_remarks
     from hivfit.solve.system import System
 
-    print(f"{basic_reproduction_number(system := System(loaded, varied=[])):#.9g}", flush=True)
+    system = System(loaded, varied=[])
+    if symbolic or latex:
+        from hivfit.report.algebra import symbolic_r0
+
+        print(symbolic_r0(loaded, latex), flush=True)
+    else:
+        print(f"{basic_reproduction_number(system):#.9g}", flush=True)
     remarks = r0_remarks(system)
     for kind, texts in (("note", remarks.notes), ("warning", remarks.warnings)):
         sys.stderr.writelines(f"{kind}: {text}\n" for text in texts)
+
+
+@app.command()
+def sensitivity(
+    model: ModelArgument,
+    of: Annotated[str, typer.Option(metavar="EXPRESSION", help="R0, an output, or an expression.")] = "R0",
+    at: Annotated[float, typer.Option(metavar="T", min=0, max=1e6, help="The time since the start.")] = 0,
+    spread: Annotated[float, typer.Option(min=0, max=0.99, help="Vary those with no prior by this share.")] = 0,
+    samples: Annotated[int, typer.Option(min=64, max=2**16, help="Runs for each parameter.")] = 1024,
+    settings: SetOption = None,
+) -> None:
+    """Print Sobol indices and partial rank correlations over the priors, as CSV."""
+    loaded = _load(model, settings)
+    from hivfit.analyse.global_sensitivity import global_sensitivity_table
+    from hivfit.model.schema import GlobalSensitivity
+    from hivfit.storage import csv_text
+
+    if math.isnan(at + spread):
+        raise InputError("--at and --spread must be numbers")
+    asked = GlobalSensitivity(of=of, at=at, spread=spread, samples=samples)
+    sys.stdout.write(csv_text(global_sensitivity_table(loaded, asked)))
 
 
 @app.command()

@@ -9,6 +9,7 @@ from hivfit.model.structure import EVERYONE, Event, Model, Output, Parameter
 from hivfit.yamlfile import Node
 
 R0 = "R0"
+MOST_POINTS = 10_000
 
 
 def read_probes(model: Model, tree: Node) -> tuple[Output, ...]:
@@ -20,9 +21,24 @@ def read_probes(model: Model, tree: Node) -> tuple[Output, ...]:
             if name not in parameters:
                 raise place.error(f"'{name}' is not a parameter without an index" + suggest(name, parameters))
         if text != R0:
-            check_names(model, value := parse(text, place), set(), "the analysis", place)
-            probes[text] = Output(name=text, value=value, strata=(EVERYONE,), place=place)
+            probes[text] = probe(model, text, place)
+    analyses = model.written.analyses
+    known = [*analyses.curves, *analyses.sweeps, *analyses.contours]
+    for position, answer in enumerate(model.written.answers):
+        for name in (name for name in answer.see if name not in known):
+            raise tree.at("answers", position).error(
+                f"there is no curve, sweep or contour '{name}'" + suggest(name, known)
+            )
     return tuple(probes.values())
+
+
+def probe(model: Model, text: str, place: Place) -> Output:
+    """An expression, or the name of an output."""
+    named = [item for item in model.outputs if item.name == text and item.strata == (EVERYONE,)]
+    if named and text not in model.quantities:
+        return named[0]
+    check_names(model, value := parse(text, place), set(), "the analysis", place)
+    return Output(name=text, value=value, strata=(EVERYONE,), place=place)
 
 
 def _requests(model: Model, tree: Node) -> Iterator[tuple[str, list[str], Place]]:
@@ -31,7 +47,18 @@ def _requests(model: Model, tree: Node) -> Iterator[tuple[str, list[str], Place]
         yield curve.of, [curve.parameter], tree.at("analyses", "curves", name)
     for name, sweep in analyses.sweeps.items():
         place = tree.at("analyses", "sweeps", name)
-        yield _over_time(sweep.of, place), [sweep.parameter], place
+        if any(len(values) != len(sweep.values) for values in sweep.together.values()):
+            raise place.error("each parameter under 'together' needs as many values as 'values' has")
+        for text in (sweep.of, *sweep.also):
+            yield _over_time(text, place), [sweep.parameter, *sweep.together, *sweep.set], place
+    for name, contour in analyses.contours.items():
+        place = tree.at("analyses", "contours", name)
+        if contour.x.parameter == contour.y.parameter or contour.x.points * contour.y.points > MOST_POINTS:
+            raise place.error(f"a contour needs two different parameters, and at most {MOST_POINTS:,} points")
+        text = _over_time(contour.of, place) if contour.measure == "period" else contour.of
+        yield text, [contour.x.parameter, contour.y.parameter], place
+    for position, asked in enumerate(analyses.sensitivity):
+        yield asked.of, [], tree.at("analyses", "sensitivity", position)
     if analyses.bifurcation:
         if any(event.repeats for event in model.all(Event)):
             raise tree.at("analyses", "bifurcation").error("a model with an event that repeats has no equilibria")

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from hivfit.errors import Place, suggest
 
-MOST_TOKENS = 400
+MOST_TOKENS = 5000  # room for a derived R0
+MOST_HEIGHT = 200  # of the tree, which is walked by recursion
 MOST_DEPTH = 40
 
 # Each function with its number of arguments.
@@ -176,6 +177,11 @@ def parse(text: str, place: Place) -> Expression:
     tree = parser.comparison()
     if parser.next:
         raise parser.unexpected("an operator such as * or +")
+    level = [tree]
+    for _ in range(MOST_HEIGHT):
+        level = [child for node in level for child in children(node)]
+    if level:
+        raise place.error(f"an expression may chain {MOST_HEIGHT} operations; move a part into 'define'")
     return tree
 
 

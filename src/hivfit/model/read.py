@@ -12,6 +12,7 @@ from hivfit.yamlfile import Node, merge, read_yaml
 SUFFIXES = (".yaml", ".yml")
 MOST_FILES = 50
 KEPT_FOR_LATER = ("backtests", "alternatives")  # their changes are merged when one of them runs
+NOT_INHERITED = ("alternatives", "answers")  # they name parts of that file which its descendants need not have
 REPLACED_WHOLE = ("prior",)
 LISTS = ("flows", "events", "observe")
 SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "value"}
@@ -67,8 +68,8 @@ def _layers(path: Path, fitted: bool, extending: list[Path], done: list[Path]) -
         raise overlay.place.error("when_fitted: should be 'key: value' entries")
     own = [tree, _normalised(overlay)] if fitted and overlay and overlay.value else [tree]
     for layer in own if extending else ():
-        # They are changes to that file's own equations and rows, which its descendants need not have.
-        layer.value.pop("alternatives", None)
+        for name in NOT_INHERITED:
+            layer.value.pop(name, None)
     layers = []
     for parent in (parent for layer in own for parent in _listed(layer.value.pop("extends", None))):
         found = find_model(str(parent.value), path, parent.place)

@@ -184,6 +184,26 @@ class Sweep(Section):
     parameter: str
     values: list[float] = Field(min_length=1, max_length=100)
     of: str
+    also: OneOrMore = []
+    together: dict[str, list[float]] = {}
+    set: dict[str, float] = {}
+    years: PositiveFloat | None = Field(None, le=1000)
+
+
+class Contour(Section):
+    x: Range
+    y: Range
+    of: str = "R0"
+    at: NonNegativeFloat = 0
+    measure: Literal["value", "period"] = "value"
+
+
+class GlobalSensitivity(Section):
+    of: str = "R0"
+    at: NonNegativeFloat = 0
+    spread: float = Field(0, ge=0, lt=1)
+    samples: int = Field(1024, ge=64, le=2**16)
+    seed: int = Field(1, ge=1)
 
 
 class Stochastic(Section):
@@ -197,6 +217,8 @@ class Analyses(Section):
     years: int = Field(50, ge=4, le=1000)
     curves: dict[str, Curve] = {}
     sweeps: dict[str, Sweep] = {}
+    contours: dict[str, Contour] = {}
+    sensitivity: list[GlobalSensitivity] = []
     bifurcation: Range | None = None
     periodogram: str | None = None
     stochastic: Stochastic | None = None
@@ -214,6 +236,16 @@ class Printed(Section):
     measure: Literal["value", "threshold", "sensitivity", "peak_time", "per_cent_change"] = "value"
     parameter: str | None = None
     why: str = ""
+    cause: Literal["paper", "ours", "unknown"] = "unknown"
+    no_test: str = ""
+
+
+class Answer(Section):
+    """What answers to a figure or table of the paper."""
+
+    to: str
+    see: OneOrMore = []
+    note: str = ""
 
 
 class ScenarioChange(Section):
@@ -332,6 +364,7 @@ class ModelFile(Section):
     map: Map | None = None
     analyses: Analyses = Analyses()
     printed: list[Printed] = []
+    answers: list[Answer] = []
     when_fitted: dict[str, Any] = {}
 
     @cached_property

@@ -62,6 +62,8 @@ class Plan:
             self.areas = {
                 name: area_rows(name, asked, self.observations, tree) for name, asked in self.config.areas.items()
             }
+            for position, name in enumerate(self.config.explored):
+                find_model(name, place=tree.at("explored", position))
             for name in self.config.overrides:
                 find_model(name, place=tree.at("overrides", name))
         # Jobs call `python`, which must be this one even if its environment was never activated.
@@ -173,6 +175,10 @@ class Plan:
 
     def explore_digest(self, wildcards: Any) -> str:
         return self._explore_digest(wildcards.model)
+
+    def algebra_digest(self, wildcards: Any) -> str:
+        model = self.model(wildcards.model, fitted=False)
+        return digest(model, model.formulas, model.written.reproduction, self._code["report"])
 
     def _explore_digest(self, name: str) -> str:
         model = self.model(name, fitted=False)

@@ -15,6 +15,8 @@ from hivfit.pipeline.job import RESULTS, Job, run_app
 if TYPE_CHECKING:
     from hivfit.report.results import FitResults
 
+STABILITY_DRAWS = 50
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
@@ -49,6 +51,7 @@ def explore(model: str) -> None:
     from hivfit.analyse.chance import stochastic_table
     from hivfit.analyse.equilibria import bifurcation_table, equilibria_table
     from hivfit.analyse.explore import Explorer
+    from hivfit.analyse.global_sensitivity import asked_sensitivities
     from hivfit.analyse.papers import papers_table
     from hivfit.storage import write_csv
 
@@ -57,6 +60,8 @@ def explore(model: str) -> None:
         "equilibria": equilibria_table(written),
         "bifurcation": bifurcation_table(written),
         "sweeps": explorer.sweeps_table(),
+        "contours": explorer.contours_table(),
+        "global_sensitivity": asked_sensitivities(written),
         "periodogram": explorer.periodogram_table(),
         "own_r0": explorer.r0_table(),
         "stochastic": stochastic_table(written, written.written.analyses.years, written.written.analyses.stochastic),
@@ -65,6 +70,27 @@ def explore(model: str) -> None:
     for name, table in tables.items():
         write_csv(RESULTS / model / f"{name}.csv", table)
     print(f"{model}: explored at its own values")
+
+
+@app.command()
+def algebra(model: str) -> None:
+    from hivfit.report.algebra import algebra_of
+    from hivfit.storage import write_json
+
+    write_json(RESULTS / model / "algebra.json", {"parts": (parts := algebra_of(load_model(model)))})
+    print(f"{model}: {sum(len(part['formulas']) for part in parts)} formulas")
+
+
+@app.command()
+def stability(model: str) -> None:
+    from hivfit.analyse.equilibria import stability_table
+    from hivfit.analyse.intervals import evenly_spaced
+    from hivfit.analyse.stored import StoredFit
+
+    job = Job.of(model)
+    fit = StoredFit.read(job.model, job.folder)
+    job.write({"stability": stability_table(job.model, evenly_spaced(fit.draws, STABILITY_DRAWS))}, fit.converged)
+    job.say("found the equilibria across the posterior")
 
 
 def _fits(models: list[str], pooled: bool) -> "list[FitResults]":

@@ -1,12 +1,15 @@
 """A model's page of documentation, in Markdown, from its file alone."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import jinja2
 
 from hivfit.model.structure import Compartment, Model, Parameter, Series, Table
 from hivfit.report.typeset import equations, flow_diagram
 
 
-def model_page(written: Model, fitted: Model | None) -> str:
+def model_page(written: Model, fitted: Model | None, algebra: Sequence[Mapping[str, Any]] = ()) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hivfit.report"),
         undefined=jinja2.StrictUndefined,
@@ -29,5 +32,6 @@ def model_page(written: Model, fitted: Model | None) -> str:
         fitted_names={item.name for item in fitted.free_parameters} if fitted else set(),
         series=used.all(Series),
         tables=[table for table in used.all(Table) if table.sources],
+        algebra=algebra,
         observed=used.observed,
     )

@@ -1,0 +1,1 @@
+"""A small model's algebra, with SymPy. Each result is checked against the compiled model."""

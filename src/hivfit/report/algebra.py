@@ -1,0 +1,184 @@
+"""A model's algebra, typeset: each formula in the model language, as LaTeX, and as MathML for a browser."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from hivfit.analyse.algebra.equations import Equations
+from hivfit.analyse.algebra.global_stability import Conditions, conclusion
+from hivfit.analyse.algebra.limit import NoClosedFormError, time_limit
+from hivfit.analyse.algebra.printing import as_text, with_decimals
+from hivfit.analyse.algebra.rest import Rest
+from hivfit.analyse.algebra.threshold import State, Threshold
+from hivfit.analyse.reproduction import has_r0
+from hivfit.errors import InputError
+from hivfit.model.expression import Label
+from hivfit.model.structure import Model
+from hivfit.report.typeset import symbol
+
+SECONDS = 3.0  # for each part
+MOST_SHOWN = 150  # operations in an index, an equilibrium or an entry of a matrix
+
+
+@dataclass(frozen=True)
+class Formula:
+    name: str
+    latex: str
+    mathml: str
+    value: float | None = None
+    title: str = ""  # its name, as LaTeX
+
+
+@dataclass
+class Part:
+    title: str
+    formulas: list[Formula] = field(default_factory=list)
+    note: str = ""
+    conditions: list[dict[str, str]] = field(default_factory=list)
+
+
+def as_latex(expression: sympy.Basic, equations: Equations) -> str:
+    names = {own: symbol(name) for own, name in equations.names.items()}
+    forces = {
+        own: rf"\lambda^*_{{{own.name[7:]}}}" for own in expression.free_symbols if own.name.startswith("lambda*")
+    }
+    return str(sympy.latex(with_decimals(expression), symbol_names=names | forces, mul_symbol=r"\,"))
+
+
+def _as_mathml(expression: sympy.Basic, equations: Equations) -> str:
+    """Only letters and digits of a name reach the markup."""
+
+    def plain(own: sympy.Symbol) -> sympy.Symbol:
+        name = equations.names.get(own)
+        labels = [index.text for index in name.indices if isinstance(index, Label)] if name else []
+        stem, *rest = re.split(r"[\W_]+", " ".join([name.name if name else own.name, *labels]).strip("_*"))
+        if len(stem) > 1 and not re.fullmatch(r"alpha|beta|[gG]amma|delta|eta|kappa|[lL]ambda|mu|rho|sigma|phi", stem):
+            stem, rest = "\N{NARROW NO-BREAK SPACE}".join([stem, *rest]), []
+        below = "_" + "\N{NARROW NO-BREAK SPACE}".join(rest) if rest else ""
+        return sympy.Symbol(stem + below + "^*" * (name is None))
+
+    with sympy.evaluate(False):
+        renamed = expression.xreplace({own: plain(own) for own in expression.free_symbols})
+    text = sympy.mathml(with_decimals(renamed), printer="presentation", mul_symbol="dot", mat_delim="[")
+    return str(text)
+
+
+class Derivation:
+    def __init__(self, model: Model) -> None:
+        self.model, self.threshold = model, Threshold(model)
+        self.equations = self.threshold.equations
+        self._rest: Rest | None = None
+
+    @property
+    def rest(self) -> Rest:
+        self._rest = self._rest or Rest(self.threshold)
+        return self._rest
+
+    def formula(self, name: str, expression: sympy.Basic, value: float | None = None) -> Formula:
+        return Formula(name, as_latex(expression, self.equations), _as_mathml(expression, self.equations), value, name)
+
+    def _listed(self, state: State) -> list[Formula]:
+        if max(map(sympy.count_ops, state.values())) > MOST_SHOWN:
+            raise NoClosedFormError("the one that was found is too long to read")
+        return [replace(self.formula(x.name, value), title=as_latex(x, self.equations)) for x, value in state.items()]
+
+    def r0(self, part: Part) -> None:
+        try:
+            part.formulas.append(self.formula("R0", self.threshold.r0, self.threshold.numerical_r0))
+            part.note = "It equals the numerical R0 at the file's values and at three random ones near them."
+        finally:
+            for item in self.model.formulas:
+                for stratum, place in zip(item.strata, np.ndindex(self.model.shape(item.indices)), strict=True):
+                    own = self.equations.of(item.value, dict(zip(item.indices, place, strict=True)))
+                    own = own.xreplace(dict(zip(self.equations.states, self.equations.initial, strict=True)))
+                    name = f"{item.name}, {stratum}".removesuffix(", all")
+                    part.formulas.append(self.formula(name, own, self.equations.number(own)))
+
+    def matrices(self, part: Part) -> None:
+        names, new, leaving = self.threshold.matrices
+        part.formulas += [self.formula("F", new.as_immutable()), self.formula("V", leaving.as_immutable())]
+        part.note = f"Rows and columns are {', '.join(map(str, names))}."
+
+    def indices(self, part: Part) -> None:
+        dates = {item.name for item in self.threshold.system.parameters if item.is_date}
+        used = [own for own in self.equations.values if self.threshold.r0.has(own)]
+        found = [(own, *self.threshold.index(own)) for own in used if self.equations.names[own].name not in dates]
+        for own, index, value in sorted(found, key=lambda item: -round(abs(item[2]), 9)):
+            short = sympy.count_ops(index) <= MOST_SHOWN
+            part.formulas.append(self.formula(own.name, index, value) if short else Formula(own.name, "", "", value))
+        part.note = "Each is the per-cent change in R0 for a rise of 1%, and equals the numerical one."
+        part.note += " A formula that is too long to read is left out." * any(not item.latex for item in part.formulas)
+
+    def disease_free(self, part: Part) -> None:
+        part.formulas += self._listed(self.rest.disease_free)
+
+    def jacobian(self, part: Part) -> None:
+        part.formulas.append(self.formula("J", self.rest.jacobian.as_immutable()))
+        part.note = f"Rows and columns are {', '.join(map(str, self.equations.states))}."
+
+    def endemic(self, part: Part) -> None:
+        found = self.rest.endemic
+        part.formulas += [formula for item in found for formula in self._listed(item.forces)] + self._listed(
+            found[0].state
+        )
+        part.note = "In terms of the force of infection there, less its constant factors."
+        part.note += " At the file's values some of it is negative, so it does not exist." * (not found[0].exists)
+
+    def stability(self, part: Part) -> None:
+        conditions = Conditions(self.rest).all()
+        part.conditions, part.note = list(map(asdict, conditions)), conclusion(conditions)
+
+    def parts(self, seconds: float = SECONDS) -> Iterator[Part]:
+        steps: dict[str, Callable[[Part], None]] = {
+            "R0": self.r0,
+            "New infections and transitions": self.matrices,
+            "Sensitivity indices": self.indices,
+            "Disease-free equilibrium": self.disease_free,
+            "Jacobian there": self.jacobian,
+            "Endemic equilibrium": self.endemic,
+            "Global stability": self.stability,
+        }
+        needs: dict[object, object] = {
+            self.indices: self.r0,
+            self.jacobian: self.disease_free,
+            self.stability: self.disease_free,
+        }
+        failed: list[object] = []
+        for title, step in steps.items():
+            if needs.get(step) not in failed:
+                try:
+                    with time_limit(seconds):
+                        step(part := Part(title))
+                except (NoClosedFormError, NotImplementedError) as error:
+                    cause = error if isinstance(error, NoClosedFormError) else "SymPy cannot solve such equations"
+                    part.note = f"No {'verdict' if step == self.stability else 'closed form'}: {cause}."
+                    failed.append(step)
+                yield part
+
+
+def algebra_of(model: Model, seconds: float = SECONDS) -> list[dict[str, Any]]:
+    """As plain data, for a page or a file."""
+    try:
+        return list(map(asdict, Derivation(model).parts(seconds))) if has_r0(model) else []
+    except (NoClosedFormError, InputError) as error:
+        return [asdict(Part("R0", note=f"No closed form: {str(error).splitlines()[0]}."))]
+
+
+def symbolic_r0(model: Model, latex: bool = False, seconds: float = 60.0) -> str:
+    """One line. Without a closed form, the error gives F and V."""
+    threshold, matrices = None, ""
+    try:
+        threshold = Threshold(model)
+        with time_limit(seconds):
+            names, *both = threshold.matrices
+            for title, matrix in zip("FV", both, strict=True):
+                rows = [f"  [{', '.join(map(as_text, row))}]" for row in matrix.tolist()]
+                matrices += f"\n{title} =\n" + (as_latex(matrix, threshold.equations) if latex else "\n".join(rows))
+            matrices = f". It is the spectral radius of F V^-1, over {', '.join(map(str, names))}{matrices}"
+            return as_latex(threshold.r0, threshold.equations) if latex else as_text(threshold.r0)
+    except (NoClosedFormError, NotImplementedError) as error:
+        raise model.place.error(f"R0 has no closed form here: {error}{matrices}") from None
