@@ -22,6 +22,8 @@ models:
   - mobility
   - mobility_published
 
+explored: [corridor, key_population]
+
 holdouts: [kenya_holdout, mobility_holdout]
 
 settings:

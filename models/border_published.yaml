@@ -63,7 +63,22 @@ analyses:
   sweeps:
     Infected men and clearance time: {of: I_m, parameter: tau, values: [4, 7, 10, 14]}
     AIDS and clearance time: {of: A, parameter: tau, values: [4, 7, 10, 14]}
+    Other groups and clearance time: {of: S_m, also: [S_f, I_f], parameter: tau, values: [4, 7, 10, 14]}
+    Transmission to men: {of: S_m, also: [I_m, A], parameter: beta_fm, values: [0.06, 0.119, 0.24, 0.48]}
+    Transmission to women: {of: I_f, parameter: beta_mf, values: [0.125, 0.25, 0.5, 1]}
+  contours:
+    "R0, clearance time and transmission to men":
+      x: {parameter: tau, range: [1, 14], points: 27}
+      y: {parameter: beta_fm, range: [0.01, 0.25], points: 25}
+  sensitivity: [{spread: 0.25, samples: 512}]
   bifurcation: {parameter: tau, range: [1, 14]}
+
+answers:
+  - {to: "Figure 1, and the table of parameters", note: The diagram and parameters on this page.}
+  - to: Figures 2 to 4
+    see: Transmission to men
+    note: The paper's text does not give the values that it sweeps. It says that susceptible men increase with the rate; here they fall.
+  - {to: Figures 5 to 9, see: [Infected men and clearance time, AIDS and clearance time, Other groups and clearance time]}
 
 printed:
   - {what: lambda_mf, where: Section 4, value: 0.246, of: lambda_mf}

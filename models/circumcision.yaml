@@ -20,6 +20,7 @@ limits:
   - The studies differ in town and sampling frame, and their scatter is wide. No trucker study is later than 1997.
   - The general population follows UNAIDS's series, whatever happens on the corridor. Infections there are counted for one
     generation only, so those averted are undercounted; deaths and treatment there are not counted at all.
+  - Those who leave either group are no longer followed, and truckers buy as much sex however few sell it.
   - The two populations' sizes are rough, and the truckers' is Uganda's. They scale the counts, and not prevalence or R0.
 
 dimensions:
@@ -73,6 +74,8 @@ parameters:
     value: 8
     prior: {LogNormal: {median: 8, sigma: 0.5}}
     basis: Between one study's 4.6 years of buying sex and a working life
+  helped_to_leave: {value: 0, description: Yearly rate at which a programme helps women out of sex work}
+  replaced_share: {value: 0.5, description: Share of them whose place another woman takes. Assumed}
   sex_workers_in_2005: {value: 5600, description: "Sex workers on the Kenyan corridor, dated by assumption", source: ferguson2007}
   truckers_in_2005: {value: 31500, description: "Long-distance truckers: the count for Uganda, dated by assumption", source: kmcc2014}
   new_truckers_risk:
@@ -112,6 +115,7 @@ define:
   growth[g]: share[g] * slope(population)
   exit_rate[g]: is_trucker[g] / years_in_trucking + is_sex_worker[g] / years_in_sex_work
   entrants[g]: growth[g] + entry_split[g] * sum(h, is_trucker[h] * losses[h]) + is_sex_worker[g] * losses[g]
+    + is_sex_worker[g] * replaced_share * helped_to_leave * N[g]
   truckers: sum(g, is_trucker[g] * N[g])
   to_sex_workers: sqrt(imbalance) * sum(g, is_trucker[g] * infectious[g]) / truckers
   to_truckers: infectious["sex workers"] / N["sex workers"] / sqrt(imbalance)
@@ -138,6 +142,9 @@ flows:
     from: S[g]
     to: I_1[g]
     per_head: outside_risk * begun * national_incidence * (1 - is_circumcised[g] * (1 - circumcised_risk))
+  leaving_sex_work:
+    from: ['S["sex workers"]', 'I_1["sex workers"]', 'I_2["sex workers"]', 'A["sex workers"]', 'T["sex workers"]']
+    per_head: helped_to_leave
   circumcision: {from: 'S["uncircumcised truckers"]', to: 'S["circumcised truckers"]', per_head: circumcision_rate}
 
 outputs:
@@ -201,3 +208,7 @@ scenarios:
     from: 2026
     costed: true
     changes: [{parameter: circumcision_rate, set: 0}]
+  leaving_sex_work:
+    label: A further 10% a year of sex workers helped into other work
+    from: 2026
+    changes: [{parameter: helped_to_leave, set: 0.1}]

@@ -22,7 +22,26 @@ define:
 
 analyses:
   sweeps:
-    Infected uncircumcised truckers and funded circumcision: {of: I_u, parameter: kappa, values: [0, 0.05, 0.1, 0.14]}
-    Infected uncircumcised truckers and their treatment: {of: I_u, parameter: kappa_1, values: &rates [0, 0.2, 0.4, 0.6]}
-    AIDS and treatment of circumcised truckers: {of: A, parameter: kappa_2, values: *rates}
-    Infected sex workers and their treatment: {of: I_f, parameter: kappa_3, values: *rates}
+    Infected uncircumcised truckers and funded circumcision: {of: I_u, also: [I_c, S_u], parameter: kappa, values: &funded [0, 0.05, 0.1, 0.14]}
+    Infected uncircumcised truckers and their treatment: {of: I_u, also: S_u, parameter: kappa_1, values: &rates [0, 0.2, 0.4, 0.6]}
+    AIDS and treatment of circumcised truckers: {of: A, also: [T, I_c, S_c], parameter: kappa_2, values: *rates}
+    Infected sex workers and their treatment: {of: I_f, also: [A, T, S_f], parameter: kappa_3, values: *rates}
+    Both kinds of funding together:
+      of: S_u
+      also: [S_c, S_f, I_u, I_c, I_f, T, A]
+      parameter: kappa
+      values: *funded
+      together: {kappa_1: *rates, kappa_2: *rates, kappa_3: *rates}
+      years: 5
+  contours:
+    R0 and the treatment of circumcised truckers and sex workers:
+      x: {parameter: kappa_2, range: [0, 0.6], points: 25}
+      y: {parameter: kappa_3, range: [0, 0.6], points: 25}
+
+answers:
+  - {to: "Figure 3.2, and Table 3.3", note: The diagram and parameters on this page.}
+  - {to: Figures 4.13 to 4.15, see: Infected uncircumcised truckers and funded circumcision}
+  - {to: Figures 4.16 and 4.17, see: Infected uncircumcised truckers and their treatment}
+  - {to: Figures 4.18 to 4.21, see: AIDS and treatment of circumcised truckers}
+  - {to: Figures 4.22 to 4.25, see: Infected sex workers and their treatment}
+  - {to: Figures 4.26 to 4.33, see: Both kinds of funding together}

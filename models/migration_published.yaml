@@ -59,22 +59,53 @@ reproduction:
 analyses:
   years: 100
   periodogram: I_2
+  sweeps:
+    With and without migration:
+      of: S
+      also: [I_1, I_2, A]
+      parameter: M_1
+      values: &both [0, 0.00223]
+      together: {M_2: *both, M_3: *both, M_4: *both}
+  contours:
+    Years between epidemics:
+      of: I_2
+      measure: period
+      x: {parameter: beta_1, range: [0.1, 2], points: 12}
+      y: {parameter: alpha, range: [0.05, 1], points: 12}
+  sensitivity: [{samples: 512}]
+
+answers:
+  - {to: "Figure 1, and Tables 1 and 2", note: The diagram and parameters on this page.}
+  - {to: Figures 2 to 9, see: With and without migration, note: "The two curves coincide. papers.csv has the paper's printed points."}
+  - {to: Figure 10, note: "The periodogram, in periodogram.csv."}
+  - to: Figure 11
+    see: Years between epidemics
+    note: The paper's text names no axes, so these are ours. It finds epidemics every 2 years; here the strongest period is the run's own length, so there is no cycle.
 
 printed:
   - what: R0, by the paper's formula
     where: Section 5
     value: 5.53287
     of: *first_stage
-    why: The paper's equation 14 gives a value 0.1% lower with its Tables 1 and 2.
+    why: Its Tables 1 and 2 give a value 0.1% lower. It follows from b = 0.033 and mu = 0.0077, which they do not print.
+    cause: paper
+  - what: "The same, with b = 0.033 and mu = 0.0077"
+    where: Section 5
+    value: 5.53287
+    of: *first_stage
+    set: {b: 0.033, mu: 0.0077}
+    no_test: These two were found from the printed value.
   - what: R0, by the full next-generation matrix
     where: Section 5
     value: 5.53287
     why: The paper's matrix V leaves out progression, so its R0 counts infections from the first stage only.
+    cause: paper
   - what: R01, without migration
     where: Section 5
     value: 2.9795e-5
     of: (mu - b * delta) / (b * N * (1 - delta))
     why: Equation 19 gives nearly this if N is counted in thousands. It is not a reproduction number of the model.
+    cause: paper
   - what: S after 20 years
     where: Figure 2
     value: 117548

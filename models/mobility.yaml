@@ -26,9 +26,9 @@ limits:
   - The trips are from one year's phone records, and are applied to every year. Travel across borders is left out.
   - The counties of a province share its timing, decline and sex ratio, and all share one course of treatment.
   - The sexes are not modelled apart. A province's prevalence is split between them in a ratio that does not change.
-  - Travel lowers the national total here, and raises it in the paper. With transmission by frequency, mixing spreads
-    infection from places of high risk into places where it reproduces less. The paper gives each region a rate that grows
-    with its number of cases, so visitors to the cities meet a far higher one.
+  - Travel lowers the national total here, and raises it in the paper. Here a county's prevalence is high because its
+    transmission is, so travel takes infection to where it reproduces less. In the paper transmission is nearly the same
+    everywhere and prevalence differs from the start, so travel takes infection to where more people are susceptible.
   - The modelled estimates, national and by county, derive in part from the same surveys as each other.
   - A county's R0 describes the years before any county data.
 
@@ -37,6 +37,8 @@ parameters:
     value: 6
     prior: {TruncatedNormal: {mu: 12, sigma: 6, lower: 0}}
     basis: The monthly reading, wide enough to reach the paper's 1
+  travel_with_hiv: {value: 1, description: "Travel by people with HIV, relative to others'. Assumed"}
+  visitor_risk: {value: 1, description: "Contacts while away, relative to those at home. Assumed"}
   sd_provinces:
     description: Spread of log transmission between provinces
     value: 0.1
@@ -100,12 +102,14 @@ define:
   # Residents of h spend the share at_home[h] of their time at home, and visits * county_trips[g, h] times that in g.
   visits: travel / r
   at_home[h]: 1 / (1 + visits * sum(g, county_trips[g, h]))
-  home_infectious[h]: at_home[h] * infectious[h]
-  home_people[h]: at_home[h] * N[h]
-  infectious_present[g]: home_infectious[g] + visits * sum(h, county_trips[g, h] * home_infectious[h])
-  people_present[g]: home_people[g] + visits * sum(h, county_trips[g, h] * home_people[h])
+  at_home_with_hiv[h]: 1 / (1 + travel_with_hiv * (1 / at_home[h] - 1))
+  contacts_away: visitor_risk * visits
+  home_infectious[h]: at_home_with_hiv[h] * infectious[h]
+  travellers[h]: at_home[h] * S[h] + travel_with_hiv * at_home_with_hiv[h] * H[h]
+  infectious_present[g]: home_infectious[g] + travel_with_hiv * contacts_away * sum(h, county_trips[g, h] * home_infectious[h])
+  people_present[g]: at_home[g] * S[g] + at_home_with_hiv[g] * H[g] + contacts_away * sum(h, county_trips[g, h] * travellers[h])
   hazard[g]: beta * relative_risk[g] * infectious_present[g] / people_present[g]
-  force_elsewhere[h]: at_home[h] * visits * sum(g, county_trips[g, h] * hazard[g])
+  force_elsewhere[h]: at_home[h] * contacts_away * sum(g, county_trips[g, h] * hazard[g])
   force_of_infection[g]: at_home[g] * hazard[g] + force_elsewhere[g]
 
 outputs:
@@ -170,3 +174,20 @@ scenarios:
     label: Transmission cut by 30% over three years, in the five counties of highest surveyed prevalence
     from: 2026
     changes: [{parameter: relative_risk, scale: 0.7, over: 3, strata: [Homa Bay, Kisumu, Siaya, Migori, Busia]}]
+  # What the papers recommend. The counties on the road from Mombasa to Malaba and Busia are model-labelled.
+  corridor_clinics:
+    label: Clinics along the corridor double treatment starts in its counties, over three years
+    from: 2026
+    changes:
+      - parameter: treatment_rate
+        scale: 2
+        over: 3
+        strata: [Mombasa, Kilifi, Kwale, Taita Taveta, Makueni, Machakos, Nairobi, Kiambu, Nakuru, Uasin Gishu, Kakamega, Bungoma, Busia]
+  more_travel_with_hiv:
+    label: People with HIV travel twice as much as others
+    from: 2026
+    changes: [{parameter: travel_with_hiv, set: 2}]
+  riskier_visits:
+    label: Travellers have twice as many contacts while away
+    from: 2026
+    changes: [{parameter: visitor_risk, set: 2}]

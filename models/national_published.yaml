@@ -53,9 +53,12 @@ analyses:
   bifurcation: {parameter: beta, range: [0.1, 0.6]}
 
 printed:
-  - {what: R0 with beta 0.22, where: Model Parameters, value: 0.8388, set: {beta: 0.22}}
-  - {what: R0 with beta 0.42, where: Model Parameters, value: 1.6014}
-  - {what: The beta at which R0 is 1, where: Figure 2, value: 0.2623, measure: threshold, parameter: beta}
+  - {what: R0 with beta 0.22, where: Model Parameters, value: 0.8388, set: {beta: 0.22}, no_test: &solved "The paper does not print gamma, and ours was solved from these three, which say the same."}
+  - {what: R0 with beta 0.42, where: Model Parameters, value: 1.6014, no_test: *solved}
+  - {what: The beta at which R0 is 1, where: Figure 2, value: 0.2623, measure: threshold, parameter: beta, no_test: *solved}
+
+answers:
+  - {to: Figure 2, note: "The bifurcation diagram, in bifurcation.csv. The page of mobility_published has the paper's other figures."}
 
 when_fitted:
   extends: parts/kenya_prevalence

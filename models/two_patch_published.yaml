@@ -59,7 +59,21 @@ reproduction:
 analyses:
   curves:
     Monod curve: {of: m, parameter: z, range: [0, 10]}
-    R0 and migration: {parameter: m_max, range: [0.0007089, 0.02]}
+    R0 and migration: {parameter: m_max, range: &migration [0.0007089, 0.02]}
+    Mombasa's R0 and migration: {of: *mombasa, parameter: m_max, range: *migration}
+    Nairobi's R0 and migration: {of: *nairobi, parameter: m_max, range: *migration}
+  sweeps:
+    The first days: {of: S_A, also: [I_A, D_A, S_B, I_B, D_B], parameter: m_max, values: [0.01048], years: 0.05}
+    The long run: {of: I_A, also: [D_A, I_B, D_B], parameter: m_max, values: [0.01048], years: 1000}
+  sensitivity: [{spread: 0.25, samples: 512}]
+
+answers:
+  - {to: "Tables 1 to 3, and Figure 1", note: "The equations, parameters and diagram on this page."}
+  - {to: Table 4, note: "The indices in papers.csv, and below."}
+  - {to: "Figures 2, 3, 5, 7, 8 and 10", see: The first days}
+  - {to: "Figures 4, 6, 9 and 11", see: The long run}
+  - {to: Figures 12 and 13, see: Monod curve, note: One curve serves both cities.}
+  - {to: Figures 14 to 16, see: [Mombasa's R0 and migration, Nairobi's R0 and migration, R0 and migration], note: "Each falls as migration rises, where the paper's rise."}
 
 printed:
   - what: R0 of Mombasa
@@ -67,16 +81,19 @@ printed:
     value: 16993.69466724191
     of: *mombasa
     why: &too_low The paper's equations 15 and 21, with Table 3, give more than this for every eta from 0 to 0.5.
-  - {what: R0 of Nairobi, where: Section 4.1, value: 8383.60474035797, of: *nairobi, why: *too_low}
+    cause: paper
+  - {what: R0 of Nairobi, where: Section 4.1, value: 8383.60474035797, of: *nairobi, why: *too_low, cause: paper}
   - what: R0 of both cities
     where: Section 4.1
     value: 70614.8740035696
     why: The paper does not print eta, and its equation 17 has D_A where the model has D_B, which changes its matrix V.
+    cause: paper
   - what: Population of Nairobi
     where: Table 3
     value: 4232087
     of: N_B
     why: The three classes in Table 3 sum to 8,464 less than its total.
+    cause: paper
   - {what: Population of Mombasa, where: Table 3, value: 1145259, of: N_A}
   - what: Index of Mombasa's R0 to m
     where: &table Table 4
@@ -85,26 +102,27 @@ printed:
     measure: &index sensitivity
     parameter: m_max
     why: &ratios The printed indices imply that m is about a quarter of gamma, and an eta near 0. In Table 3 it is 0.08 of gamma.
-  - {what: Index of Mombasa's R0 to beta_1, where: *table, value: 1, of: *mombasa, measure: *index, parameter: beta_1, why: *ratios}
-  - {what: Index of Mombasa's R0 to beta_2, where: *table, value: 0, of: *mombasa, measure: *index, parameter: beta_2, why: *ratios}
-  - {what: Index of Mombasa's R0 to eta_1, where: *table, value: 0.00147801, of: *mombasa, measure: *index, parameter: eta_1, why: *ratios}
-  - {what: Index of Mombasa's R0 to eta_2, where: *table, value: 0, of: *mombasa, measure: *index, parameter: eta_2, why: *ratios}
-  - {what: Index of Mombasa's R0 to delta, where: *table, value: -0.00145617, of: *mombasa, measure: *index, parameter: delta, why: *ratios}
-  - {what: Index of Mombasa's R0 to gamma, where: *table, value: -0.798778, of: *mombasa, measure: *index, parameter: gamma, why: *ratios}
-  - {what: Index of Nairobi's R0 to beta_1, where: *table, value: 0, of: *nairobi, measure: *index, parameter: beta_1, why: *ratios}
-  - {what: Index of Nairobi's R0 to beta_2, where: *table, value: 1, of: *nairobi, measure: *index, parameter: beta_2, why: *ratios}
-  - {what: Index of Nairobi's R0 to eta_1, where: *table, value: 0, of: *nairobi, measure: *index, parameter: eta_1, why: *ratios}
-  - {what: Index of Nairobi's R0 to eta_2, where: *table, value: 0.002068, of: *nairobi, measure: *index, parameter: eta_2, why: *ratios}
-  - {what: Index of Nairobi's R0 to m, where: *table, value: -0.199774, of: *nairobi, measure: *index, parameter: m_max, why: *ratios}
-  - {what: Index of Nairobi's R0 to delta, where: *table, value: -0.00203743, of: *nairobi, measure: *index, parameter: delta, why: *ratios}
-  - {what: Index of Nairobi's R0 to gamma, where: *table, value: -0.798188, of: *nairobi, measure: *index, parameter: gamma, why: *ratios}
-  - {what: Index of the combined R0 to beta_1, where: *table, value: 0.05109, of: R0, measure: *index, parameter: beta_1, why: *ratios}
-  - {what: Index of the combined R0 to beta_2, where: *table, value: 0.948908, of: R0, measure: *index, parameter: beta_2, why: *ratios}
-  - {what: Index of the combined R0 to eta_1, where: *table, value: 0.000137533, of: R0, measure: *index, parameter: eta_1, why: *ratios}
-  - {what: Index of the combined R0 to eta_2, where: *table, value: 0.0404551, of: R0, measure: *index, parameter: eta_2, why: *ratios}
-  - {what: Index of the combined R0 to m, where: *table, value: -0.131567, of: R0, measure: *index, parameter: m_max, why: *ratios}
-  - {what: Index of the combined R0 to delta, where: *table, value: -0.00146137, of: R0, measure: *index, parameter: delta, why: *ratios}
-  - {what: Index of the combined R0 to gamma, where: *table, value: -0.866971, of: R0, measure: *index, parameter: gamma, why: *ratios}
+    cause: paper
+  - {what: Index of Mombasa's R0 to beta_1, where: *table, value: 1, of: *mombasa, measure: *index, parameter: beta_1, why: *ratios, cause: paper}
+  - {what: Index of Mombasa's R0 to beta_2, where: *table, value: 0, of: *mombasa, measure: *index, parameter: beta_2, why: *ratios, cause: paper}
+  - {what: Index of Mombasa's R0 to eta_1, where: *table, value: 0.00147801, of: *mombasa, measure: *index, parameter: eta_1, why: *ratios, cause: paper}
+  - {what: Index of Mombasa's R0 to eta_2, where: *table, value: 0, of: *mombasa, measure: *index, parameter: eta_2, why: *ratios, cause: paper}
+  - {what: Index of Mombasa's R0 to delta, where: *table, value: -0.00145617, of: *mombasa, measure: *index, parameter: delta, why: *ratios, cause: paper}
+  - {what: Index of Mombasa's R0 to gamma, where: *table, value: -0.798778, of: *mombasa, measure: *index, parameter: gamma, why: *ratios, cause: paper}
+  - {what: Index of Nairobi's R0 to beta_1, where: *table, value: 0, of: *nairobi, measure: *index, parameter: beta_1, why: *ratios, cause: paper}
+  - {what: Index of Nairobi's R0 to beta_2, where: *table, value: 1, of: *nairobi, measure: *index, parameter: beta_2, why: *ratios, cause: paper}
+  - {what: Index of Nairobi's R0 to eta_1, where: *table, value: 0, of: *nairobi, measure: *index, parameter: eta_1, why: *ratios, cause: paper}
+  - {what: Index of Nairobi's R0 to eta_2, where: *table, value: 0.002068, of: *nairobi, measure: *index, parameter: eta_2, why: *ratios, cause: paper}
+  - {what: Index of Nairobi's R0 to m, where: *table, value: -0.199774, of: *nairobi, measure: *index, parameter: m_max, why: *ratios, cause: paper}
+  - {what: Index of Nairobi's R0 to delta, where: *table, value: -0.00203743, of: *nairobi, measure: *index, parameter: delta, why: *ratios, cause: paper}
+  - {what: Index of Nairobi's R0 to gamma, where: *table, value: -0.798188, of: *nairobi, measure: *index, parameter: gamma, why: *ratios, cause: paper}
+  - {what: Index of the combined R0 to beta_1, where: *table, value: 0.05109, of: R0, measure: *index, parameter: beta_1, why: *ratios, cause: paper}
+  - {what: Index of the combined R0 to beta_2, where: *table, value: 0.948908, of: R0, measure: *index, parameter: beta_2, why: *ratios, cause: paper}
+  - {what: Index of the combined R0 to eta_1, where: *table, value: 0.000137533, of: R0, measure: *index, parameter: eta_1, why: *ratios, cause: paper}
+  - {what: Index of the combined R0 to eta_2, where: *table, value: 0.0404551, of: R0, measure: *index, parameter: eta_2, why: *ratios, cause: paper}
+  - {what: Index of the combined R0 to m, where: *table, value: -0.131567, of: R0, measure: *index, parameter: m_max, why: *ratios, cause: paper}
+  - {what: Index of the combined R0 to delta, where: *table, value: -0.00146137, of: R0, measure: *index, parameter: delta, why: *ratios, cause: paper}
+  - {what: Index of the combined R0 to gamma, where: *table, value: -0.866971, of: R0, measure: *index, parameter: gamma, why: *ratios, cause: paper}
 
 when_fitted:
   extends: parts/cities_data
