@@ -44,6 +44,16 @@ class Convergence:
     def converged(self) -> bool:
         return not self.faults
 
+    @property
+    def reasons(self) -> str:
+        return "; ".join(fault.split(":")[0] for fault in self.faults)
+
+    @property
+    def is_near_miss(self) -> bool:
+        """Whether it misses, but as many draws again could mend that."""
+        enough = min(self.min_ess_bulk, self.min_ess_tail) >= LEAST_ESS / 2 and self.max_rhat - 1 <= 2 * (MOST_RHAT - 1)
+        return not self.converged and enough and self.divergences <= 2 * MOST_DIVERGENT * self.draws
+
 
 def convergence(draws: np.ndarray, record: Mapping[Any, Any]) -> Convergence:
     """For `draws` over (chain, draw, quantity), and the sampler's record. Divergences count among all draws made."""

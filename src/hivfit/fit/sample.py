@@ -29,6 +29,7 @@ NUTS = {"adaptation": "diag", "exact_normal_trajectory": True}
 # Unchecked, the step on a nearly normal posterior grows to half an orbit, and each draw only mirrors the last.
 LONGEST_STEP = 1.2
 RETRY_STEP = 1 / 3  # of the first run's: a tail that diverges can be too rare to lower the acceptance rate
+EXTENSION_STEP = 0.7  # the same, where chains that had a divergence are made longer
 SECONDS_BETWEEN_NEWS = 5
 STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "maxdepth_reached", "step_size", "mean_tree_accept")
 
@@ -86,8 +87,14 @@ def _sample_peak(
     target = target_of(problem, learnt.transport)
     pilot_seconds = time.monotonic() - began
     trace, points = _run(coordinates, target.transport, settings, LONGEST_STEP, seed, cores, say)
-    faults = convergence(trace.posterior["scores"].values, trace.attrs).faults
-    retried_because = "; ".join(fault.split(":")[0] for fault in faults) if settings.retry else ""
+    checks = convergence(trace.posterior["scores"].values, trace.attrs)
+    if extended := settings.retry and checks.is_near_miss:
+        say(f"{checks.reasons}. That is close, so making the chains twice as long")
+        step = EXTENSION_STEP * float(trace.sample_stats["step_size"].mean()) if checks.divergences else LONGEST_STEP
+        more, further = _run(coordinates, target.transport, settings, step, (seed + 2**31) % 2**32, cores, say)
+        trace, points = _joined(trace, more), np.concatenate([points, further], axis=1)
+        checks = convergence(trace.posterior["scores"].values, trace.attrs)
+    retried_because = checks.reasons if settings.retry else ""
     if retried_because:
         say(f"{retried_because}. Sampling once more, with smaller steps and longer chains")
         safer = {
@@ -102,7 +109,16 @@ def _sample_peak(
         trace.attrs["sampling_seconds"] += spent
     trace.attrs["sampling_seconds"] += pilot_seconds
     trace.attrs.update(sampler=SAMPLER, sampling=settings.model_dump_json(), retried_because=retried_because)
+    trace.attrs["extended"] = int(extended and not retried_because)
     return PeakRun(problem, target, trace, points, problem.tally - before)
+
+
+def _joined(first: xr.DataTree, second: xr.DataTree) -> xr.DataTree:
+    """Each chain followed by another. No draw is dropped, and so no divergence."""
+    groups = {name: xr.concat([first[name].to_dataset(), second[name].to_dataset()], "draw") for name in first.children}
+    tree = xr.DataTree.from_dict({name: group.assign_coords(draw=range(group.sizes["draw"])) for name, group in groups.items()})
+    tree.attrs.update({name: first.attrs[name] + second.attrs[name] for name in first.attrs})
+    return tree
 
 
 def _run(

@@ -123,6 +123,7 @@ def analyse(job: Job) -> None:
     job.write(tables, checks.converged)
     write_tree(job.folder / "posterior.nc", tree)
     record = {name: tree.attrs[name] for name in ("sampler", "retried_because")}
+    record["extended"] = bool(tree.attrs.get("extended"))
     record |= {name: json.loads(tree.attrs[name]) for name in ("sampling", "versions", "input_hashes")}
     verdict = {"converged": checks.converged, "faults": checks.faults, "seed": job.settings.seed}
     numbers = {name: value for name, value in asdict(checks).items() if name != "other_faults"}
