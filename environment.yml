@@ -40,5 +40,6 @@ dependencies:
   - threadpoolctl>=3.5
   - traitlets>=5.14
   - typer>=0.20
+  - vl-convert-python>=1.8
   - xarray>=2026.1
   - xlrd>=2.0

@@ -185,6 +185,14 @@ observe:
     fitted: false
     model_output: true
 
+levers:
+  testing: {label: Testing, parameter: testing, range: [0, 3]}
+  linkage: {label: Starting treatment, parameter: linkage_level, range: [0, 2]}
+  dropout: {label: Stopping treatment, parameter: dropout, range: [0, 6]}
+  circumcision: {label: Medical circumcision, parameter: medically, range: [0, 4]}
+  oral_prep: {label: People on oral PrEP, parameter: oral_prep_users, range: [0, 5]}
+  lenacapavir: {label: Women aged 15-24 on lenacapavir, parameter: lenacapavir_users, change: set, range: [0, 3000000]}
+
 alternatives:
   no_acute_stage:
     label: With no extra infectiousness in the acute stage, as in EPP

@@ -109,6 +109,11 @@ scenarios:
       - {parameter: starts, scale: 0.25}
       - {parameter: art_dropout, scale: 4}
 
+levers:
+  starts: {label: Starting treatment, parameter: starts, range: [0, 3]}
+  dropout: {label: Stopping treatment, parameter: art_dropout, range: [0, 5]}
+  transmission: {label: Transmission, parameter: beta, range: [0, 2]}
+
 alternatives:
   acute_stage:
     label: With an acute stage of three months

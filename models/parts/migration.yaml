@@ -81,13 +81,14 @@ outputs:
 
 scenarios:
   no_infected_migrants:
-    label: No immigrant with HIV from 2026
+    label: Infections due to importation from 2026
+    counterfactual: true
     from: 2026
     changes: [{parameter: immigrant_prevalence, set: 0}]
   never_imported:
-    label: If no immigrant had ever had HIV
+    label: Infections due to importation since the start
     changes: [{parameter: immigrant_prevalence, set: 0}]
   treatment_scale_up:
-    label: "For comparison: treatment starts doubled, over three years"
+    label: Treatment starts doubled, over three years
     from: 2026
     changes: [{parameter: starts, scale: 2, over: 3}]

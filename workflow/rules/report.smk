@@ -57,6 +57,7 @@ rule report:
         expand(rules.figures.output, model=plan.config.models),
     output:
         report("results/report.html", caption="../report/report.rst", category="Results"),
+        "results/brief.html",
         report("results/scenarios.xlsx", caption="../report/scenarios.rst", category="Results"),
     log:
         "results/logs/report.log",

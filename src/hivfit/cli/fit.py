@@ -60,6 +60,8 @@ def _announce(task: Task, progress: Progress, now: float) -> None:
         left = f"[about {roughly(progress.seconds_left(now))} left]"
         if task.rule in FITTING and progress.fitted(task.model):
             say(f"{fit_line(task.model)}  {left}")
+            if [other.rule for other in progress.that_are("finished")].count("project") == 1:
+                say(f"  Its results are in {RESULTS / task.model}; the report follows when all are done.")
         elif task.rule in ("area", "alternative"):
             say(f"{task.model}: finished with {Path(task.log).stem}  {left}")
 

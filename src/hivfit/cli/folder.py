@@ -9,6 +9,7 @@ from hivfit.data.observations import Observation
 from hivfit.data.reader import ingest, observation_tables, read_file
 from hivfit.files import shown
 from hivfit.folders import SHIPPED, data_folder
+from hivfit.model.levers import levers_of
 from hivfit.model.load import load_alternative, load_model, load_policy
 from hivfit.model.read import can_be_fitted, find_model
 from hivfit.model.structure import Series, Table, last_time
@@ -48,6 +49,7 @@ def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:
         model = load_model(path, fitted=True, observations=observations)
         policy = load_policy(model, observations)
         policy.check_dates(model.start, last_time(model, config.settings_for(model.name).analysis.last_year))
+        levers_of(model)
         for member in model.written.alternatives:
             load_policy(load_alternative(model, member, observations), observations)
         count = sum(len(parameter.values) for parameter in model.free_parameters)

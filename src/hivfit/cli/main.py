@@ -183,6 +183,14 @@ def scenario(
     sys.stdout.write(csv_text(found.projections if curves else found.impact))
 
 
+@app.command()
+def serve(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any that is free.")] = 8000) -> None:
+    """Explore scenarios on the stored fits, in a browser on this machine only."""
+    from hivfit.cli.serve import serve as run
+
+    run(port)
+
+
 app.command()(read)
 
 

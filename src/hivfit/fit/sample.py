@@ -116,7 +116,9 @@ def _sample_peak(
 def _joined(first: xr.DataTree, second: xr.DataTree) -> xr.DataTree:
     """Each chain followed by another. No draw is dropped, and so no divergence."""
     groups = {name: xr.concat([first[name].to_dataset(), second[name].to_dataset()], "draw") for name in first.children}
-    tree = xr.DataTree.from_dict({name: group.assign_coords(draw=range(group.sizes["draw"])) for name, group in groups.items()})
+    tree = xr.DataTree.from_dict(
+        {name: group.assign_coords(draw=range(group.sizes["draw"])) for name, group in groups.items()}
+    )
     tree.attrs.update({name: first.attrs[name] + second.attrs[name] for name in first.attrs})
     return tree
 

@@ -12,7 +12,11 @@ from hivfit.yamlfile import Node, merge, read_yaml
 SUFFIXES = (".yaml", ".yml")
 MOST_FILES = 50
 KEPT_FOR_LATER = ("backtests", "alternatives")  # their changes are merged when one of them runs
-NOT_INHERITED = ("alternatives", "answers")  # they name parts of that file which its descendants need not have
+NOT_INHERITED = (
+    "alternatives",
+    "answers",
+    "levers",
+)  # they name parts of that file which its descendants need not have
 REPLACED_WHOLE = ("prior",)
 LISTS = ("flows", "events", "observe")
 SHORT_FORMS = {"parameters": "value", "compartments": "initial", "outputs": "value"}

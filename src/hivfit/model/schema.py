@@ -269,6 +269,14 @@ class Scenario(Section):
     changes: list[ScenarioChange] = []
     combine: OneOrMore = []
     costed: bool = False
+    counterfactual: bool = False
+
+
+class Lever(Section):
+    parameter: str
+    label: str = ""
+    change: Literal["scale", "set", "add"] = "scale"
+    range: tuple[float, float] = (0, 2)
 
 
 class ScenarioFile(Section):
@@ -357,6 +365,7 @@ class ModelFile(Section):
     observe: dict[str, Observe] = {}
     reproduction: Reproduction = Reproduction()
     scenarios: dict[str, Scenario] = {}
+    levers: dict[str, Lever] = {}
     costs: Costs | None = None
     budget: Budget | None = None
     backtests: Backtests = Backtests()

@@ -132,8 +132,9 @@ class Plan:
         return sum(len(item.values) for item in self.model(wildcards.model).free_parameters)
 
     def priority(self, base: int) -> Callable[[Any], int]:
-        """Among jobs of one rule, the largest model goes first, so that no core waits for it at the end."""
-        return lambda wildcards: 10**9 * base + self.size(wildcards)
+        """The first model's answer comes first. Then the largest goes first, so that no core waits for it."""
+        leads = self.config.models[:1]
+        return lambda wildcards: 10**9 * (base + 10 * (wildcards.model in leads and base > 0)) + self.size(wildcards)
 
     def job(self, *sections: str) -> Callable[[Any], str]:
         """A function that gives a job just the settings that it uses, as JSON."""

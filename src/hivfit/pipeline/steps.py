@@ -125,12 +125,13 @@ def notebook(model: str, template: Path) -> None:
 
 @app.command()
 def figures(model: str, published: Annotated[str | None, typer.Argument()] = None) -> None:
-    from hivfit.report.gallery import draw_gallery, write_gallery
+    from hivfit.report.gallery import draw_gallery, write_figure_files, write_gallery
     from hivfit.report.results import FitResults
 
     fit = FitResults(Job.of(model).model, RESULTS / model)
     other = FitResults(Job.of(published).model, RESULTS / published) if published else None
-    write_gallery(fit.folder / "figures.json", draw_gallery(fit, other))
+    write_gallery(fit.folder / "figures.json", gallery := draw_gallery(fit, other))
+    write_figure_files(fit.folder / "figures", gallery)
 
 
 @app.command()
@@ -138,13 +139,14 @@ def report(models: Annotated[list[str], typer.Argument()], drawn: bool = False, 
     """With --drawn, takes each model's figures from the step `figures`."""
     from hivfit.data.sources import read_literature, read_sources
     from hivfit.report.gallery import read_gallery
-    from hivfit.report.page import render
+    from hivfit.report.page import render, render_brief
     from hivfit.report.workbook import write_workbook
 
     fits = _fits(models, pooled)
     galleries = {name: read_gallery(RESULTS / name / "figures.json") for name in models if drawn}
     page = render(fits, read_sources(data_folder()), read_literature(data_folder()), galleries)
     write_text(RESULTS / "report.html", page)
+    write_text(RESULTS / "brief.html", render_brief(fits))
     write_workbook(RESULTS / "scenarios.xlsx", fits)
     print(f"Open {RESULTS / 'report.html'}")
 

@@ -2,8 +2,6 @@
 
 import itertools
 import textwrap
-from collections.abc import Callable
-from functools import partial
 
 import pandas as pd
 
@@ -18,15 +16,13 @@ def all_figures(fit: FitResults) -> list[Picture]:
     # Analyses run on the file's own values, whose rates are yearly unless it says otherwise.
     unit = fit.model.written.time_unit or "year"
     pictures = [sweep_figure(str(name), rows, unit) for name, rows in fit.table("sweeps").groupby("sweep", sort=False)]
-    drawings: tuple[tuple[str, Callable[[pd.DataFrame], Picture]], ...] = (
-        ("bifurcation", bifurcation_figure),
-        ("periodogram", partial(periodogram_figure, unit=unit)),
-        ("stochastic", partial(stochastic_figure, unit=unit)),
-    )
-    for name, draw in drawings:
-        if len(fit.table(name)):
-            pictures.append(draw(fit.table(name)))
-    return pictures
+    return pictures + ([bifurcation_figure(fit.table("bifurcation"))] if len(fit.table("bifurcation")) else [])
+
+
+def run_figures(fit: FitResults) -> list[Picture]:
+    drawings = {"periodogram": periodogram_figure, "stochastic": stochastic_figure}
+    unit = fit.model.written.time_unit or "year"
+    return [draw(fit.table(name), unit) for name, draw in drawings.items() if len(fit.table(name))]
 
 
 def sensitivity_figure(fit: FitResults) -> Picture:
@@ -44,6 +40,7 @@ def sensitivity_figure(fit: FitResults) -> Picture:
 
 def sweep_figure(title: str, rows: pd.DataFrame, unit: str = "year") -> Picture:
     parameter, output = rows["parameter"].iloc[0], rows["output"].iloc[0]
+    rows, output = rows[rows["output"] == output], textwrap.shorten(output, 30, placeholder="...")
     with panel(title) as axes:
         if rows["time"].nunique() == 1:
             axes.plot(rows["value"], rows["result"], color=BLUE)

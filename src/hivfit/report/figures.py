@@ -2,7 +2,6 @@
 
 import datetime
 import itertools
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from hivfit.model.clock import Clock
 from hivfit.model.structure import EVERYONE, last_observed
 from hivfit.report.results import FitResults
-from hivfit.report.style import BLUE, COLOURS, GREEN, GREY, VERMILION, Picture, describe, number, panel, picture
+from hivfit.report.style import BLUE, COLOURS, GREEN, GREY, VERMILION, Picture, describe, panel, picture
 
 MARKS = (("o", "black"), ("s", GREEN), ("^", "#8a5a00"), ("D", "#8e3b73"), ("v", GREY))
 PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
@@ -178,43 +177,3 @@ def trace_figure(fit: FitResults, tree: xr.DataTree) -> Picture:
             )
         axes.set(xlabel="Draw", ylabel=name)
         return picture(axes, legend_columns=4)
-
-
-def forest_figure(fits: Sequence[FitResults], literature: Mapping[str, float]) -> Picture:
-    """A published form also shows its R0 at the paper's own values."""
-    looks = {
-        "good": ("o", BLUE, "Follows its data"),
-        "partial": ("s", GREEN, "Follows most"),
-        "poor": ("X", VERMILION, "Misses its data"),
-    }
-    left, right = min(1, *(fit.r0["lower"] for fit in fits)) / 1.5, max(1, *(fit.r0["upper"] for fit in fits)) * 4
-    with panel("R0, with 95% intervals", width=5, height=1.7 + 0.24 * len(fits)) as axes:
-        for row, fit in enumerate(fits):
-            marker, colour, label = looks[fit.verdict]
-            axes.hlines(row, fit.r0["lower"], fit.r0["upper"], color=colour)
-            axes.plot(fit.r0["median"], row, marker, color=colour, markersize=5, label=label)
-            for own in fit.table("own_r0")["r0"] if fit.model.written.as_published else ():
-                shown = float(np.clip(own, left, right))
-                axes.plot(
-                    shown,
-                    row,
-                    "D",
-                    color="black",
-                    markerfacecolor="none",
-                    markersize=4,
-                    label="At the paper's values",
-                    clip_on=False,
-                )
-                if shown != own:
-                    axes.annotate(f"{number(own)}  ", (shown, row), ha="right", va="center", fontsize=7)
-        for label, value in literature.items():
-            axes.axvline(value, color=GREY, lw=0.8, ls=":", label=f"{label}: {value:g}")
-        axes.axvline(1, color=GREY, lw=0.8)
-        axes.set_yticks(range(len(fits)), [titled(fit, fit.model.name) for fit in fits])
-        axes.set(
-            xscale="log", xlabel="infections per case (log scale)", xlim=(left, right), ylim=(len(fits) - 0.5, -0.5)
-        )
-        ticks = [step * 10.0**power for power in range(-3, 7) for step in ((1, 3) if right / left < 3000 else (1,))]
-        axes.set_xticks([tick for tick in ticks if left <= tick <= right])
-        axes.xaxis.set(major_formatter=PLAIN, minor_formatter=NullFormatter())
-        return picture(axes, legend_columns=3)

@@ -1,6 +1,7 @@
-"""One fit's figures for the report. They are stored, so that a change to one model redraws only its own."""
+"""One fit's static figures, for papers. They are stored, so that a change to one model redraws only its own."""
 
 import base64
+import re
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hivfit.analyse.reproduction import has_r0
+from hivfit.files import write_text
 from hivfit.model.structure import EVERYONE, Wandering
 from hivfit.report import analysis_figures, figures, place_figures, scenario_figures
 from hivfit.report.results import FitResults
@@ -43,7 +45,9 @@ def draw_gallery(fit: FitResults, published: FitResults | None) -> Gallery:
         "forms": [figures.forms_figure(fit, published, *key) for key in shared[:3]] if published else [],
         "places": place_figures.all_figures(fit, by_stratum),
         "scenarios": scenario_figures.all_figures(fit),
+        "budget": scenario_figures.budget_figures(fit),
         "analyses": analysis_figures.all_figures(fit),
+        "runs": analysis_figures.run_figures(fit),
     }
 
 
@@ -53,6 +57,17 @@ def write_gallery(path: Path, gallery: Gallery) -> None:
         for part, pictures in gallery.items()
     }
     write_json(path, {"parts": parts})
+
+
+def write_figure_files(folder: Path, gallery: Gallery) -> None:
+    """Those of an earlier run are removed, for they would be stale. Any other file stays."""
+    for old in folder.glob("*_*.svg"):
+        if re.fullmatch(rf"({'|'.join(gallery)})_\d\d+_\w*", old.stem):
+            old.unlink()
+    for part, pictures in gallery.items():
+        for position, item in enumerate(pictures, start=1):
+            words = re.sub(r"[^a-z0-9]+", "_", item.description.lower()).strip("_")[:60]
+            write_text(folder / f"{part}_{position:02}_{words}.svg", item.content.decode())
 
 
 def read_gallery(path: Path) -> Gallery:

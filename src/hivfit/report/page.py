@@ -1,22 +1,33 @@
-"""The report: one HTML file, with its figures inside it."""
+"""The report: one HTML file with its charts, figures and scripts inside it, and the brief."""
 
+import base64
+import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import jinja2
 import numpy as np
 
 from hivfit.analyse.intervals import summarise
+from hivfit.analyse.papers import COLUMNS as PRINTED
 from hivfit.analyse.posterior import parameter_draws
 from hivfit.analyse.scores import compare
-from hivfit.data.sources import Source
+from hivfit.data.sources import Source, read_sources
+from hivfit.folders import PACKAGE, SHIPPED
 from hivfit.model.counted import counted_in
+from hivfit.model.levers import label_of
 from hivfit.model.structure import Model
-from hivfit.report import figures, scenario_sentences, sentences
+from hivfit.report import fit_charts, maps, scenario_sentences, sentences, summary
+from hivfit.report.analysis_charts import analysis_charts
+from hivfit.report.charts import vega_script
 from hivfit.report.gallery import Gallery, draw_gallery
 from hivfit.report.results import FitResults, printed_table
-from hivfit.report.style import describe, number
+from hivfit.report.style import PEOPLE, money, number, scenario_colour
+
+TEMPLATES = PACKAGE / "report" / "templates"
 
 
 @dataclass(frozen=True)
@@ -28,13 +39,8 @@ class Section:
     score: Mapping[str, float]
 
 
-def render(
-    fits: Sequence[FitResults],
-    sources: Mapping[str, Source],
-    literature: Mapping[str, float],
-    galleries: Mapping[str, Gallery] | None = None,
-) -> str:
-    """`galleries` holds the figures that are drawn already, by model."""
+@cache
+def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hivfit.report"),
         autoescape=True,
@@ -42,21 +48,47 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(
-        sentences=sentences, scenario_sentences=scenario_sentences, describe=describe, counted_in=counted_in
-    )
-    environment.filters.update(number=number, interval=sentences.interval, rows=lambda table: table.to_dict("records"))
-    by_name = {fit.model.name: fit for fit in fits}
+    environment.globals.update(sentences=sentences, scenario_sentences=scenario_sentences, charts=fit_charts, maps=maps)
+    environment.globals.update(counted_in=counted_in, label_of=label_of, scenario_colour=scenario_colour, people=PEOPLE)
+    environment.globals.update(headlines=summary.headlines, analysis_charts=analysis_charts)
+    environment.filters.update(number=number, money=money, interval=sentences.interval)
+    environment.filters.update(rows=lambda table: table.to_dict("records"))
+    environment.tests.update(finite=math.isfinite)
+    return environment
+
+
+def _page(template: str, **content: Any) -> str:
+    """Only these scripts may run, and nothing may be fetched."""
+    scripts = [vega_script(), *((TEMPLATES / name).read_text(encoding="utf-8") for name in ("charts.js", "views.js"))]
+    hashes = [f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'" for script in scripts]
+    return templates().get_template(template).render(scripts=scripts, hashes=" ".join(hashes), **content)
+
+
+def render(
+    fits: Sequence[FitResults],
+    sources: Mapping[str, Source],
+    literature: Mapping[str, float],
+    galleries: Mapping[str, Gallery] | None = None,
+) -> str:
+    """`galleries` holds the figures that are drawn already, by model."""
+    by_name, shipped = {fit.model.name: fit for fit in fits}, read_sources(SHIPPED / "data")
     cited = sorted({name for fit in fits for name in cited_sources(fit.model)} & set(sources))
-    with_r0 = [fit for fit in fits if fit.r0["lower"] > 0]
-    return environment.get_template("report.html").render(
+    return _page(
+        "report.html",
+        summary=summary.summary_of(fits),
         sections=[
             _section(fit, by_name.get(fit.model.written.revises), (galleries or {}).get(fit.model.name)) for fit in fits
         ],
-        forest=figures.forest_figure(with_r0, literature) if with_r0 else None,
-        printed=printed_table(fits).to_dict("records"),
+        with_r0=[fit for fit in fits if fit.r0["lower"] > 0],
+        literature=literature if any(len(fit.curve("aids_deaths")) for fit in fits) else {},
+        printed=printed_table(fits).reindex(columns=PRINTED, fill_value="").to_dict("records"),
         sources={name: sources[name] for name in cited},
+        transcribed=any(name in shipped for name in cited),
     )
+
+
+def render_brief(fits: Sequence[FitResults]) -> str:
+    return _page("brief.html", summary=summary.summary_of(fits))
 
 
 def cited_sources(model: Model) -> set[str]:

@@ -1,6 +1,7 @@
 """Figures for a model with many places: maps, a small panel for each, and incidence against prevalence."""
 
 import itertools
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,12 +10,12 @@ from matplotlib.collections import PolyCollection
 
 from hivfit.model.structure import Geography
 from hivfit.report.figures import draw_band, draw_data, time_ticks, titled
+from hivfit.report.maps import tiles
 from hivfit.report.results import FitResults
 from hivfit.report.style import BLUE, GREY, VERMILION, Picture, describe, number, panel, panels, picture
 
 COLUMNS = 4
 PLACES_A_FIGURE = 16
-NAMED = 3
 
 
 def all_figures(fit: FitResults, observed: Sequence[tuple[str, str]]) -> list[Picture]:
@@ -50,21 +51,25 @@ def _at(fit: FitResults, output: str, place: str, year: float, scenario: str = "
 
 
 def map_figure(geography: Geography, values: Mapping[str, float], title: str, unit: str) -> Picture:
-    """Posterior medians. A place with no outline is a dot at its centre."""
-    colours: dict[str, Any] = {"cmap": "viridis_r", "clim": (min(values.values()), max(values.values()))}
-    with panel(title, height=4) as axes:
-        rings = [(ring, values[place]) for place, outline in geography.outlines.items() for ring in outline]
+    """Posterior medians. With outlines, a place that has none is a dot at its centre."""
+    low, high = min(values.values()), max(values.values())
+    colours: dict[str, Any] = {"cmap": "Blues", "clim": (low, high)}
+    with panel(title, width=6, height=5.5) as axes:
+        outlines, dots = dict(geography.outlines), [place for place in values if place not in geography.outlines]
+        for place, (x, y) in tiles(geography.centres).items() if not outlines else ():
+            outlines[place], dots = [[(x, -y), (x + 1, -y), (x + 1, -y - 1), (x, -y - 1)]], []
+            ink = "white" if values[place] > (low + high) / 2 else "black"
+            words = f"{textwrap.fill(place, 10)}\n{number(values[place], 2)}"
+            axes.text(x + 0.5, -y - 0.5, words, ha="center", va="center", fontsize=6, color=ink)
+        rings = [(ring, values[place]) for place, outline in outlines.items() for ring in outline]
         shapes = PolyCollection(
-            [ring for ring, _ in rings], array=[value for _, value in rings], edgecolor="white", lw=0.3, **colours
+            [ring for ring, _ in rings], array=[value for _, value in rings], edgecolor=GREY, lw=0.3, **colours
         )
-        axes.add_collection(shapes).set_rasterized(bool(rings))
-        dots = [place for place in values if place not in geography.outlines]
+        axes.add_collection(shapes).set_rasterized(bool(geography.outlines))
         centres = np.reshape([geography.centres[place] for place in dots], (-1, 2))
         axes.scatter(*centres.T, c=[values[place] for place in dots], s=55, edgecolor=GREY, lw=0.4, **colours)  # type: ignore[misc]
-        highest = sorted(values, key=values.__getitem__, reverse=True)[:NAMED]
-        listing = ", ".join(f"{place} {number(values[place], 2)}" for place in highest)
-        axes.set(aspect="equal", xlabel=f"longitude\nHighest: {listing}", ylabel="latitude")
-        axes.xaxis.label.set_fontsize(8)
+        axes.set_aspect("equal")
+        axes.set_axis_off()
         axes.autoscale_view()
         axes.figure.colorbar(shapes, ax=axes, label=unit, shrink=0.7)
         return picture(axes)
@@ -79,8 +84,10 @@ def incidence_figure(fit: FitResults, places: Sequence[str], against: str, year:
             for scenario in ("baseline", against)
         )
         axes.vlines(prevalence, usual, other, color=GREY, lw=0.5)
-        axes.plot(prevalence, usual, "o", color=BLUE, markersize=3.5, label="baseline")
-        axes.plot(prevalence, other, "x", color=VERMILION, markersize=4, label=against)
+        axes.plot(prevalence, usual, "o", color=BLUE, markersize=3.5, label="Baseline")
+        axes.plot(
+            prevalence, other, "x", color=VERMILION, markersize=4, label=textwrap.fill(fit.scenarios[against], 30)
+        )
         axes.set(
             xscale="log",
             yscale="log",
@@ -102,4 +109,4 @@ def small_panels(fit: FitResults, output: str, strata: Sequence[str]) -> Picture
             axes.set_title(stratum)
             axes.set_ylim(bottom=0)
             time_ticks(axes, fit.model.clock, 4)
-        return picture(grid[0], legend_columns=5, wide=True)
+        return picture(grid[0], legend_columns=3, wide=True)

@@ -34,6 +34,14 @@ class FitResults:
             self._tables[name] = read_csv(self.folder / f"{name}.csv")
         return self._tables[name]
 
+    def optional(self, name: str) -> pd.DataFrame:
+        """Empty if it was never made, as in a folder with older rules."""
+        return self.table(name) if (self.folder / f"{name}.csv").exists() else pd.DataFrame()
+
+    @property
+    def algebra(self) -> list[dict[str, Any]]:
+        return list(read_json(path)["parts"]) if (path := self.folder / "algebra.json").exists() else []
+
     @cached_property
     def diagnostics(self) -> dict[str, Any]:
         return read_json(self.folder / "diagnostics.json")
@@ -79,7 +87,7 @@ class FitResults:
     def _curves(self) -> dict[Any, Any]:
         return self.table("projections").groupby(["scenario", "output", "stratum"]).indices
 
-    @property
+    @cached_property
     def now(self) -> float:
         """The first time in the projections that is not before the last data."""
         times = self.table("projections").query("scenario == 'baseline'")["time"]
@@ -90,10 +98,26 @@ class FitResults:
         """Each one's label, by name."""
         return {name: entry.label or name.replace("_", " ") for name, entry in self.model.written.scenarios.items()}
 
+    def is_counterfactual(self, scenario: str) -> bool:
+        """Whether the file calls it one, or it changes the past."""
+        entry = self.model.written.scenarios[scenario]
+        undated = entry.start is None and any(change.start is None for change in entry.changes)
+        return entry.counterfactual or undated or any(map(self.is_counterfactual, entry.combine))
+
+    def headline(self, quantity: str, scenario: str = "baseline") -> dict[str, Any]:
+        """A row of `impact.csv`, with the pooled interval if there is one. Empty if there is no such row."""
+        own = self.r0 if quantity == "R0" else self.impact(scenario).get(quantity, {})
+        return own | self.pooled(quantity, scenario) if own else {}
+
     def impact(self, scenario: str) -> dict[Any, Any]:
         """The rows of `impact.csv`, by quantity."""
-        table = self.table("impact")
-        return table[table["scenario"] == scenario].set_index("quantity").to_dict("index")
+        return dict(self._impacts.get(scenario, {}))
+
+    @cached_property
+    def _impacts(self) -> dict[Any, dict[Any, Any]]:
+        return {
+            name: rows.set_index("quantity").to_dict("index") for name, rows in self.table("impact").groupby("scenario")
+        }
 
     @cached_property
     def ensemble(self) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from hivfit.model.policy import NEW_INFECTIONS
 from hivfit.report.figures import PLAIN, draw_band, finish_time_axes, titled
 from hivfit.report.results import FitResults
 from hivfit.report.scenario_sentences import averted_by_budget
-from hivfit.report.style import BLUE, COLOURS, GREY, VERMILION, Picture, describe, panel, picture
+from hivfit.report.style import BLUE, COLOURS, GREY, VERMILION, Picture, describe, panel, picture, scenario_colour
 
 STYLES = ("-", "--", "-.", ":")
 YEARS_SHOWN = 22
@@ -25,15 +25,13 @@ def all_figures(fit: FitResults) -> list[Picture]:
         name for name in (NEW_INFECTIONS, "infections_averted", "prevalence") if len(fit.curve(name, scenario=first))
     ]
     # Another past has had decades to take effect, and would dwarf any policy drawn beside it.
-    pasts = [name for name in fit.scenarios if _changes_the_past(fit, name)]
+    pasts = [name for name in fit.scenarios if fit.is_counterfactual(name)]
     groups = [names for names in ([name for name in fit.scenarios if name not in pasts], pasts) if names]
-    pictures = [fan_chart(fit, output, names) for names in groups for output in outputs]
-    return pictures + ([frontier_figure(fit), split_figure(fit)] if len(fit.table("allocation")) else [])
+    return [fan_chart(fit, output, names) for names in groups for output in outputs]
 
 
-def _changes_the_past(fit: FitResults, name: str) -> bool:
-    entry = fit.model.written.scenarios[name]
-    return entry.start is None and any(change.start is None for change in entry.changes)
+def budget_figures(fit: FitResults) -> list[Picture]:
+    return [frontier_figure(fit), split_figure(fit)] if len(fit.table("allocation")) else []
 
 
 def fan_chart(fit: FitResults, output: str, names: Sequence[str] | None = None) -> Picture:
@@ -41,16 +39,18 @@ def fan_chart(fit: FitResults, output: str, names: Sequence[str] | None = None) 
     if (averted := output.endswith("_averted")) and (whom := counted_by(fit.model, NEW_INFECTIONS)):
         title += f" ({whom})"
     with panel(
-        titled(fit, f"{title.capitalize()}, cumulative" if averted else f"{title} by scenario"), height=3.6
+        titled(fit, f"{title.capitalize()}, cumulative" if averted else f"{title} by scenario"),
+        width=6,
+        height=3 + 0.2 * len(names or fit.scenarios),
     ) as axes:
-        looks = zip(names or fit.scenarios, itertools.cycle(COLOURS), itertools.cycle(STYLES))
-        for name, colour, style in [*looks, ("baseline", "black", "-")]:
+        for name, style in [*zip(names or fit.scenarios, itertools.cycle(STYLES)), ("baseline", "-")]:
+            colour, label = scenario_colour(fit.model, name), textwrap.fill(fit.scenarios.get(name, "Baseline"), 90)
             if len(curve := fit.curve(output, scenario=name)):
                 if fit.model.clock.in_calendar_years:
                     curve = curve[curve["time"] > curve["time"].max() - YEARS_SHOWN]
-                draw_band(axes, curve, scale.factor, colour, name, style, alpha=0.12)
+                draw_band(axes, curve, scale.factor, colour, label, style, alpha=0.12)
         finish_time_axes(axes, fit, "people" if averted else scale.axis)
-        return picture(axes)
+        return picture(axes, legend_columns=1)
 
 
 def frontier_figure(fit: FitResults) -> Picture:

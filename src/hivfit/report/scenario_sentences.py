@@ -1,14 +1,21 @@
 """What scenarios change, in words built from the stored numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from hivfit.analyse.basis import ASSUMPTION, DATA, EVIDENCE
 from hivfit.model.counted import counted_by
-from hivfit.model.policy import NEW_INFECTIONS
+from hivfit.model.policy import BASELINE, NEW_INFECTIONS
+from hivfit.model.structure import Model
 from hivfit.report.results import FitResults
-from hivfit.report.sentences import interval, listed
+from hivfit.report.sentences import interval, listed, quoted
+from hivfit.report.style import PEOPLE, SCALES, Scale, describe, money
 
 LEAST_SHARE = 0.05
+LEAST_PEOPLE = 5
+TOTALS = {"infections_averted": "Infections averted", "deaths_averted": "Deaths averted", "extra_cost": "Extra cost"}
+NOUNS = {"infections_averted": "infections", "deaths_averted": "deaths", "dalys_averted": "DALYs"}
 
 
 def chance(probability: float) -> str:
@@ -20,40 +27,144 @@ def chance(probability: float) -> str:
 
 def finding(fit: FitResults, scenario: str) -> str:
     cautions = {text for text in fit.curves_of(scenario).get("caution", ()) if text}
-    return " ".join([_effect(fit, scenario), *(f"Take care: {text}" for text in cautions)])
+    return " ".join(
+        filter(
+            None,
+            [
+                _effect(fit, scenario),
+                basis_of_row(fit, _first_row(fit, scenario)),
+                *(f"Take care: {text}" for text in sorted(cautions)),
+            ],
+        )
+    )
+
+
+def effects(fit: FitResults, scenario: str) -> str:
+    """Such as `adds 249,000 (120,000 to 658,000) infections and 416,000 (283,000 to 581,000) deaths`."""
+    phrases, last = [], ""
+    for name, noun in NOUNS.items():
+        if row := fit.headline(name, scenario):
+            verb, sign = ("averts", 1) if row["median"] >= 0 else ("adds", -1)
+            phrases.append(f"{verb} " * (verb != last) + f"{interval(_signed(row, sign), counting(fit))} {noun}")
+            last = verb
+    return listed(phrases)
+
+
+def counting(fit: FitResults) -> Scale | None:
+    """A model may count in shares of a population, which must not be rounded to whole people."""
+    return PEOPLE if fit.curve(NEW_INFECTIONS)["upper"].max() >= LEAST_PEOPLE else None
+
+
+def figure(fit: FitResults, scenario: str, quantity: str) -> str:
+    if not (row := fit.headline(quantity, scenario)):
+        return ""
+    return interval(row, counting(fit)) if quantity in NOUNS else amount(fit.model, row)
+
+
+def amount(model: Model, row: Mapping[str, float]) -> str:
+    currency = model.written.costs.currency if model.written.costs else ""
+    median, lower, upper = (money(row[name], currency) for name in ("median", "lower", "upper"))
+    return f"{median} ({lower} to {upper})"
+
+
+def is_nil(fit: FitResults, scenario: str) -> bool:
+    """Under a thousandth of a year's baseline at both ends of the interval, or less than one person."""
+    rows = [row for name in NOUNS if (row := fit.headline(name, scenario))]
+    least = (
+        max(1e-3 * fit.curve(NEW_INFECTIONS)["median"].iloc[-1], bool(counting(fit)))
+        if len(fit.curve(NEW_INFECTIONS))
+        else 0
+    )
+    return bool(rows) and all(max(abs(row["lower"]), abs(row["upper"])) <= least for row in rows)
+
+
+def policies(fit: FitResults) -> list[str]:
+    """The scenarios that a summary shows."""
+    return [name for name in fit.scenarios if not (fit.is_counterfactual(name) or is_nil(fit, name))]
+
+
+def horizon(fit: FitResults) -> str:
+    return fit.model.clock.words(fit.table("projections")["time"].max())
+
+
+def _first_row(fit: FitResults, scenario: str) -> Mapping[Any, Any]:
+    return next(iter(fit.impact(scenario).values()), {})
+
+
+def _word(row: Mapping[Any, Any]) -> str:
+    return {DATA: str(row.get("rests_on")), EVIDENCE: "outside evidence", ASSUMPTION: "an assumption"}.get(
+        row.get("basis", ""), ""
+    )
+
+
+def basis_word(fit: FitResults, scenario: str) -> str:
+    return _word(_first_row(fit, scenario)).capitalize()
+
+
+def basis_of_row(fit: FitResults, row: Mapping[Any, Any]) -> str:
+    """For a row of `impact.csv`."""
+    if not (word := _word(row)):
+        return ""
+    names = [name for name in row["rests_on"].split(", ") if name in fit.model.quantities]
+    return f"Its size rests mostly on {word}" + (f": {quoted(fit, names)}." if names else ".")
 
 
 def _effect(fit: FitResults, scenario: str) -> str:
     impact = fit.impact(scenario)
-    if not (averted := impact.get("infections_averted")):
+    if not (averted := fit.headline("infections_averted", scenario)):
         curve = fit.curve("prevalence", scenario=scenario)
-        return f"Prevalence ends at {interval(curve.iloc[-1])}." if len(curve) else ""
-    end = fit.model.clock.words(fit.curve("infections_averted", scenario=scenario)["time"].iloc[-1])
+        return (
+            f"Prevalence ends at {interval(curve.iloc[-1], describe(fit.model, 'prevalence')[1])}."
+            if len(curve)
+            else ""
+        )
     if averted["lower"] == averted["upper"] == 0:
         return "It changes nothing."
     among = f" among {whom}" if (whom := counted_by(fit.model, NEW_INFECTIONS)) else ""
-    verb, sign = ("averts", 1) if averted["median"] >= 0 else ("adds", -1)
-    nouns = {"infections_averted": "infections", "deaths_averted": "deaths", "dalys_averted": "DALYs"}
-    effects = [f"{interval(_signed(impact[name], sign))} {noun}" for name, noun in nouns.items() if name in impact]
-    text = f"It {verb} {listed(effects)}{among} by {end}."
-    text += f" The chance that it averts any infections is {chance(averted['probability'])}."
+    if fit.is_counterfactual(scenario):
+        more, sign = ("fewer", 1) if averted["median"] >= 0 else ("more", -1)
+        infections = interval(_signed(averted, sign), counting(fit))
+        return f"A counterfactual, and no policy: it has {infections} {more} infections{among} by {horizon(fit)}."
+    text = f"By {horizon(fit)} it {effects(fit, scenario)}{among}."
+    the_chance = "In the model as written, the chance" if len(fit.ensemble) else "The chance"
+    if averted["lower"] < 0 < averted["upper"] and math.isfinite(averted["probability"]):
+        text += f" {the_chance} that it averts any infections is {chance(averted['probability'])}."
     if costs := fit.model.written.costs:
         for noun, name in (("infection", "cost_per_infection_averted"), ("DALY", "cost_per_daly_averted")):
-            if ratio := impact.get(name):
-                text += f" Each {noun} averted costs {interval(ratio)} {costs.currency}"
+            if ratio := fit.headline(name, scenario):
+                text += f" Each {noun} averted costs {amount(fit.model, ratio)}"
                 text += ": it saves money." if ratio["upper"] < 0 else "."
-        if sign < 0 and (cost := impact.get("extra_cost")) and cost["upper"] < 0:
+        if averted["median"] < 0 and (cost := fit.headline("extra_cost", scenario)) and cost["upper"] < 0:
             # A saving that is bought with deaths is not put to a threshold.
-            text += f" It cuts spending by {interval(_signed(cost, -1))} {costs.currency}."
-        elif benefit := impact.get("net_benefit"):
-            text += f" At {costs.worth_of_a_daly:,g} {costs.currency} a DALY, the chance that it is cost-effective is "
-            text += f"{chance(benefit['probability'])}."
+            text += f" It cuts spending by {amount(fit.model, _signed(cost, -1))}."
+        elif (benefit := impact.get("net_benefit")) and math.isfinite(benefit["probability"]):
+            worth = money(costs.worth_of_a_daly or 0, costs.currency)
+            text += f" {the_chance} that it is cost-effective, at {worth} a DALY, is {chance(benefit['probability'])}."
     return text
 
 
 def _signed(row: Mapping[str, float], sign: int) -> dict[str, float]:
     lower, upper = sorted((sign * row["lower"], sign * row["upper"]))
     return {"median": sign * row["median"], "lower": lower, "upper": upper}
+
+
+def targets(fit: FitResults) -> dict[str, str]:
+    """The heading of each target for 2030. That for new infections is of HIV."""
+    headings = {"r_effective_2030": "Effective R in 2030, and the chance that it is under 1"}
+    if len(fit.curve("aids_deaths")):
+        headings["infections_fall_2010_2030"] = "Fall in new infections from 2010 to 2030, and the chance of 90%"
+    return {name: heading for name, heading in headings.items() if name in fit.impact(BASELINE)}
+
+
+def target(fit: FitResults, scenario: str, quantity: str) -> str:
+    row = fit.impact(scenario)[quantity]
+    level = interval(row, SCALES["proportion"] if "fall" in quantity else None)
+    return level + (f"; {chance(row['probability'])}" if math.isfinite(row["probability"]) else "")
+
+
+def withheld(fit: FitResults) -> str:
+    why = next((text for row in fit.impact(BASELINE).values() if (text := row.get("withheld_because"))), "")
+    return f"No chance is given, because {why}." if why else ""
 
 
 def averted_by_budget(fit: FitResults) -> str:
@@ -65,7 +176,14 @@ def drivers(fit: FitResults, scenario: str, quantity: str, subject: str) -> str:
     table = fit.table("drivers")
     rows = table[(table["scenario"] == scenario) & (table["quantity"] == quantity)]
     named = [
-        f"{row.parameter} ({row.share_of_variance:.0%})"
+        f"{quoted(fit, [str(row.parameter)])} ({row.share_of_variance:.0%})"
         for row in rows[rows["share_of_variance"] >= LEAST_SHARE].head(3).itertuples()
     ]
     return f"The variance of {subject} goes most with {listed(named)}." if named else ""
+
+
+def columns(fit: FitResults, names: Sequence[str]) -> dict[str, str]:
+    """The headings of the totals that any of these scenarios has."""
+    return {
+        quantity: heading for quantity, heading in TOTALS.items() if any(quantity in fit.impact(name) for name in names)
+    }

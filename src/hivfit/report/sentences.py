@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hivfit.analyse.basis import ESTIMATES, kind_of_data
 from hivfit.analyse.goodness import is_judged
 from hivfit.model.counted import counted_by
+from hivfit.model.levers import label_of
+from hivfit.model.load import POOLED
 from hivfit.report.results import FitResults
 from hivfit.report.style import Scale, describe, number
 from hivfit.solve.trouble import FAILURES
@@ -19,13 +22,21 @@ def interval(row: Any, scale: Scale | None = None) -> str:
     """`3.8 (3.4 to 4.3)`, from anything with a median, lower and upper."""
     if not math.isfinite(row["median"]):
         return "undefined"
-    factor, suffix = (scale.factor, scale.suffix) if scale else (1, "")
-    median, lower, upper = (number(row[name] * factor) for name in ("median", "lower", "upper"))
-    return f"{median}{suffix} ({lower} to {upper})"
+    median, lower, upper = ((scale.figure if scale else number)(row[name]) for name in ("median", "lower", "upper"))
+    return f"{median}{scale.suffix if scale else ''} ({lower} to {upper})"
 
 
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def quoted(fit: FitResults, parameters: Sequence[str]) -> str:
+    return listed(
+        [
+            f"\N{LEFT DOUBLE QUOTATION MARK}{label_of(fit.model, name)}\N{RIGHT DOUBLE QUOTATION MARK}"
+            for name in parameters
+        ]
+    )
 
 
 def error_in_units(fit: FitResults, entry: str, error: float) -> str:
@@ -38,9 +49,36 @@ def trust(fit: FitResults) -> str:
     """Whether the model follows its data, and where it does not; then where it differs from other models."""
     table, labels = fit.table("goodness"), {block.name: block.label for block in fit.model.observed}
     text = _followed(fit, table[judged := is_judged(table)].to_dict("records"))
-    if others := [labels[entry] for entry in table["entry"][~judged & ~table["follows"]]]:
-        text += f" In some years it differs from another model's estimates, which it has not seen: {listed(others)}."
+    differing = table[~judged & ~table["follows"]]
+    for fitted, why in ((False, "which it has not seen"), (True, "which guide it but do not judge it")):
+        if others := [labels[entry] for entry in differing["entry"][differing["fitted"] == fitted]]:
+            text += f" In places it differs from another model's estimates, {why}: {listed(others)}."
+    if kind_of_data(fit.model) == ESTIMATES:
+        text += " Most of what it is fitted to is another model's estimates, so it largely echoes that model."
     return text
+
+
+def structure(fit: FitResults) -> str:
+    """Whether the intervals allow for other structures."""
+    if len(fit.ensemble):
+        members = fit.ensemble[fit.ensemble["member"] != POOLED].drop_duplicates("member")
+        text = f"Headline figures pool the model with {len(members) - 1} alternatives to it."
+        text += " Curves are of the model as written."
+        unsettled = members["label"][~members["converged"].astype(bool)].tolist()
+        return text + (f" Not converged, so take care: {listed(unsettled)}." if unsettled else "")
+    text = "The intervals measure doubt within this one model, and leave out doubt about its structure."
+    if count := len(fit.model.written.alternatives):
+        text += f" To fit and pool its {count} alternatives, run: hivfit fit --alternatives {fit.model.name}"
+    return text
+
+
+def verdict(fit: FitResults) -> str:
+    estimates = kind_of_data(fit.model) == ESTIMATES and all(block.judged for block in fit.model.observed)
+    return VERDICTS[fit.verdict].replace("its data", ESTIMATES if estimates else "its data")
+
+
+def r0_source(fit: FitResults) -> str:
+    return BASES[fit.r0_basis["informed_by"]].replace("data", kind_of_data(fit.model))
 
 
 def _followed(fit: FitResults, rows: Sequence[Mapping[Any, Any]]) -> str:
@@ -56,7 +94,7 @@ def _followed(fit: FitResults, rows: Sequence[Mapping[Any, Any]]) -> str:
     if len(misses) > MOST_NAMED + 1:
         misses[MOST_NAMED:] = [f"{len(misses) - MOST_NAMED} other series"]
     if not misses:
-        return "The model follows all the data that it is compared with."
+        return "The model follows all the data that it is judged by."
     if fit.verdict == "partial":
         return f"The model follows most of its data, but misses {listed(misses)}."
     return (
@@ -66,16 +104,18 @@ def _followed(fit: FitResults, rows: Sequence[Mapping[Any, Any]]) -> str:
 
 
 def r0_finding(fit: FitResults) -> str:
-    text = f"R0 is {interval(fit.r0)}."
+    text = f"R0 is {interval(fit.headline('R0'))}."
+    text += f" In the model as written it is {interval(fit.r0)}." if fit.pooled("R0") else ""
     return text + (" Below 1, no epidemic could have started." if fit.r0["upper"] < 1 else "")
 
 
 def r0_basis(fit: FitResults) -> str:
     basis = fit.r0_basis
+    named = quoted(fit, str(basis["other"]).split(" with "))
     return {
-        "data": "Within this model, the data decide it more than the priors do.",
-        "prior": f"The priors decide it more than the data do, above all that of {basis['other']}.",
-        "combination": f"The data fix only a combination of {basis['other']}, so the priors decide much of it.",
+        "data": f"Within this model, {kind_of_data(fit.model)} decide it more than the priors do.",
+        "prior": f"The priors decide it more than the data do, above all that of {named}.",
+        "combination": f"The data fix only a combination of {named}, so the priors decide much of it.",
         "": "",
     }[basis["informed_by"]]
 
@@ -127,6 +167,29 @@ def equilibria(fit: FitResults) -> str:
         else:
             parts.append(f"no {name} was found")
     return f"With its rates held at their last values, {parts[0]}, and {parts[1]}."
+
+
+def posterior_stability(fit: FitResults) -> str:
+    if (table := fit.optional("stability")).empty or not table["found"].any():
+        return ""
+    kinds = {"disease_free": "a disease-free", "endemic": "an endemic"}
+    parts = [
+        f"{kinds[str(row.kind)]} equilibrium was found in {row.found}, and is locally stable in {row.stable}"
+        for row in table.itertuples()
+    ]
+    held = fit.model.clock.words(table["time"].iloc[0])
+    return f"Of {table['draws'].iloc[0]} posterior draws, with the rates held as at {held}, {'; '.join(parts)}."
+
+
+def bifurcation(fit: FitResults) -> str:
+    if "point" not in (table := fit.table("bifurcation")) or not len(marked := table[table["point"] != ""]):
+        return ""
+    text = f"The bifurcation at the threshold is {marked['direction'].iloc[0]}." * bool(marked["direction"].iloc[0])
+    places = [
+        f"a {row['point']} at {number(row['value'], 4)} (R0 {number(row['r0'], 4)})"
+        for row in marked.to_dict("records")
+    ]
+    return f"{text} Along {quoted(fit, [marked['parameter'].iloc[0]])} there is {listed(places)}.".strip()
 
 
 def outlook(fit: FitResults) -> str:

@@ -19,7 +19,8 @@ from hivfit.model.structure import EVERYONE, Model
 
 # Okabe and Ito's colours, which stay distinct in the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
-COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+# Then four darker ones, which differ from those in lightness.
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "#882255", "#332288", "#8a5a00", "#117733")
 GREY = "#555555"
 
 SETTINGS: Any = {
@@ -54,8 +55,11 @@ class Scale:
     axis: str
     suffix: str = ""
 
+    def figure(self, value: float) -> str:
+        return count(value) if self.axis.startswith("people") else number(value * self.factor, 2 if self.suffix else 3)
+
     def write(self, value: float) -> str:
-        return number(value * self.factor) + self.suffix if math.isfinite(value) else "unknown"
+        return self.figure(value) + self.suffix if math.isfinite(value) else "unknown"
 
 
 SCALES = {
@@ -66,10 +70,17 @@ SCALES = {
 }
 
 
+PEOPLE = SCALES["persons"]
+SIGNS = {"USD": "$", "EUR": "\N{EURO SIGN}", "GBP": "\N{POUND SIGN}"}
+
+
 def describe(model: Model, output: str, stratum: str = EVERYONE) -> tuple[str, Scale]:
     """An output's title and scale. Its strata share what any of them states."""
     entries = [entry for entry in model.outputs if entry.name == output]
-    label = next((entry.label for entry in entries if entry.label), output.replace("_", " "))
+    label = next(
+        (entry.label for entry in entries if entry.label),
+        output.replace("_", " ").capitalize() if output.islower() else output,
+    )
     units = [entry.unit for entry in entries] + [
         block.rows[0].unit for block in model.observed if block.output == output
     ]
@@ -89,6 +100,27 @@ def number(value: float | None, digits: int = 3) -> str:
         return f"{value:.{digits}g}"
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def count(value: float, digits_in_millions: int = 3) -> str:
+    """Whole and round: 7, 420, 19,000 or 1.36 million."""
+    if not math.isfinite(value):
+        return "unknown"
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= 0.9995 * size:
+            return f"{number(value / size, digits_in_millions)} {word}"
+    return f"{round(float(f'{value:.{2 if abs(value) < 1e5 else 3}g}')):,}"
+
+
+def money(value: float, currency: str) -> str:
+    """Such as $110 million."""
+    size = count(abs(value), 2) if abs(value) >= 10 or not math.isfinite(value) else f"{abs(value):.2f}"
+    return "-" * (value < 0) + (f"{SIGNS[currency]}{size}" if currency in SIGNS else f"{size} {currency}")
+
+
+def scenario_colour(model: Model, name: str) -> str:
+    names = list(model.written.scenarios)
+    return COLOURS[names.index(name) % len(COLOURS)] if name in names else "#222222"
 
 
 @dataclass(frozen=True)

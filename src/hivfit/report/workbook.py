@@ -20,9 +20,11 @@ NOTES = (
     "Figures are posterior medians. Lower and upper are the ends of 95% equal-tailed intervals.",
     "Each scenario uses the baseline's own draws. A negative number averted is a harm.",
     "Probability is that of a benefit, or of meeting the target. Proportions are between 0 and 1.",
-    "An interval measures doubt within a model. It leaves out doubt about the model itself.",
+    "It is blank where the effect is assumed, or the model misses its latest data.",
+    "Findings and At a glance pool a model with its alternatives, if those were fitted.",
+    "Totals, Yearly and Budget are of the model as written.",
 )
-OPTIONAL = ("date", "counts")
+OPTIONAL = ("date", "counts", "basis", "rests_on", "withheld_because")
 WIDEST = 70
 
 
@@ -30,8 +32,13 @@ def write_workbook(path: Path, fits: Sequence[FitResults]) -> None:
     book = Workbook()
     book.remove(book.active)
     with_scenarios = [fit for fit in fits if fit.scenarios]
-    _sheet(
-        book, "Findings", ["Model", "Question", "Scenario", "Finding", "How far to trust it"], _findings(with_scenarios)
+    headings = ["Model", "Question", "Scenario", "Finding", "How far to trust it", "Rests on"]
+    write_sheet(book, "Findings", headings, _findings(with_scenarios))
+    write_sheet(
+        book,
+        "At a glance",
+        ["Model", "Scenario", "By", *scenario_sentences.TOTALS.values(), "Rests on"],
+        _glance(with_scenarios),
     )
     for title, name in (("Totals", "impact"), ("Yearly", "projections"), ("Budget", "allocation")):
         # Models may differ in their optional columns, so these are joined by name.
@@ -41,17 +48,53 @@ def write_workbook(path: Path, fits: Sequence[FitResults]) -> None:
         table = table[table["stratum"] == EVERYONE] if "stratum" in table else table
         own = [str(column) for column in table if column not in ("model", "converged", "warning", "caution", *OPTIONAL)]
         header = ["model", *own, "converged", *(column for column in OPTIONAL if column in table)]
-        _sheet(book, title, header, table[header].itertuples(index=False))
-    _sheet(book, "Notes", ["Notes"], ([note] for note in (*NOTES, *_cost_notes(with_scenarios))))
+        if "scenario" in table:
+            labels = {(fit.model.name, own): label for fit in fits for own, label in fit.scenarios.items()}
+            table = table.assign(
+                label=[labels.get(key, "Baseline") for key in zip(table["model"], table["scenario"], strict=True)]
+            )
+            header.append("label")
+        write_sheet(book, title, header, table[header].itertuples(index=False))
+    if len(pooled := pd.concat(fit.ensemble for fit in fits)):
+        write_sheet(book, "Alternatives", list(pooled.columns), pooled.itertuples(index=False))
+    write_sheet(book, "Notes", ["Notes"], ([note] for note in (*NOTES, *_cost_notes(with_scenarios))))
     with replacing(path) as scratch:
         book.save(scratch)
 
 
 def _findings(fits: Sequence[FitResults]) -> Iterator[list[str]]:
     for fit in fits:
-        trust = " ".join([*([] if fit.converged else ["NOT CONVERGED."]), sentences.trust(fit), *fit.warnings])
+        trust = " ".join(
+            [
+                *([] if fit.converged else ["NOT CONVERGED."]),
+                sentences.trust(fit),
+                sentences.structure(fit),
+                *fit.warnings,
+            ]
+        )
         for name, label in fit.scenarios.items():
-            yield [fit.title, fit.model.written.question, label, scenario_sentences.finding(fit, name), trust]
+            yield [
+                fit.title,
+                fit.model.written.question,
+                label,
+                scenario_sentences.finding(fit, name),
+                trust,
+                scenario_sentences.basis_word(fit, name),
+            ]
+
+
+def _glance(fits: Sequence[FitResults]) -> Iterator[list[str]]:
+    for fit in fits:
+        for name in scenario_sentences.policies(fit):
+            figures = [scenario_sentences.figure(fit, name, quantity) for quantity in scenario_sentences.TOTALS]
+            title = fit.title + " (NOT CONVERGED)" * (not fit.converged)
+            yield [
+                title,
+                fit.scenarios[name],
+                scenario_sentences.horizon(fit),
+                *figures,
+                scenario_sentences.basis_word(fit, name),
+            ]
 
 
 def _cost_notes(fits: Sequence[FitResults]) -> Iterator[str]:
@@ -64,7 +107,7 @@ def _cost_notes(fits: Sequence[FitResults]) -> Iterator[str]:
         yield from (f"{fit.model.name}: {limit}" for limit in fit.model.written.limits)
 
 
-def _sheet(book: Workbook, title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_sheet(book: Workbook, title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     sheet = book.create_sheet(title)
     for row in (header, *rows):
         sheet.append([_value(value) for value in row])

@@ -1,0 +1,1 @@
+"""The scenario explorer, which `hivfit serve` runs."""
