@@ -224,7 +224,8 @@ def explorer(results: Path) -> App:
             shares, averted = await asyncio.to_thread(which.split, amount)
             costs = which.model.written.costs
             parts = ", ".join(f"{share:.0%} to {option}" for option, share in shares.items() if share >= 0.005)
-            words = f"Of {money(amount, costs.currency if costs else '')} a year: {parts}. How money becomes a rate is assumed."
+            words = f"Of {money(amount, costs.currency if costs else '')} a year: {parts}."
+            words += " How money becomes a rate is assumed."
             return which, ui.div(display.cards(which, averted, "budget"), ui.p(words))
 
         @reactive.effect

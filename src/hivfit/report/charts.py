@@ -57,7 +57,7 @@ def vega_script() -> str:
     if (script := fetch(path)) is None:
         import vl_convert
 
-        store(path, script := vl_convert.javascript_bundle(None).encode())
+        store(path, script := vl_convert.javascript_bundle().encode())  # type: ignore[call-arg]
     return script.decode()
 
 
