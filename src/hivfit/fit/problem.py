@@ -21,7 +21,7 @@ from hivfit.solve.trouble import new_tally
 
 TOLERANCE = 1e-6
 FAILED_RESIDUAL = 1e6
-MANY_STATES, STEP_LIMITS = 400, (150, 300, 600, 1200, 2400)
+MANY_STATES, STEP_LIMITS = 200, (150, 300, 600, 1200, 2400)
 
 
 class Problem:
