@@ -25,9 +25,11 @@ changes:
 
 limits:
   - The data begin in 1990, after the early growth that R0 describes. R0 therefore leans on the assumed shape of the
-    fall in transmission and on survival, and its interval leaves out doubt about that structure.
+    fall in transmission and on survival. The alternatives show some of that doubt.
   - Everyone mixes alike. What the model calls a fall in transmission includes the saturation of groups at high risk.
   - UNAIDS series are themselves model estimates, made from the same surveys and from similar priors.
+  - Only prevalence, and the numbers with HIV and on treatment, start from the last figure and carry a forecast's error.
+    The model's incidence is above UNAIDS's latest.
   - Projections hold transmission and treatment rates at their last values, and continue the population's last trend.
 
 parameters:

@@ -7,11 +7,10 @@ import numpy as np
 from scipy import special, stats
 
 from hivfit.fit.scores import GRID
-from hivfit.model.structure import Model, Parameter
+from hivfit.model.structure import Effect, Model, Parameter
 
 DATA, EVIDENCE, ASSUMPTION = "data", "evidence", "assumption"
 PRIMARY, ESTIMATES = "primary data", "another model's estimates"
-LEAST_DATA_SHARE = 0.5
 NAMED_SHARE, MOST_NAMED = 0.25, 3  # of the leading parameter's part
 
 
@@ -25,12 +24,6 @@ def kind_of_data(model: Model) -> str:
     """By most of the fitted rows."""
     rows = [block.model_output for block in model.observed if block.fitted for _ in block.rows]
     return ESTIMATES if 2 * sum(rows) > len(rows) else PRIMARY
-
-
-def has_evidence(model: Model, parameter: Parameter) -> bool:
-    """The steps of a random walk have the source of the parameter that wanders."""
-    walk = model.written.parameters.get(parameter.name.removesuffix("_steps"))
-    return bool(parameter.sources or (walk and (walk.random_walk or walk.spline) and walk.source))
 
 
 def prior_parts(model: Model, draws: np.ndarray, result: np.ndarray) -> dict[str, float]:
@@ -59,9 +52,12 @@ def basis_of(model: Model, draws: np.ndarray, relative_effect: np.ndarray, fixed
     if not varies:
         return Basis(ASSUMPTION, "the scenario itself")
     parts = prior_parts(model, draws[usable], relative_effect[usable])
-    if sum(parts.values()) <= 1 - LEAST_DATA_SHARE:
+    of_data = 1 - sum(parts.values())
+    # A random walk sets the epidemic's course, and not how that responds.
+    parts = {name: part for name, part in parts.items() if not isinstance(model.quantities[name], Effect)}
+    if max(of_data, 0) >= sum(parts.values()):
         return Basis(EVIDENCE, ", ".join(item.name for item in fixed)) if fixed else Basis(DATA, kind_of_data(model))
-    cited = {item.name for item in model.free_parameters if has_evidence(model, item)}
+    cited = {item.name for item in model.free_parameters if item.sources}
     sides = {
         ASSUMPTION: {name: part for name, part in parts.items() if name not in cited},
         EVIDENCE: {name: part for name, part in parts.items() if name in cited},

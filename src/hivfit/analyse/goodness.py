@@ -146,10 +146,12 @@ def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
 
 
 def is_judged(goodness: pd.DataFrame) -> pd.Series:
-    """To differ from another model is no fault if it was not fitted, or only stands in for these people."""
+    """To differ from another model is no fault in a fit to primary data, or where it only stands in for these people."""
     if "model_output" not in goodness:  # a table that was stored without this column
         return pd.Series(True, goodness.index)
-    judged = (goodness["fitted"] | ~goodness["model_output"]) & goodness.get("judged", True)
+    fitted = goodness["rows"] * goodness["fitted"]
+    echoes = 2 * (fitted * goodness["model_output"]).sum() > fitted.sum()
+    judged = (goodness["fitted"] | ~goodness["model_output"] | echoes) & goodness.get("judged", True)
     return judged if judged.any() else goodness["fitted"]
 
 

@@ -84,7 +84,7 @@ def layer(kind: str, mark: Spec, **encoding: Any) -> Spec:
 
 
 def curves_spec(x: Spec, unit: str, by_series: Mapping[str, str], scale: Spec | None = None) -> Spec:
-    """For rows of the kinds `curve`, `fitted`, `unfitted` and `end`, with a `when` in words."""
+    """For rows of the kinds `curve`, `fitted`, `unfitted`, `bar` and `end`, with a `when` in words."""
     colour, y = (
         colours(by_series),
         number_field("median", unit, axis={"format": ",~r", "tickCount": 6}, scale=scale or {}),
@@ -98,7 +98,7 @@ def curves_spec(x: Spec, unit: str, by_series: Mapping[str, str], scale: Spec | 
         layer("end", {"type": "rule", "color": GREY, "strokeDash": [3, 3]}, x=x),
         layer("end", {"type": "text", "text": "data end", "align": "right", "dx": -4, "y": 6, "color": GREY}, x=x),
         layer("curve", {"type": "point", "opacity": 0, "size": 150, "clip": True}, x=x, y=y, tooltip=told),
-        layer("fitted", {"type": "rule", "opacity": 0.3, "clip": True}, x=x, **band, color=colour),
+        layer("bar", {"type": "rule", "opacity": 0.3, "clip": True}, x=x, **band, color=colour),
         layer("unfitted", dot, x=x, y=y, color=colour, tooltip=told),
         layer("fitted", dot | {"filled": True}, x=x, y=y, color=colour, tooltip=told),
     ]
@@ -119,7 +119,7 @@ def intervals_spec(unit: str, mark_at: float = 0, logarithmic: bool = False) -> 
         "layer": [
             {"mark": {"type": "rule", "color": GREY}, "encoding": {"x": {"datum": mark_at, "type": "quantitative"}}},
             {
-                "mark": {"type": "rule", "strokeWidth": 3, "yOffset": 12},
+                "mark": {"type": "rule", "strokeWidth": 3, "yOffset": 9},
                 "encoding": {
                     "x": x | {"field": "lower"},
                     "x2": {"field": "upper"},
@@ -129,7 +129,7 @@ def intervals_spec(unit: str, mark_at: float = 0, logarithmic: bool = False) -> 
                 },
             },
             {
-                "mark": {"type": "circle", "size": 110, "opacity": 1, "yOffset": 12},
+                "mark": {"type": "circle", "size": 110, "opacity": 1, "yOffset": 9},
                 "encoding": {"x": x, "y": y, "color": colour, "tooltip": told},
             },
             {

@@ -174,7 +174,8 @@ def posterior_stability(fit: FitResults) -> str:
         return ""
     kinds = {"disease_free": "a disease-free", "endemic": "an endemic"}
     parts = [
-        f"{kinds[str(row.kind)]} equilibrium was found in {row.found}, and is locally stable in {row.stable}"
+        f"{kinds[str(row.kind)]} equilibrium was found in {row.found or 'none'}"
+        + f", and is locally stable in {row.stable or 'none'}" * bool(row.found)
         for row in table.itertuples()
     ]
     held = fit.model.clock.words(table["time"].iloc[0])
@@ -189,7 +190,7 @@ def bifurcation(fit: FitResults) -> str:
         f"a {row['point']} at {number(row['value'], 4)} (R0 {number(row['r0'], 4)})"
         for row in marked.to_dict("records")
     ]
-    return f"{text} Along {quoted(fit, [marked['parameter'].iloc[0]])} there is {listed(places)}.".strip()
+    return f"{text} Along {marked['parameter'].iloc[0]} there is {listed(places)}.".strip()
 
 
 def outlook(fit: FitResults) -> str:

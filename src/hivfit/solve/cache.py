@@ -27,7 +27,7 @@ from hivfit.folders import PACKAGE
 
 CHECKSUM = hashlib.sha256().digest_size
 # The solver and the likelihood cannot import these, so an edit there need not compile them again.
-LATER_STAGES = ("exchange", "analyse", "report", "pipeline", "cli", "api.py")
+LATER_STAGES = ("exchange", "analyse", "report", "pipeline", "app", "cli", "api.py")
 
 
 def _digest(*things: object) -> str:

@@ -26,7 +26,7 @@
       rows = rows.map(row => ({...row, lines: wrapped(row.label, (width - 20) / LETTER)}));
       const most = Math.max(...rows.map(row => row.lines.length));
       rows.forEach(row => row.lines.unshift(...Array(most - row.lines.length).fill("")));
-      own.layer.at(-1).mark.dy = -LINE * (most - 1) - 2;
+      own.layer.at(-1).mark.dy = -LINE * (most - 1) - 5;
       own.height = rows.length * (26 + LINE * most);
     }
     if (shapes) rows = rows.map(row => ({...row, type: "Feature", geometry: shapes[row.place]}));
@@ -63,7 +63,7 @@
     // A spreadsheet would run text that begins like a formula.
     const cell = value => typeof value === "string"
       ? `"${value.replace(/^(?=[=+@\t\r-])/, "'").replaceAll('"', '""')}"` : value ?? "";
-    return [columns, ...rows.map(row => columns.map(name => row[name]))].map(line => line.map(cell).join(",")).join("\n");
+    return [columns, ...rows.filter(row => row.kind !== "bar").map(row => columns.map(name => row[name]))].map(line => line.map(cell).join(",")).join("\n");
   }
 
   async function save(figure, kind) {

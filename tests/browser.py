@@ -1,0 +1,54 @@
+"""Chromium, on files and servers that the tests make."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+ALL_DRAWN = "() => [...document.querySelectorAll('.chart')].every(item => !item.offsetWidth || item.matches('.drawn'))"
+
+
+@contextmanager
+def opened(address, width=1280):
+    """The page, with the lists `problems` and `requests`."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": width, "height": 800})
+        page.problems, page.requests = [], []
+        page.on("console", lambda message: message.type in ("error", "warning") and page.problems.append(message.text))
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda problem: page.problems.append(problem))
+        page.on("request", lambda request: page.requests.append(request.url))
+        page.goto(address)
+        yield page
+
+
+def assert_sound_report(path, width):
+    """Goes through the menu, and every other kind of view."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    with opened(address := path.as_uri(), width) as page:
+        page.wait_for_function(ALL_DRAWN)
+        assert page.locator(".view:visible .chart svg").first.bounding_box()["y"] < 500
+        assert page.evaluate("document.documentElement.scrollHeight") < 6000
+        views = page.evaluate("[...document.querySelectorAll('.view')].map(view => view.id)")
+        listed = page.evaluate("[...document.querySelectorAll('nav a')].map(link => link.hash.slice(1))")
+        kinds = list({view.split("-")[0]: view for view in reversed(views)}.values())
+        for view in dict.fromkeys([*listed, *kinds]):
+            if view in listed:
+                if not page.locator("nav a").first.is_visible():
+                    page.click("nav summary")
+                page.click(f"nav a[href='#{view}']")
+            else:
+                page.evaluate("view => location.hash = view", view)
+            page.wait_for_selector(f"#{view}:visible")
+            page.wait_for_function(ALL_DRAWN)
+            assert page.locator(".view:visible").count() == 1
+            assert page.evaluate("document.documentElement.scrollWidth") <= width, view
+            if view in kinds:
+                found = Axe().run(page).response["violations"]
+                assert [(view, item["id"]) for item in found if item["impact"] in ("serious", "critical")] == []
+        assert page.problems == []
+        assert {url.split("#")[0] for url in page.requests if not url.startswith(("data:", "blob:"))} == {address}
