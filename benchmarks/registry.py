@@ -23,6 +23,7 @@ OURS, LIMIT = "hivfit", "right_hand_sides"
 METHODS = {
     OURS: Method("ours", sampler="NUTS"),
     LIMIT: Method("ours"),
+    "casadi": Method("with_casadi", ("casadi",)),
     "diffrax": Method("with_diffrax", ("diffrax", "numpyro"), "NUTS", CHAINS * TUNE),
     "stan": Method("with_stan", ("stan",), "NUTS", CHAINS * (TUNE + DRAWS)),
     "odeint": Method("with_odeint", sampler="DEMetropolisZ"),

@@ -1,17 +1,31 @@
 """A model's initial state, rates and outputs as graphs.
 
-It covers what the benchmark's problems use: one index on whatever varies, and jumps at known times.
+It covers what the benchmark's problems use: one index on states and parameters, and jumps at known times.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from benchmarks.translate.graph import Node, added, apply, data, given, joined, lookup, part, product, spread, total
+from benchmarks.translate.graph import (
+    Node,
+    added,
+    apply,
+    data,
+    given,
+    joined,
+    lookup,
+    part,
+    product,
+    spread,
+    take,
+    total,
+)
 from benchmarks.translate.known import Known, lines
 from hivfit.model.expression import Call, Expression, Label, Name, Sum, call, free_indices, walk
-from hivfit.model.structure import TIME, Compartment, Definition, Flow, Model, Series
+from hivfit.model.structure import TIME, Compartment, Definition, Flow, Model, Observed, Series
 
 # Each index with the member that it stands at, or None for all members at once.
 type Members = Mapping[str, int | None]
@@ -48,6 +62,12 @@ class Dynamics:
     def outputs(self) -> Node:
         return joined(term for item in self.model.outputs for term in self._listed(item.value, item.indices))
 
+    def bias(self, block: Observed) -> Node:
+        """For each row."""
+        if block.bias is None or block.sites is None:
+            return self.term(block.bias, {}) if block.bias else data(0)
+        return take(joined(self._listed(block.bias, free_indices(block.bias))), block.site_numbers)
+
     def term(self, expression: Expression, members: Members) -> Node:
         if self.known.covers(expression):
             grids = {
@@ -83,8 +103,10 @@ class Dynamics:
     def _each(self, indices: tuple[str, ...]) -> list[Members]:
         if not indices:
             return [{}]
-        (index,) = indices
-        return [{index: member} for member in (range(*self.model.shape(indices)) if self.unrolled else [None])]
+        # Only the last index can be a vector.
+        choices = [list(range(length)) for length in self.model.shape(indices)]
+        choices[-1:] = choices[-1:] if self.unrolled else [[None]]
+        return [dict(zip(indices, members, strict=True)) for members in itertools.product(*choices)]
 
     def _size(self, members: Members) -> int:
         return sum(self.model.shape(tuple(index for index, member in members.items() if member is None)))

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from benchmarks.translate.graph import ELEMENTWISE
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Same, Sum
+from hivfit.model.bounds import values_of
+from hivfit.model.expression import Call, Expression, Label, Name, Number, OfLabel, Same, Sum
 from hivfit.model.structure import START, Definition, Model, Series
 
 
@@ -44,6 +45,8 @@ class Known:
                 return np.array(value)
             case Same(first, second):
                 return 1.0 * (grids[first] == grids[second])
+            case OfLabel(_, index):
+                return np.array(values_of(expression, self.model.dimensions[index], self.model.place))[grids[index]]
             case Name(name, indices):
                 where = [
                     self.position(expression, axis) if isinstance(index, Label) else grids[index]

@@ -54,7 +54,7 @@ def log_likelihood_of(problem: Problem, dynamics: Dynamics, times: np.ndarray, o
         ]
         averaging = linalg.block_diag(*(np.full(len(row), 1 / len(row)) for row in sources))
         mean = product(averaging, take(outputs, np.concatenate(sources)))
-        noise, bias = (dynamics.term(item, {}) if item else data(0) for item in (block.noise, block.bias))
+        noise, bias = dynamics.term(block.noise, {}) if block.noise else data(0), dynamics.bias(block)
         linked = apply(LINKS[block.likelihood], mean) + bias
         terms.append(total(_densities(block, problem.errors[block.name], linked, noise), len(block.rows)))
     return added(terms)
@@ -62,6 +62,14 @@ def log_likelihood_of(problem: Problem, dynamics: Dynamics, times: np.ndarray, o
 
 def _densities(block: Observed, error: ErrorModel, linked: Node, noise: Node) -> Node:
     seen = error.observed
+    if block.likelihood == "binomial" and block.noise:
+        size, share = data(1) / noise, apply("logistic", linked)
+
+        def rising(base: Node, count: np.ndarray) -> Node:
+            return apply("lgamma", base + count) - apply("lgamma", base)
+
+        ways = rising(size * share, seen * error.trials) + rising(size - size * share, (1 - seen) * error.trials)
+        return ways - rising(size, error.trials) + log_choices(error)
     if block.likelihood == "binomial":
         return (linked * seen - apply("log1p", apply("exp", linked))) * error.trials + log_choices(error)
     if block.likelihood == "negative_binomial":

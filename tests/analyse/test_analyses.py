@@ -77,9 +77,9 @@ def test_a_number_is_reproduced_if_ours_rounds_to_it(printed, ours, same):
 
 
 def test_the_national_papers_numbers_are_reproduced_and_a_slip_is_explained():
-    assert set(papers_table(Explorer(load_model("national_published")))["verdict"]) == {"reproduced"}
+    assert set(papers_table(Explorer(load_model("national_published")))["verdict"]) == {"not a test"}
     for name in ("two_patch", "migration", "circumcision"):
-        missed = papers_table(Explorer(load_model(f"{name}_published"))).query("verdict != 'reproduced'")
+        missed = papers_table(Explorer(load_model(f"{name}_published"))).query("verdict == 'not reproduced'")
         assert len(missed)
         assert all(missed["why"])
 

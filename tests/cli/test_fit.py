@@ -50,7 +50,7 @@ def test_a_name_and_a_path_are_fitted_quietly_beside_another_snakefile_and_no_fa
     done = hivfit("fit", "boarding_school", write(DRAINED, "my drafts/national.yaml"), cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert len(lines := done.stdout.splitlines()) < 25
-    assert {line.split(": R0 ")[0] for line in lines[:2]} == {"boarding_school", "national"}
+    assert {line.split(": R0 ")[0] for line in lines[:3] if ": R0 " in line} == {"boarding_school", "national"}
     assert re.search(r"^boarding_school +3\.\d\d \(.*\) +yes .*\nnational .* NO ", done.stdout, re.M)
     faults = json.loads((tmp_path / "results/national/diagnostics.json").read_text())["faults"]
     assert faults and {f"national: NOT CONVERGED: {fault}" for fault in faults} <= set(lines)
@@ -58,6 +58,11 @@ def test_a_name_and_a_path_are_fitted_quietly_beside_another_snakefile_and_no_fa
     assert lines[-1] == "Report: results/report.html"
     assert all((tmp_path / "results" / name).exists() for name in ("report.html", "national/diagnostics.ipynb"))
     assert "steps (100%) done" in next(tmp_path.glob(".snakemake/log/*")).read_text()
+
+    logs = set(tmp_path.glob(".snakemake/log/*"))
+    idle = hivfit("fit", "boarding_school", "my drafts/national.yaml", cwd=tmp_path).stdout
+    assert idle.startswith("Everything is up to date.") and "national: NOT CONVERGED" in idle
+    assert set(tmp_path.glob(".snakemake/log/*")) == logs
 
     stored = tmp_path / "results/national/diagnostics.json"
     times = stored.stat().st_atime_ns, stored.stat().st_mtime_ns

@@ -2,7 +2,7 @@
 
 import json
 import os
-import shutil
+import re
 import signal
 import warnings
 
@@ -10,7 +10,7 @@ import arviz as az
 import openpyxl
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
+from browser import assert_sound_report, opened
 from support import SIR, hivfit
 from workspace import Workspace
 
@@ -36,6 +36,7 @@ scenarios:
 observe:
   - {output: I, data: {indicator: cases, area: AREA}, likelihood: poisson}
 """
+ALTERNATIVES = "alternatives: {known: {label: <i>Known</i>, changes: {parameters: {gamma: {prior: null}}}}}\n"
 CONFIG = """\
 models: [north, south]
 settings:
@@ -46,12 +47,14 @@ overrides:
     sampling: {draws: 20, tune: 100}
 """
 ENDING = {"summarise", "report"}
-EXPLORING = {"north/explore", "south/explore"}
+EXPLORING = {"north/explore", "south/explore", "north/algebra", "south/algebra"}
+POOLING = {"north/alternatives/known", "ensembles"}
 
 
 def jobs(model, first="least_squares"):
-    steps = ["ingest", "least_squares", "sample", "analyse", "project", "notebook", "figures"]
-    return {f"{model}/{step}" for step in steps[steps.index(first) :]}
+    steps = ["ingest", "least_squares", "sample", "analyse", "stability", "project", "notebook", "figures"]
+    pooling = POOLING if model == "north" and first != "notebook" else set()
+    return {f"{model}/{step}" for step in steps[steps.index(first) :]} | pooling
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +65,7 @@ def space(tmp_path_factory):
     space.write("config/config.yaml", CONFIG)
     space.write("models/sir.yaml", SIR)
     for area in ("north", "south"):
-        space.write(f"models/{area}.yaml", MODEL.replace("AREA", area))
+        space.write(f"models/{area}.yaml", MODEL.replace("AREA", area) + ALTERNATIVES * (area == "north"))
     # Both fits run at once, with nothing compiled.
     space.environment["HIVFIT_CACHE"] = str(space.folder / "cache")
     space.environment["PYTENSOR_FLAGS"] = f"base_compiledir={tmp_path_factory.mktemp('pytensor')}"
@@ -143,26 +146,41 @@ def test_a_fit_that_misses_convergence_retries_once_and_is_marked_everywhere(spa
 def test_a_title_stays_text_in_the_report(space):
     report = (space.folder / "results/report.html").read_text()
     assert "&lt;script&gt;alert(1)&lt;/script&gt; costs $1 or $2" in report
-    assert "<script" not in report
+    assert "<script>" not in report
 
 
-def test_the_report_opens_in_a_browser_at_phone_width_with_no_error_and_no_request(space):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": 380, "height": 800})
-        problems, requests = [], []
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda problem: problems.append(problem))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address := (space.folder / "results/report.html").as_uri())
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) > 10
-        assert min(widths) > 100
-        assert page.evaluate("document.documentElement.scrollWidth") <= 380
-        assert "<script>alert(1)</script>" in page.inner_text("#model-north h2")
-    assert problems == []
-    assert [url for url in requests if not url.startswith("data:")] == [address]
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_report_works_in_a_browser_with_no_error_and_no_request(space, width):
+    assert_sound_report(space.folder / "results/report.html", width)
+
+
+def test_the_report_keeps_markup_as_text_saves_a_charts_data_and_speaks_only_of_the_model(space, tmp_path):
+    with opened((space.folder / "results/report.html").as_uri() + "#model-north") as page:
+        assert "<script>alert(1)</script>" in page.inner_text("#model-north h1")
+        members = page.locator("#model-north .chart", has_text="The model and its alternatives")
+        members.get_by_text("<i>Known</i>").wait_for()
+        with page.expect_download() as download:
+            members.get_by_text("Save data").click()
+        download.value.save_as(tmp_path / "data.csv")
+        assert not re.search("HIV|Kenya|AIDS", page.text_content("main"))
+        page.goto((space.folder / "results/brief.html").as_uri())
+        page.wait_for_selector(".drawn")
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 2
+    stored = pd.read_csv(space.folder / "results/ensembles.csv").query("quantity == 'R0'")
+    assert pd.read_csv(tmp_path / "data.csv")["median"].tolist() == pytest.approx(stored["median"].tolist(), rel=1e-6)
+
+
+def test_alternatives_are_fitted_and_pooled(space):
+    table = pd.read_csv(space.folder / "results/ensembles.csv")
+    assert list(table)[:8] == ["model", "quantity", "scenario", "member", "weight", "median", "lower", "upper"]
+    r0 = table.query("quantity == 'R0'").set_index("member")
+    assert r0["weight"].to_dict() == {"as_written": 0.5, "known": 0.5, "pooled": 1}
+    own = pd.read_csv(space.folder / "results/north/alternatives/known/r0.csv").iloc[0]
+    assert r0.loc["known", ["median", "lower", "upper"]].tolist() == pytest.approx(
+        own[["median", "lower", "upper"]].tolist()
+    )
+    assert pd.read_csv(space.folder / "results/summary.csv")["r0_pooled_lower"][0] == r0.loc["pooled", "lower"]
+    assert ("halved", "infections_averted") in set(zip(table["scenario"], table["quantity"], strict=True))
 
 
 def test_the_notebook_is_executed_and_shows_its_figures(space):
@@ -230,10 +248,10 @@ def test_a_second_run_does_nothing(space):
             "south,2005,cases,71",
             jobs("south", "ingest") | ENDING,
         ),
-        ("models/north.yaml", "sigma: 1", "sigma: 2", jobs("north") | {"north/explore", *ENDING}),
+        ("models/north.yaml", "sigma: 1", "sigma: 2", jobs("north") | {"north/explore", "north/algebra", *ENDING}),
         ("models/sir.yaml", "gamma * I", "2 * gamma * I", jobs("north") | jobs("south") | EXPLORING | ENDING),
-        ("models/north.yaml", "scale: 0.5", "scale: 0.4", {"north/project", "north/figures", *ENDING}),
-        ("models/north.yaml", "costs", "takes", {"north/figures", *ENDING}),
+        ("models/north.yaml", "scale: 0.5", "scale: 0.4", {"north/project", "north/figures", *POOLING, *ENDING}),
+        ("models/north.yaml", "costs", "takes", {"north/figures", "ensembles", *ENDING}),
         ("models/sir.yaml", "flows:", "# A comment\nflows:", set()),
         ("config/config.yaml", "draws: 1000", "draws: 1001", jobs("north", "sample") | ENDING),
         ("src/hivfit/solve/stiff.py", "= 0.01", "= 0.02", jobs("north") | jobs("south") | EXPLORING | ENDING),
@@ -247,7 +265,9 @@ def test_a_second_run_does_nothing(space):
             "src/hivfit/report/templates/report.css",
             "72rem",
             "70rem",
-            jobs("north", "notebook") | jobs("south", "notebook") | ENDING,
+            jobs("north", "notebook")
+            | jobs("south", "notebook")
+            | {"north/algebra", "south/algebra", "ensembles", *ENDING},
         ),
     ],
 )

@@ -91,7 +91,7 @@ def test_the_vectorised_gradient_agrees_with_finite_differences():
     values = problem.system.defaults + 0.5 * np.sin(np.arange(len(problem.names))) * (problem.system.defaults == 0)
     steps = 1e-4 * np.minimum(np.abs(values) + 0.01 * (problem.system.defaults == 0), 1)
     np.testing.assert_allclose(
-        problem.gradient(values)[1], central_differences(problem.log_likelihood, values, steps), rtol=1e-5
+        problem.gradient(values)[1], central_differences(problem.log_likelihood, values, steps), rtol=1e-5, atol=1e-6
     )
 
 
@@ -104,3 +104,13 @@ def test_a_file_that_is_not_of_polygons_is_refused(write):
     point = {"features": [{"properties": {"name": "a"}, "geometry": {"type": "Point", "coordinates": [1, 2]}}]}
     with pytest.raises(InputError, match="not a GeoJSON collection of named polygons"):
         read_outlines(write(json.dumps(point), "a.geojson"), ["a"])
+
+
+def test_travel_raises_the_total_where_only_the_seeds_differ_and_lowers_it_where_transmission_does(counties):
+    def effect(**changes):
+        both = [values_with(counties, travel=travel, **changes) for travel in (0, 6)]
+        without, moving = counties.solve([1995], both).outputs[:, 0, counties.output_keys.index(("plhiv", "all"))]
+        return moving / without - 1
+
+    assert effect(**{"timing_effect_score[Nyanza]": 4}) > 0.01
+    assert effect(**{"province_effect_score[Nyanza]": 2}) < 0

@@ -90,4 +90,5 @@ def test_a_report_is_made_from_its_stored_results(folder, today, options):
     today.python("-m", "hivfit.cli.steps", "report", *options, MODEL)
     report = (folder / "results/report.html").read_text()
     assert f'id="model-{MODEL}"' in report
-    assert report.count("<img") > 5
+    assert report.count("<img") >= 3
+    assert report.count('data-chart="') > 5

@@ -146,7 +146,7 @@ def _scores(rows: pd.DataFrame) -> Mapping[str, object]:
 
 
 def is_judged(goodness: pd.DataFrame) -> pd.Series:
-    """To differ from another model is no fault in a fit to primary data, or where it only stands in for these people."""
+    """To differ from another model is no fault in a fit to primary data, or where it only stands in for them."""
     if "model_output" not in goodness:  # a table that was stored without this column
         return pd.Series(True, goodness.index)
     fitted = goodness["rows"] * goodness["fitted"]

@@ -202,11 +202,11 @@ def explorer(results: Path) -> App:
         def comparison() -> ui.Tag | None:
             return display.comparison(study(), kept()) if kept() else None
 
-        @render.download(filename="scenario.yaml")
+        @render.download_button(filename="scenario.yaml")
         def yaml() -> Iterator[str]:
             yield as_yaml(outcome().entry | {"label": given.label()})
 
-        @render.download(filename="scenarios.xlsx")
+        @render.download_button(filename="scenarios.xlsx")
         def workbook() -> Iterator[bytes]:
             others = [item for item in kept() if item.entry["label"] != given.label()]
             yield as_workbook(study(), [named(), *others], display.notes(study()))

@@ -12,6 +12,7 @@ from hivfit.pipeline.job import RESULTS
 from hivfit.pipeline.progress import FITTING, Progress, Task
 from hivfit.pipeline.request import Request, request_for
 from hivfit.pipeline.run import events_of, running
+from hivfit.pipeline.unchanged import is_unchanged, remember, usual_inputs
 
 MISTAKE, INTERRUPTED = 2, 128 + signal.SIGINT
 
@@ -19,11 +20,15 @@ MISTAKE, INTERRUPTED = 2, 128 + signal.SIGINT
 def fit_models(asked: Sequence[str], cores: int | None, alternatives: bool | None = None) -> int:
     """Gives the exit status."""
     request, progress = request_for(asked, cores, alternatives), Progress()
+    if is_unchanged(request, inputs := usual_inputs()):
+        _finish(request, progress)
+        return 0
     try:
         status = _follow(request, progress)
     except KeyboardInterrupt:
         status = INTERRUPTED
     if status == 0:
+        remember(request, inputs, progress.read)
         _finish(request, progress)
         return 0
     # The summary is of an earlier run, but each finished fit has had its line.

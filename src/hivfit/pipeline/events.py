@@ -17,6 +17,8 @@ from snakemake.logging import logger
 from snakemake.workflow import Workflow
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from hivfit.pipeline.unchanged import files_read
+
 
 class Teller(logging.Handler):
     def __init__(self, workflow: Any, tell: Callable[..., None]) -> None:
@@ -64,6 +66,7 @@ def _only_problems(record: logging.LogRecord) -> bool:
 def main(arguments: list[str]) -> None:
     events, execute = os.fdopen(os.dup(1), "w"), Workflow.execute
     os.dup2(2, 1)
+    read = files_read()
 
     def tell(kind: str, **facts: Any) -> None:
         with suppress(OSError):
@@ -74,6 +77,7 @@ def main(arguments: list[str]) -> None:
         for handler in list(logger.handlers):
             if handler.name == "DefaultStreamHandler":
                 logger.removeHandler(handler)
+        tell("read", files=dict(read))
         logger.addHandler(Teller(workflow, tell))
         for log in workflow.logger_manager.get_logfile()[-1:]:
             os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 1)

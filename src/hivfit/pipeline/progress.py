@@ -74,12 +74,15 @@ class Progress:
     planned: bool = False
     log: str = ""  # Snakemake's
     errors: list[str] = field(default_factory=list)
+    read: dict[str, Any] = field(default_factory=dict)  # the files behind the plan
 
     def take(self, event: Mapping[str, Any], now: float) -> Task | None:
         """Gives the task that the event is about, if any."""
         match event["kind"]:
             case "logging":
                 self.log = event["log"]
+            case "read":
+                self.read = event["files"]
             case "planned":
                 self.tasks = {job["number"]: Task(**job) for job in event["jobs"]}
                 self.cores, self.planned = event["cores"] or 1, True

@@ -83,7 +83,11 @@ def _data(fit: FitResults, output: str, stratum: str, factor: float) -> pd.DataF
         else {"series": []}
     )
     points = pd.DataFrame(found)
-    return pd.concat([points, points[points["lower"].notna() & (points["kind"] == "fitted")].assign(kind="bar")]) if len(rows) else points
+    return (
+        pd.concat([points, points[points["lower"].notna() & (points["kind"] == "fitted")].assign(kind="bar")])
+        if len(rows)
+        else points
+    )
 
 
 def output_chart(fit: FitResults, output: str, strata: Sequence[str], published: FitResults | None = None) -> Chart:

@@ -174,9 +174,9 @@ def posterior_stability(fit: FitResults) -> str:
         return ""
     kinds = {"disease_free": "a disease-free", "endemic": "an endemic"}
     parts = [
-        f"{kinds[str(row.kind)]} equilibrium was found in {row.found or 'none'}"
-        + f", and is locally stable in {row.stable or 'none'}" * bool(row.found)
-        for row in table.itertuples()
+        f"{kinds[row['kind']]} equilibrium was found in {row['found'] or 'none'}"
+        + f", and is locally stable in {row['stable'] or 'none'}" * bool(row["found"])
+        for row in table.to_dict("records")
     ]
     held = fit.model.clock.words(table["time"].iloc[0])
     return f"Of {table['draws'].iloc[0]} posterior draws, with the rates held as at {held}, {'; '.join(parts)}."

@@ -1,0 +1,139 @@
+"""Formulas, against those of the textbooks and against the numerical R0 at values that the derivation has not seen."""
+
+import numpy as np
+import pytest
+import sympy
+from support import CASES, SIR, hivfit
+
+from hivfit import InputError, r0
+from hivfit.analyse.algebra.global_stability import Conditions
+from hivfit.analyse.algebra.limit import NoClosedFormError, time_limit
+from hivfit.analyse.algebra.rest import Rest
+from hivfit.analyse.algebra.threshold import Threshold
+from hivfit.analyse.reproduction import formula_values
+from hivfit.model.load import load_model
+from hivfit.model.settings import with_values
+from hivfit.model.structure import Parameter
+from hivfit.report.algebra import algebra_of, symbolic_r0
+from hivfit.solve.system import System
+from hivfit.yamlfile import as_tree
+
+SEIR = """
+    parameters: {Lambda: 20, beta: 0.9, sigma: 0.3, gamma: 0.2, mu: 0.02}
+    compartments: {S: 990, E: 0, I: 10, R: 0}
+    flows:
+      - {to: S, rate: Lambda}
+      - {from: S, to: E, rate: beta * S * I / (S + E + I + R), infection: true}
+      - {from: E, to: I, per_head: sigma}
+      - {from: I, to: R, per_head: gamma}
+      - {from: [S, E, I, R], per_head: mu}
+"""
+MALARIA = """
+    parameters: {a: 0.3, b: 0.5, c: 0.4, m: 5, r: 0.05, g: 0.1}
+    compartments: {S: 0.99, I: 0.01, U: m, V: 0}
+    flows:
+      - {from: S, to: I, rate: a * b * V * S, infection: true}
+      - {from: I, to: S, per_head: r}
+      - {to: U, rate: g * m}
+      - {from: U, to: V, rate: a * c * I * U, infection: true}
+      - {from: [U, V], per_head: g}
+"""
+GROUPS = """
+    dimensions: {risk: {indices: [i, j], labels: [low, "<b>mid", high]}}
+    parameters: {"c[i]": {value: [1, 4, 20]}, p: 0.05, gamma: 0.2, like: 0}
+    inputs: {"n[i]": {values: [700, 250, 50]}}
+    compartments: {"S[i]": "n[i] - 1", "I[i]": 1}
+    flows:
+      - from: S[i]
+        to: I[i]
+        per_head: p * c[i] * MIXING
+        infection: true
+      - {from: "I[i]", to: "S[i]", per_head: gamma}
+"""
+PROPORTIONATE = "sum(j, c[j] * I[j]) / sum(j, c[j] * n[j])"
+PUBLISHED = [
+    f"{name}_published" for name in ("national", "two_patch", "border", "migration", "circumcision", "funding")
+]
+SMALL = ["r0_coinfection", "r0_environment", "r0_recruitment", "r0_vaccinated_into_R", "r0_within_host"]
+
+
+@pytest.mark.parametrize("name", [*PUBLISHED, "circumcision", *(CASES / f"{case}.yaml" for case in SMALL)], ids=str)
+def test_the_printed_formula_is_in_the_model_language_and_gives_r0_at_random_values(name):
+    model, generator = load_model(name), np.random.default_rng(7)
+    overlay = as_tree({"reproduction": {"formulas": {"derived": symbolic_r0(model)}}}, model.place)
+    with_formula = load_model(name, overlays=[overlay])
+    scalars = [item for item in model.all(Parameter) if not (item.indices or item.is_date)]
+    values = {item.name: item.values[0] * generator.uniform(0.4, 1) for item in scalars}
+    assert formula_values(System(with_values(with_formula, values), []))[0, -1] == pytest.approx(
+        r0(name, values), rel=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (SEIR, lambda s: s["beta"] * s["sigma"] / ((s["sigma"] + s["mu"]) * (s["gamma"] + s["mu"]))),
+        (MALARIA, lambda s: sympy.sqrt(s["m"] * s["a"] ** 2 * s["b"] * s["c"] / (s["r"] * s["g"]))),
+    ],
+    ids=["SEIR", "Ross and Macdonald"],
+)
+def test_a_textbooks_r0_is_derived(write, text, expected):
+    found = Threshold(load_model(write(text)))
+    assert sympy.simplify(found.r0 - expected({own.name: own for own in found.equations.values})) == 0
+
+
+def test_proportionate_mixing_gives_the_mean_square_over_the_mean(write):
+    found = Threshold(load_model(write(GROUPS.replace("MIXING", PROPORTIONATE))))
+    contacts, sizes = np.array([1, 4, 20]), np.array([700, 250, 50])
+    assert found.equations.number(found.r0) == pytest.approx(0.05 / 0.2 * (sizes @ contacts**2) / (sizes @ contacts))
+
+
+def test_a_label_with_markup_does_not_reach_the_mathml(write):
+    parts = algebra_of(load_model(write(GROUPS.replace("MIXING", PROPORTIONATE))), seconds=1)
+    shown = "".join(item["mathml"] for part in parts for item in part["formulas"])
+    assert "mid" in shown
+    assert "<b>" not in shown
+
+
+def test_without_a_closed_form_the_matrices_are_given(write):
+    path = write(GROUPS.replace("MIXING", f"({PROPORTIONATE} + (like + 0.3) * I[i] / n[i])"))
+    with pytest.raises(InputError, match=r"(?s)no closed form.*degree 3.*F =.*V =\s+\[gamma, 0, 0\]"):
+        symbolic_r0(load_model(path))
+
+
+def test_the_command_prints_one_line_or_latex(write):
+    assert hivfit("r0", write(SIR), "--symbolic").stdout == "beta/gamma\n"
+    assert symbolic_r0(load_model(write(SIR)), latex=True) == r"\frac{\beta}{\gamma}"
+
+
+def test_the_indices_and_equilibria_of_seir_are_the_textbooks(write):
+    found = Threshold(load_model(write(SEIR)))
+    s, rest = {own.name: own for own in found.equations.values}, Rest(found)
+    assert sympy.simplify(found.index(s["sigma"])[0] - s["mu"] / (s["sigma"] + s["mu"])) == 0
+    assert list(rest.disease_free.values()) == [s["Lambda"] / s["mu"], 0, 0, 0]
+    assert rest.jacobian[1, 2] == s["beta"]
+    (endemic,) = rest.endemic
+    susceptible = next(iter(endemic.state.values())).xreplace(endemic.forces)
+    assert sympy.simplify(susceptible - s["Lambda"] / s["mu"] / found.r0) == 0
+
+
+def verdicts(model):
+    return [condition.verdict for condition in Conditions(Rest(Threshold(model))).all()]
+
+
+def test_global_stability_holds_for_seir_below_the_threshold_and_not_with_reinfection(write):
+    model = load_model(write(SEIR))
+    assert verdicts(with_values(model, {"beta": 0.1})) == ["holds"] * 4
+    assert verdicts(model) == ["fails", "holds", "holds", "holds"]
+    assert verdicts(load_model(CASES / "backward_bifurcation.yaml")) == ["holds", "holds", "holds", "fails"]
+
+
+def test_a_condition_that_only_numbers_support_is_undecided(write):
+    damped = SEIR.replace("beta * S", "beta * exp(-I / 50) * S")
+    assert verdicts(with_values(load_model(write(damped)), {"beta": 0.1}))[-1] == "undecided"
+
+
+def test_the_time_limit_stops_work_that_would_not_end():
+    with pytest.raises(NoClosedFormError, match=r"none was found in 0\.05 seconds"), time_limit(0.05):
+        while True:
+            pass

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from support import row
+
+from hivfit.config import SamplingSettings
+from hivfit.fit.convergence import Convergence, convergence
+from hivfit.fit.mode import find_mode
+from hivfit.fit.problem import Problem
+from hivfit.fit.sample import sample
+from hivfit.model.load import load_model
+
+LEVEL = """
+    parameters: {level: {value: 5, prior: {Normal: {mu: 5, sigma: 1}}}}
+    compartments: {x: 1}
+    flows: [{to: x, rate: 0}]
+    observe: [{output: level * x, data: {indicator: y}, likelihood: normal, sd: 1}]
+"""
+
+
+@pytest.mark.parametrize(
+    ("rhat", "ess", "divergences", "near"),
+    [
+        (1.005, 900, 2, False),
+        (1.015, 900, 0, True),
+        (1.0, 250, 4, True),
+        (1.03, 900, 0, False),
+        (1.0, 900, 5, False),
+        (np.nan, 900, 0, False),
+    ],
+)
+def test_what_counts_as_a_near_miss(rhat, ess, divergences, near):
+    assert Convergence(rhat, ess, ess, divergences, 2400).is_near_miss == near
+
+
+def test_chains_that_narrowly_miss_keep_their_draws_and_gain_as_many(write):
+    problem = Problem(load_model(write(LEVEL), fitted=True, observations=[row(1, 7)]))
+    mode = find_mode(problem, 1, 1)
+    short, long = (sample(problem, mode, SamplingSettings(draws=160, retry=retry), 1) for retry in (False, True))
+    assert convergence(short["posterior/scores"].values, short.attrs).is_near_miss
+    scores = long["posterior/scores"].values
+    np.testing.assert_array_equal(scores[:, :160], short["posterior/scores"])
+    assert (long.attrs["extended"], long.attrs["draws_made"], convergence(scores, long.attrs).converged) == (
+        1,
+        1280,
+        True,
+    )
+    assert (scores.mean(), scores.var()) == pytest.approx((1, 0.5), abs=0.1)
