@@ -11,7 +11,7 @@ test: $(READY)
 
 # What the results of the main job and the optional targets must show. Too slow for every test run.
 accept: all
-	$(PYTHON) -m snakemake --cores all results/kenya/projections.csv holdout backtest sbc
+	$(PYTHON) -m snakemake --cores all holdout backtest sbc
 	$(PYTHON) -m pytest -m slow
 	$(PYTHON) -m pytest acceptance
 
@@ -37,6 +37,7 @@ format: $(READY)
 # The tracked files that are made from the code and the results.
 generated: $(READY)
 	$(PYTHON) scripts/generate.py
+	test ! -e results/report.html || $(PYTHON) scripts/screenshots.py
 
 $(READY): pyproject.toml constraints.txt
 	@test -x $(PYTHON) || sh scripts/make_venv.sh

@@ -1,9 +1,14 @@
 """What the main job must show. `make accept` runs it first, which takes too long for every test run."""
 
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from browser import assert_sound_report
 
 ROOT = Path(__file__).parents[1]
 REVISED = ["national", "two_patch", "border", "migration", "migration_kenya", "circumcision", "funding"]
@@ -55,3 +60,21 @@ def test_kenya_agrees_with_official_estimates_that_it_has_not_seen():
     latest = result("kenya/fit.csv").query("entry == 'unaids_prevalence'").iloc[-1]
     ours = curves.loc["prevalence", latest["time"]]
     assert ours["lower"] <= latest["observed"] <= ours["upper"]
+
+
+def test_the_county_model_follows_its_surveys():
+    assert result("summary.csv").set_index("model").loc["mobility", "fit"] != "poor"
+
+
+def test_each_pooled_r0_holds_the_median_of_every_member_that_fits():
+    table = result("ensembles.csv").query("quantity == 'R0'")
+    assert len(table.query("model == 'national'")) >= 6
+    for _, rows in table.groupby("model"):
+        pooled = rows.set_index("member").loc["pooled"]
+        assert rows.query("fit != 'poor'")["median"].between(pooled["lower"], pooled["upper"]).all()
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_report_is_small_and_works_in_a_browser(width):
+    assert (path := ROOT / "results/report.html").stat().st_size < 8.5e6
+    assert_sound_report(path, width)

@@ -8,9 +8,10 @@ import pandas as pd
 RESULTS = Path(__file__).parents[1] / "results"
 
 
-def test_the_county_model_predicts_the_survey_as_well_as_ihme():
-    assert json.loads((RESULTS / "mobility_holdout/diagnostics.json").read_text())["converged"]
-    assert pd.read_csv(RESULTS / "holdout.csv", index_col="entry").loc["county_survey", "mae"] <= 0.014
+def test_the_county_model_predicts_the_survey_better_than_the_national_council():
+    diagnostics = json.loads((RESULTS / "mobility_holdout/diagnostics.json").read_text())
+    assert (diagnostics["converged"], diagnostics["retried_because"]) == (True, "")
+    assert pd.read_csv(RESULTS / "holdout.csv", index_col="entry").loc["county_survey", "mae"] < 0.0099
 
 
 def test_kenya_predicts_the_ages_and_sexes_of_the_survey_that_it_leaves_out():
@@ -26,7 +27,7 @@ def test_the_backtest_beats_the_last_value_and_covers_the_series():
         .mean()
     )
     assert means.loc["posterior", "mae"] < means.loc["last_value", "mae"]
-    assert means.loc["posterior", "coverage"] >= 0.8
+    assert means.loc["posterior", "coverage"] >= 0.85
 
 
 def test_ranks_are_uniform_under_the_right_likelihood_only():

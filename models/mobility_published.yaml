@@ -100,6 +100,8 @@ when_fitted:
     provinces_2003: null
     provinces_2007: null
     antenatal: null
+    council_women: null
+    council_men: null
     # It has no sexes.
     provinces_2008: &both {output: province_prevalence, data: {sex: both}, stratum_from: area}
     provinces_2012: *both

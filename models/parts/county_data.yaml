@@ -64,6 +64,26 @@ observe:
     assume_sample_size: 2000
     discrepancy: {sd: sd_council}
     bias: council_bias
+  council_women:
+    label: National council, women
+    output: womens_prevalence
+    data: {source_id: nacc2018_takwimu, indicator: hiv_prevalence, sex: female}
+    model_output: true
+    fitted: false
+    judged: false
+    stratum_from: area
+    likelihood: logit_normal
+    sd: 0.25
+  council_men:
+    label: National council, men
+    output: mens_prevalence
+    data: {source_id: nacc2018_takwimu, indicator: hiv_prevalence, sex: male}
+    model_output: true
+    fitted: false
+    judged: false
+    stratum_from: area
+    likelihood: logit_normal
+    sd: 0.25
   antenatal:
     output: womens_prevalence
     data: {source_id: [nascop_anc2011, ihme_anc_reports], indicator: hiv_prevalence}

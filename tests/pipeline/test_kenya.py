@@ -17,6 +17,7 @@ def results(tmp_path_factory):
         "2",
         "--config",
         "models=[national, national_published]",
+        "alternatives=False",
     )
     return space.folder / "results"
 

@@ -5,7 +5,9 @@ rule alternative:
     input:
         rules.ingest.output,
     output:
-        multiext("results/{model}/alternatives/{member}/", "quantiles.csv", "fit.csv", "goodness.csv", "diagnostics.json"),
+        multiext(
+            "results/{model}/alternatives/{member}/", "quantiles.csv", "fit.csv", "goodness.csv", "diagnostics.json"
+        ),
     log:
         "results/logs/{model}/alternatives/{member}.log",
     priority: plan.priority(0)
