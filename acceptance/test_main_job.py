@@ -76,5 +76,6 @@ def test_each_pooled_r0_holds_the_median_of_every_member_that_fits():
 
 @pytest.mark.parametrize("width", [390, 1280])
 def test_the_report_is_small_and_works_in_a_browser(width):
-    assert (path := ROOT / "results/report.html").stat().st_size < 8.5e6
+    path = ROOT / "results/report.html"
+    assert path.stat().st_size < 8.5e6
     assert_sound_report(path, width)

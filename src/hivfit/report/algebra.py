@@ -21,7 +21,7 @@ from hivfit.model.structure import Model
 from hivfit.report.typeset import symbol
 
 SECONDS = 3.0  # for each part
-MOST_SHOWN = 150  # operations in an index, an equilibrium or an entry of a matrix
+MOST_SHOWN, MOST_IN_AN_EQUILIBRIUM = 150, 1000  # operations; the first is for an index
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Derivation:
         return Formula(name, as_latex(expression, self.equations), _as_mathml(expression, self.equations), value, name)
 
     def _listed(self, state: State) -> list[Formula]:
-        if max(map(sympy.count_ops, state.values())) > MOST_SHOWN:
+        if max(map(sympy.count_ops, state.values())) > MOST_IN_AN_EQUILIBRIUM:
             raise NoClosedFormError("the one that was found is too long to read")
         return [replace(self.formula(x.name, value), title=as_latex(x, self.equations)) for x, value in state.items()]
 
