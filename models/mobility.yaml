@@ -55,35 +55,23 @@ parameters:
     description: A county's log transmission, less the national curve's
     prior: {Normal: {mu: "sum(p, in_province[p, g] * province_effect[p])", sigma: sd_counties}}
     centred: true
-  sd_timing:
-    description: Spread of the provinces' seeds, in logs
-    value: 0.7
-    prior: {LogNormal: {median: 0.7, sigma: 0.4}}
+  # Eight provinces say little of these three spreads, so they are assumed.
   timing_effect[p]:
     description: A province's log seed, less the national one
-    prior: {Normal: {mu: 0, sigma: sd_timing}}
-  sd_decline:
-    description: Spread between provinces of log transmission after its fall
-    value: 0.15
-    prior: {LogNormal: {median: 0.15, sigma: 0.4}}
+    value: 0
+    prior: {Normal: {mu: 0, sigma: 0.5}}
   decline_effect[p]:
     description: The change in a province's log transmission as it falls, less the national one
-    prior: {Normal: {mu: 0, sigma: sd_decline}}
-  persistence:
-    description: How much of a county's difference in log transmission outlasts the fall
-    value: 1
-    prior: {Normal: {mu: 1, sigma: 0.7}}
+    value: 0
+    prior: {Normal: {mu: 0, sigma: 0.2}}
   sex_gap:
     description: Log of women's prevalence over men's, in a typical province
     value: 0.6
     prior: {Normal: {mu: 0.5, sigma: 0.5}}
-  sd_sex_gap:
-    description: Its spread between provinces
-    value: 0.25
-    prior: {LogNormal: {median: 0.25, sigma: 0.4}}
   province_sex_gap[p]:
-    description: The same in each province
-    prior: {Normal: {mu: sex_gap, sigma: sd_sex_gap}}
+    description: A province's difference from that
+    value: 0
+    prior: {Normal: {mu: 0, sigma: 0.3}}
 
 dimensions:
   sex: {indices: x, labels: [female, male]}
@@ -91,10 +79,10 @@ dimensions:
 define:
   seeded[g]: logistic(logit(seed) + sum(p, in_province[p, g] * timing_effect[p]))
   early_risk[g]: exp(county_effect[g])
-  late_risk[g]: exp(persistence * county_effect[g] + sum(p, in_province[p, g] * decline_effect[p]))
+  late_risk[g]: exp(county_effect[g] + sum(p, in_province[p, g] * decline_effect[p]))
   relative_risk[g]: early_risk[g] + (late_risk[g] - early_risk[g]) * fallen
   # A sex's prevalence, relative to that of both.
-  by_sex[x, p]: 2 * logistic((2 * within(x, female) - 1) * province_sex_gap[p])
+  by_sex[x, p]: 2 * logistic((2 * within(x, female) - 1) * (sex_gap + province_sex_gap[p]))
   # Yearly trips to county g for each resident of county h, when `travel` is 1.
   part_of_region[g, i]: in_region[g, i] * adults[g] / sum(h, in_region[h, i] * adults[h])
   trips_to_region[h, i]: sum(j, trips[i, j] * in_region[h, j]) / 1000

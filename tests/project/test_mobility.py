@@ -112,5 +112,5 @@ def test_travel_raises_the_total_where_only_the_seeds_differ_and_lowers_it_where
         without, moving = counties.solve([1995], both).outputs[:, 0, counties.output_keys.index(("plhiv", "all"))]
         return moving / without - 1
 
-    assert effect(**{"timing_effect_score[Nyanza]": 4}) > 0.01
+    assert effect(**{"timing_effect[Nyanza]": 3}) > 0.01
     assert effect(**{"province_effect_score[Nyanza]": 2}) < 0
