@@ -115,6 +115,7 @@ class Derivation:
 
     def disease_free(self, part: Part) -> None:
         part.formulas += self._listed(self.rest.disease_free)
+        part.note = f"It holds only with {', '.join(map(str, self.rest.absent))} at 0." * bool(self.rest.absent)
 
     def jacobian(self, part: Part) -> None:
         part.formulas.append(self.formula("J", self.rest.jacobian.as_immutable()))

@@ -31,6 +31,7 @@ class Rest:
         if any(event.repeats for event in threshold.model.all(Event)):
             raise NoClosedFormError("an event that repeats allows no equilibrium")
         self.threshold, self.equations = threshold, Equations(threshold.model, at_rest=True)
+        self.absent: list[sympy.Symbol] = []
         self.finder = Equilibria(threshold.model, threshold.model.start, [])
         self.rates, self.draws = threshold.rates(self.equations), self.finder.system.draws([])
 
@@ -41,7 +42,12 @@ class Rest:
     def disease_free(self) -> State:
         if (found := self.finder.disease_free(self.draws)) is None:
             raise NoClosedFormError("the model has no disease-free equilibrium")
-        return self.threshold.settled(self.equations, found)
+        try:
+            return self.threshold.settled(self.equations, found)
+        except NoClosedFormError:
+            # A rate that is 0 in the file may be all that stands between a group and its dying out.
+            self.absent = [symbol for symbol, value in self.equations.values.items() if value == 0]
+            return self.threshold.settled(self.equations, found, absent=self.absent)
 
     @cached_property
     def jacobian(self) -> sympy.Matrix:

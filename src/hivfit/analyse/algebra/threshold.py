@@ -73,11 +73,12 @@ class Threshold:
         own = np.array(list(map(self.equations.number, state.values())))
         return bool(np.allclose(own, numbers[: len(own)], rtol=1e-5, atol=1e-7 * np.abs(numbers).sum()))
 
-    def settled(self, equations: Equations, numbers: np.ndarray, same_total: bool = False) -> State:
-        """The equilibrium without infection that is at `numbers` for the file's values."""
+    def settled(self, equations: Equations, numbers: np.ndarray, same_total: bool = False, absent: Sequence[sympy.Symbol] = ()) -> State:
+        """The equilibrium without infection that is at `numbers` for the file's values. `absent` parameters are 0."""
         moving = moving_compartments(self.roles, same_total)
         unknown = [equations.states[k] for k in moving]
         others = {symbol: value for symbol, value in self.emptied.items() if symbol not in unknown}
+        others |= dict.fromkeys(absent, sympy.S.Zero)
         rates = [at_state(rate, others) for rate in np.array(self.rates(equations))[moving]]
         kept: list[sympy.Expr] = []
         if same_total:
