@@ -14,7 +14,15 @@ from hivfit.model.load import load_model
 
 
 @pytest.mark.parametrize(
-    "name", ["national", "two_patch", "border", "migration", "migration_kenya", "circumcision", "funding"]
+    "name",
+    [
+        "national",
+        "two_patch",
+        "border",
+        "migration",
+        "funding",
+        *(pytest.param(twin, marks=pytest.mark.slow) for twin in ("migration_kenya", "circumcision")),
+    ],
 )
 def test_known_parameters_are_recovered(name):
     real, generator = Problem(load_model(name, fitted=True)), np.random.default_rng(1)

@@ -96,7 +96,12 @@ def test_python_is_not_an_expression(text):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("(" * 99 + "1" + ")" * 99, "40 deep"), ("+".join("1" * 999), "400 symbols"), ("1e999", "too large")],
+    [
+        ("(" * 99 + "1" + ")" * 99, "40 deep"),
+        ("+".join("1" * 999), "chain 200"),
+        ("+".join("1" * 9999), "5000 symbols"),
+        ("1e999", "too large"),
+    ],
 )
 def test_limits_are_stated(text, cause):
     with pytest.raises(InputError, match=cause):

@@ -81,7 +81,7 @@ def test_a_models_page_is_current(path):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "models").glob("*.yaml")))
 def test_a_shipped_model_cites_only_listed_sources_and_evidence(name):
-    model = load_model(name, fitted=bool(load_model(name).free_parameters))
+    model = load_model(name, fitted=can_be_fitted(ROOT / f"models/{name}.yaml"))
     assert cited_sources(model) <= set(read_sources(ROOT / "data"))
     evidence = pd.read_csv(ROOT / "data/evidence.csv", index_col="quantity")["source_id"]
     for parameter in model.free_parameters:

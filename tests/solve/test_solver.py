@@ -47,9 +47,9 @@ def test_the_national_model_agrees_with_scipy_at_the_tolerance_of_a_fit():
         early, late, _, treated = y
         n, gamma = np.interp(t, years, sizes), 1.678 / p["years_to_aids"]
         beta = p["beta_early"] * (p["beta_late"] / p["beta_early"]) ** expit(p["fall_speed"] * (t - p["fall_year"]))
-        starts = np.interp(t, [2003, 2010, 2020], [0, p["starts_2010"], p["starts_2020"]]) * np.array(
-            [1, 1, p["aids_priority"]]
-        )
+        starts = np.interp(
+            t, [2003, 2010, 2020, 2025], [0, p["starts_2010"], p["starts_2020"], p["starts_2020"] * p["later_starts"]]
+        ) * np.array([1, 1, p["aids_priority"]])
         gains = [
             beta * (early + late + p["art_infectiousness"] * treated) * (n - y.sum()) / n,
             gamma * early + p["art_dropout"] * treated,
@@ -58,7 +58,7 @@ def test_the_national_model_agrees_with_scipy_at_the_tolerance_of_a_fit():
         ]
         losses = [
             *(starts + np.array([gamma, gamma, 1 / p["years_with_aids"]])),
-            p["art_dropout"] + p["art_mortality"],
+            p["art_dropout"] + p["art_mortality"] + p["ageing_on_art"],
         ]
         return np.array(gains) - (np.array(losses) + p["mu"]) * y
 

@@ -145,7 +145,10 @@ class Continuation:
         free = [(np.append(x / self.scale, s), "") for x, s in zip(self.free, self._grid, strict=True) if x is not None]
         for number, branch in enumerate([free, *branches]):
             for point, mark in branch:
-                draws, kind = self._draws(point[-1]), "endemic" if number and mark != THRESHOLD else "disease_free"
+                draws, kind = (
+                    self._draws(point[-1]),
+                    THRESHOLD if mark == THRESHOLD else "endemic" if number else "disease_free",
+                )
                 item, r0 = (
                     self.finder.described(kind, draws, self.scale * point[:-1]),
                     self.finder.matrix.at_start(draws, False),

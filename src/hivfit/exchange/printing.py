@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from hivfit.exchange.algebra import START, TIME
 from hivfit.exchange.symbols import Values
 from hivfit.model import structure
-from hivfit.model.expression import COMPARISONS, MOST_DEPTH, MOST_TOKENS, Call, Expression, Name, Number
+from hivfit.model.expression import COMPARISONS, MOST_DEPTH, MOST_HEIGHT, Call, Expression, Name, Number
 
 # How tightly each operator binds.
 COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(6)
 LEVELS = {**dict.fromkeys(COMPARISONS, COMPARISON), "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "^": POWER}
+MOST_SYMBOLS = 2 * MOST_HEIGHT  # so that no chain of operations is too long
 # The clock, YAML's own words, and the flows that `equations` makes.
 RESERVED = re.compile(rf"{structure.TIME}|{structure.START}|(?i:null|true|false)|term_[0-9]+")
 
@@ -84,9 +85,9 @@ def shortened(node: Expression, owner: str, definitions: dict[str, Values], with
             )
             depths = [depth + (0 if is_chain and not at else 2) for at, (_, _, depth) in enumerate(parts)]
             size = sum(sizes) + (1 if is_chain else 2 + len(parts))
-            if size <= MOST_TOKENS and max(depths) <= MOST_DEPTH:
+            if size <= MOST_SYMBOLS and max(depths) <= MOST_DEPTH:
                 return Call(part.function, tuple(item for item, _, _ in parts)), size, max(depths)
-            worst = sizes.index(max(sizes)) if size > MOST_TOKENS else depths.index(max(depths))
+            worst = sizes.index(max(sizes)) if size > MOST_SYMBOLS else depths.index(max(depths))
             name = next(name for number in itertools.count(1) if (name := f"{owner}.part{number}") not in definitions)
             definitions[name], parts[worst] = (parts[worst][0],), measured(Name(name))
 

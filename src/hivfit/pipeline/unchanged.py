@@ -5,6 +5,7 @@ Any doubt means no, and then Snakemake decides.
 
 import json
 import os
+import re
 import sys
 import sysconfig
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ from hivfit.provenance import digest
 
 RECORD = Path(".snakemake/hivfit_last_run.json")
 INPUTS = ("Snakefile", "config", "data", "models", "profiles", "workflow")
+COPIES = re.compile(r"__pycache__|snakemake.source-cache")  # of files that are watched themselves
 
 type States = dict[str, list[int] | None]
 
@@ -64,7 +66,7 @@ def files_read() -> States:
     def watch(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and isinstance(arguments[0], str | Path) and not arguments[2] & (os.O_WRONLY | os.O_RDWR):
             path = str(Path(arguments[0]).absolute())
-            if not (path.startswith(own) or "__pycache__" in path or path in found or Path(path).is_dir()):
+            if not (path.startswith(own) or COPIES.search(path) or path in found or Path(path).is_dir()):
                 found[path] = state_of(path)
 
     sys.addaudithook(watch)

@@ -66,6 +66,7 @@ def _contour(title: str, rows: pd.DataFrame) -> Chart:
 
 
 def _bifurcation(table: pd.DataFrame) -> Chart:
+    table = table[table["kind"] != "threshold"]
     series = table["kind"].str.replace("_", "-").str.capitalize() + table["stable"].map(
         {True: ", stable", False: ", unstable"}
     )

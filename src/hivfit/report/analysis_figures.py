@@ -55,7 +55,7 @@ def sweep_figure(title: str, rows: pd.DataFrame, unit: str = "year") -> Picture:
 
 def bifurcation_figure(rows: pd.DataFrame) -> Picture:
     with panel("Equilibria and their stability") as axes:
-        for (kind, stable), branch in rows.groupby(["kind", "stable"]):
+        for (kind, stable), branch in rows[rows["kind"] != "threshold"].groupby(["kind", "stable"]):
             label = f"{str(kind).replace('_', '-').capitalize()}, {'stable' if stable else 'unstable'}"
             look = {"color": VERMILION if kind == "endemic" else BLUE, "markerfacecolor": None if stable else "white"}
             axes.plot(branch["value"], 100 * branch["prevalence"], "o", markersize=3, label=label, **look)  # type: ignore[arg-type]

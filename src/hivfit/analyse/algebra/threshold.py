@@ -73,7 +73,9 @@ class Threshold:
         own = np.array(list(map(self.equations.number, state.values())))
         return bool(np.allclose(own, numbers[: len(own)], rtol=1e-5, atol=1e-7 * np.abs(numbers).sum()))
 
-    def settled(self, equations: Equations, numbers: np.ndarray, same_total: bool = False, absent: Sequence[sympy.Symbol] = ()) -> State:
+    def settled(
+        self, equations: Equations, numbers: np.ndarray, same_total: bool = False, absent: Sequence[sympy.Symbol] = ()
+    ) -> State:
         """The equilibrium without infection that is at `numbers` for the file's values. `absent` parameters are 0."""
         moving = moving_compartments(self.roles, same_total)
         unknown = [equations.states[k] for k in moving]
