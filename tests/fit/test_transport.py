@@ -100,3 +100,13 @@ def test_an_exactly_normal_posterior_does_not_trap_the_chains_in_mirror_images(w
     tree = fit(model, retry=False)
     assert converged(tree)
     assert float(tree["posterior/x"].std()) == pytest.approx((1 + 1 / (4 + 0.05**2)) ** -0.5, rel=0.04)
+
+
+def test_directions_in_which_the_draws_have_not_spread_are_widened():
+    """A standard normal with ripples in many dimensions, seen by draws that have a fifth of its width in ten."""
+    generator, size = np.random.default_rng(1), 60
+    draws = generator.standard_normal((300, size)) * np.where(np.arange(size) < 10, 0.2, 1)
+    slopes = -draws + np.where(np.arange(size) < 10, 0, 0.7) * generator.standard_normal(draws.shape)
+    transport = straighten(draws, slopes, np.arange(size) < 10)
+    widths = scores_of(transport, generator.standard_normal((2000, size))).std(axis=0)[:10]
+    assert widths.min() > 0.5

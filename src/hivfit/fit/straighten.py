@@ -20,6 +20,7 @@ LEAST_EVIDENCE = 3.5  # for a product, in standard errors
 RIDGE = 100.0  # a coefficient of 1 costs as much as this many draws' misfit
 OUTLYING = 10.0  # misfits beyond this many medians count only in proportion
 MOST_SKEW = 0.6
+LEAST_SPREAD = 0.1  # draws are taken to have reached this share of the true width, at least
 MOST_RESCALING = 0.5  # in one step, in logs
 
 
@@ -37,7 +38,7 @@ class _Coordinate:
 def straighten(scores: np.ndarray, slopes: np.ndarray, is_noise: np.ndarray) -> Transport:
     """For arrays over (draw, parameter). Raises LinAlgError if the draws do not span the space."""
     n = scores.shape[1]
-    centre, covariance = scores.mean(axis=0), np.atleast_2d(np.cov(scores.T))
+    centre, covariance = scores.mean(axis=0), _covariance(scores, slopes)
     order = _order(covariance, slopes.T @ slopes / len(slopes), is_noise)
     root = np.zeros((n, n))
     root[order] = np.linalg.cholesky(covariance[np.ix_(order, order)])
@@ -69,6 +70,18 @@ def straighten(scores: np.ndarray, slopes: np.ndarray, is_noise: np.ndarray) -> 
         second=frozen(np.concatenate([row.second for row in rows]), np.uint64),
         weights=frozen(np.concatenate([row.shift[c + 1 :] for c, row in enumerate(rows)])),
     )
+
+
+def _covariance(scores: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The draws' own, widened in each direction where the slopes show that they have not yet spread out.
+
+    There it is the geometric mean of their variance and the inverse of the slopes', which is exact for a normal.
+    In units of a spread that is too small, chance alone seems to narrow that direction, and more so at each stage.
+    """
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(scores.T)))
+    spreads, directions = np.linalg.eigh(np.atleast_2d(np.cov((slopes @ root).T)))
+    axes = root @ directions
+    return np.asarray(axes / np.sqrt(np.clip(spreads, LEAST_SPREAD**4, 1)) @ axes.T)
 
 
 def _order(covariance: np.ndarray, information: np.ndarray, is_noise: np.ndarray) -> list[int]:
