@@ -50,7 +50,6 @@ parameters:
   province_effect[p]:
     description: A province's log transmission, less the national curve's
     prior: {Normal: {mu: 0, sigma: sd_provinces}}
-    centred: true
   county_effect[g]:
     description: A county's log transmission, less the national curve's
     prior: {Normal: {mu: "sum(p, in_province[p, g] * province_effect[p])", sigma: sd_counties}}
