@@ -31,30 +31,23 @@ settings:
   sampling: {chains: 4, tune: 300, draws: 1500}
   analysis: {last_year: 2040}
 
+# These save time on the large models. The defaults take more care, and longer.
 overrides:
   # The error is relative in each of 736 compartments, most of them tiny. The fit's audit checks that this is enough.
   # Each of its alternatives takes as long as it does: fit them with `hivfit fit --alternatives`.
   kenya: &by_age
     alternatives: false
     tolerance: 1e-4
-    least_squares: {starts: 2, profile: false}
-    sampling: {tune: 100, draws: 600, target_accept: 0.97, max_depth: 6}
+    least_squares: &few_searches {starts: 2, profile: false}
+    sampling: {tune: 100, draws: 600}
     analysis: {curve_draws: 400, reproduction_draws: 60}
   kenya_holdout: *by_age
   any_country: {least_squares: {starts: 4}, sampling: {draws: 750}}
-  mobility:
-    least_squares: &few_searches {starts: 2, profile: false}
-    sampling: {tune: 150, draws: 1100, target_accept: 0.975, max_depth: 6}
-    analysis: &fewer_curves {curve_draws: 1000, reproduction_draws: 100}
-  # Without incidence its early years have a long, narrow tail. Expect the retry, which learns that from the first run.
-  mobility_holdout:
+  mobility: &by_county
     least_squares: *few_searches
-    sampling: {tune: 200, draws: 1100, target_accept: 0.97, max_depth: 6}
-    analysis: *fewer_curves
-  # These have a narrow tail towards a small seed and fast spread, which needs short steps.
-  two_patch: &short_steps {sampling: {target_accept: 0.98}}
-  border: *short_steps
-  migration: *short_steps
+    sampling: {tune: 100, draws: 1100}
+    analysis: {curve_draws: 1000, reproduction_draws: 100}
+  mobility_holdout: *by_county
   # These spend their time starting up, which a second core does not shorten.
   national_published: {threads: 1}
   two_patch_published: {threads: 1}
