@@ -42,4 +42,5 @@ generated: $(READY)
 $(READY): pyproject.toml constraints.txt
 	@test -x $(PYTHON) || sh scripts/make_venv.sh
 	$(PYTHON) -m pip install --quiet --compile --constraint constraints.txt --editable ".[dev]"
+	.venv/bin/hivfit compile
 	@touch $@

@@ -8,6 +8,8 @@ import sys
 import pytest
 from support import ROOT
 
+from hivfit.solve import cache
+
 PROBE = """\
 from hivfit.model.constant import FACTOR
 from hivfit.solve.native import POINTER, addressable, compiled, inner
@@ -108,3 +110,17 @@ def test_pytensors_cache_may_be_truncated_or_read_only(run, tmp_path):
     truncate(tmp_path / "home/.pytensor/numba")
     assert run(PYTENSOR)[0] == "6.0"
     assert run(PYTENSOR, made_read_only(tmp_path / "home"))[0] == "6.0"
+
+
+def test_code_compiled_into_the_installation_stands_in_for_a_missing_or_damaged_file(tmp_path, monkeypatch):
+    monkeypatch.delenv("HIVFIT_CACHE", raising=False)
+    monkeypatch.setattr(cache, "INSTALLED", tmp_path / "installed")
+    own = tmp_path / "cache" / "version" / "solver"
+    cache.store(tmp_path / "installed" / "version" / "solver", b"code")
+    assert cache.fetch(own) == b"code"
+    assert cache.fetch(tmp_path / "cache" / "other_version" / "solver") is None
+    own.parent.mkdir(parents=True)
+    own.write_bytes(b"damaged")
+    assert cache.fetch(own) == b"code"
+    monkeypatch.setenv("HIVFIT_CACHE", str(tmp_path / "cache"))
+    assert cache.fetch(own) is None

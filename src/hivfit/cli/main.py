@@ -205,6 +205,14 @@ def import_(
     import_problem(problem, folder)
 
 
+@app.command("compile")
+def compile_solver() -> None:
+    """Compile the solver into this installation, so that a first fit need not wait for it."""
+    from hivfit.pipeline.warm_up import compile_for_installation
+
+    print(f"Compiled into {compile_for_installation()}")
+
+
 @app.command()
 def init(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="With --refresh, by default this one.")] = None,

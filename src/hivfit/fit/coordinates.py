@@ -57,4 +57,4 @@ class Coordinates:
 
 def target_of(problem: Problem, transport: Transport) -> Target:
     """Good for as long as `problem` lives."""
-    return Target(problem.likelihood, problem.n_rows, problem.score_map, transport)
+    return Target(problem.likelihood, problem.score_map, transport)

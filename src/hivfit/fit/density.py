@@ -9,7 +9,7 @@ from hivfit.fit.families import BINOMIAL, count_density, count_tail, linked_mean
 from hivfit.solve.differentiate import run_backward, run_forward
 from hivfit.solve.kernel import Kernel, Schedule, zeros
 from hivfit.solve.lanes import count as add_to_tally
-from hivfit.solve.native import ARRAY, Sealed, compiled, inner, invoke
+from hivfit.solve.native import ARRAY, Sealed, compiled, inner, invoke, merged
 from hivfit.solve.trouble import UNDEFINED_DENSITY
 
 
@@ -64,7 +64,8 @@ def _compare(
     d_outputs: np.ndarray,
     d_memory: np.ndarray,
 ) -> float:
-    count = len(rows.observed)
+    count, with_residuals = len(rows.observed), len(residuals) > 0
+    residuals = residuals if with_residuals else np.empty(count)
     linked, link_slope, d_linked = np.empty(count), np.empty(count), np.zeros(count)
     total = rows.constant + memory[rows.centring_slot]
     d_memory[rows.centring_slot] += 1
@@ -86,7 +87,7 @@ def _compare(
                 residuals[row] = side * math.sqrt(2 * abs(density))
             elif family >= BINOMIAL:
                 density, deviance, slope, in_noise = count_density(
-                    family, rows.observed[row], rows.trials[row], linked[row], noise
+                    family, rows.observed[row], rows.trials[row], linked[row], noise, with_residuals
                 )
                 residuals[row] = math.copysign(math.sqrt(abs(deviance)), slope)
                 d_linked[row] = slope
@@ -122,7 +123,7 @@ def _compare(
     return total
 
 
-@inner
+@merged
 def _log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray) -> float:
     run = run_forward(plan.kernel, plan.schedule, values, len(gradient) > 0)
     total = -math.inf
@@ -153,7 +154,7 @@ def sealed(plan: Plan) -> Sealed:
 def log_likelihood(
     addresses: tuple[int, int], values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray
 ) -> float:
-    """Of a sealed plan. Fills `residuals`, and `gradient` unless it is empty.
+    """Of a sealed plan. Fills `residuals` and `gradient`, each unless it is empty.
 
     Gives -inf and a zero gradient if the solve fails.
     """

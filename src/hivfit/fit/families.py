@@ -52,12 +52,14 @@ def _rising(base: float, count: float) -> tuple[float, float]:
 
 
 @inner
-def _beta_binomial(y: float, trials: float, p: float, size: float) -> tuple[float, float, float, float]:
+def _beta_binomial(
+    y: float, trials: float, p: float, size: float, with_deviance: bool
+) -> tuple[float, float, float, float]:
     yes, no, p = y * trials, (1 - y) * trials, min(max(p, SMALLEST), 1 - SMALLEST)
     (first, in_first), (second, in_second) = _rising(p * size, yes), _rising((1 - p) * size, no)
     whole, in_whole = _rising(size, trials)
     density, best, likeliest = first + second - whole, 0.0, y
-    if 0 < y < 1:
+    if with_deviance and 0 < y < 1:
         # The likeliest p is not y. This is the fixed point of Minka, "Estimating a Dirichlet distribution", 2000.
         for _ in range(8):
             (first, up), (second, down) = _rising(likeliest * size, yes), _rising((1 - likeliest) * size, no)
@@ -68,12 +70,13 @@ def _beta_binomial(y: float, trials: float, p: float, size: float) -> tuple[floa
 
 @inner
 def count_density(
-    family: int, y: float, trials: float, linked: float, dispersion: float
+    family: int, y: float, trials: float, linked: float, dispersion: float, with_deviance: bool
 ) -> tuple[float, float, float, float]:
-    """The log-density's varying part, the deviance, and the slopes in `linked` and in `dispersion`."""
+    """The log-density's varying part, the deviance if it is wanted, and the slopes in `linked` and in `dispersion`."""
     y_log_y = y * math.log(y) if y > 0 else 0.0
     if family == BINOMIAL and not 0 <= dispersion < LEAST_DISPERSION:
-        return _beta_binomial(y, trials, 1 / (1 + math.exp(-linked)), 1 / dispersion if dispersion > 0 else math.nan)
+        size = 1 / dispersion if dispersion > 0 else math.nan
+        return _beta_binomial(y, trials, 1 / (1 + math.exp(-linked)), size, with_deviance)
     if family == BINOMIAL:
         density = trials * (y * linked - math.log1p(math.exp(linked)))
         best = trials * (y_log_y + ((1 - y) * math.log1p(-y) if y < 1 else 0.0))
@@ -109,7 +112,7 @@ def _count_sum(
         if k < 0 or (family == BINOMIAL and k > trials):
             break
         y = k / trials if family == BINOMIAL else k
-        density, _, slope, in_noise = count_density(family, y, trials, linked, dispersion)
+        density, _, slope, in_noise = count_density(family, y, trials, linked, dispersion, np.bool_(False))
         density -= math.lgamma(k + 1)
         if family == BINOMIAL:
             density += math.lgamma(trials + 1) - math.lgamma(trials - k + 1)

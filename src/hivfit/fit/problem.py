@@ -21,6 +21,7 @@ from hivfit.solve.trouble import new_tally
 
 TOLERANCE = 1e-6
 FAILED_RESIDUAL = 1e6
+UNWANTED = np.empty(0)
 MANY_STATES, STEP_LIMITS = 200, (150, 300, 600, 1200, 2400)
 
 
@@ -132,18 +133,22 @@ class Problem:
         rows = given.reshape(-1, len(self.names))
         return np.array([values_at(self.score_map, row)[0] for row in rows]).reshape(given.shape)
 
+    def _vector(self, values: ArrayLike) -> np.ndarray:
+        vector = np.array(values, dtype=float)
+        return vector if vector.shape == self.system.defaults.shape else self.system.draws(values)[0]
+
     def log_likelihood(self, values: ArrayLike) -> float:
-        return float(log_likelihood(self.likelihood, self.system.draws(values)[0], np.empty(self.n_rows), np.empty(0)))
+        return float(log_likelihood(self.likelihood, self._vector(values), UNWANTED, UNWANTED))
 
     def gradient(self, values: ArrayLike) -> tuple[float, np.ndarray]:
         """The log-likelihood, and its gradient with respect to the values."""
         gradient = np.empty(len(self.names))
-        return log_likelihood(self.likelihood, self.system.draws(values)[0], np.empty(self.n_rows), gradient), gradient
+        return log_likelihood(self.likelihood, self._vector(values), UNWANTED, gradient), gradient
 
     def residuals(self, values: ArrayLike) -> np.ndarray:
         """Standardised, or for counts deviance, residuals. They are large but finite where the solve fails."""
         residuals = np.empty(self.n_rows)
-        if np.isfinite(log_likelihood(self.likelihood, self.system.draws(values)[0], residuals, np.empty(0))):
+        if np.isfinite(log_likelihood(self.likelihood, self._vector(values), residuals, UNWANTED)):
             return np.clip(residuals, -FAILED_RESIDUAL, FAILED_RESIDUAL)
         return np.full(self.n_rows, FAILED_RESIDUAL)
 

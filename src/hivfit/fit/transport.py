@@ -35,7 +35,6 @@ class Transport(NamedTuple):
 
 class Target(NamedTuple):
     likelihood: tuple[int, int]
-    n_rows: int
     priors: ScoreMap
     transport: Transport
     power: float = 1.0  # of the likelihood
@@ -146,7 +145,7 @@ def log_density(
     work = np.empty((6, len(point)))
     height = _carry(target.transport, point, work, scores)
     values, derivatives = values_at(target.priors, scores)
-    height += target.power * log_likelihood(target.likelihood, values, np.empty(target.n_rows), slopes)
+    height += target.power * log_likelihood(target.likelihood, values, np.empty(0), slopes)
     for i in range(len(point)):
         height -= 0.5 * scores[i] ** 2
         slopes[i] = (target.power * slopes[i] * derivatives[i] if slopes[i] else 0.0) - scores[i]

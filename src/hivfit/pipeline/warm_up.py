@@ -4,10 +4,14 @@ None of it may start a thread that lasts, for a fork keeps only one.
 """
 
 import importlib
+import os
+import shutil
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hivfit.errors import Place
 from hivfit.folders import PACKAGE
 
 if TYPE_CHECKING:
@@ -28,6 +32,24 @@ def warm_up_for(command: list[str]) -> None:
             _import("hivfit.report.diagnostics", "hivfit.report.notebook", "hivfit.report.page", "ipykernel.ipkernel")
 
 
+def compile_for_installation() -> Path:
+    """Keeps the code that all models share beside the library, in place of that of any other version."""
+    from hivfit.solve.cache import INSTALLED, cache_folder
+
+    os.environ["HIVFIT_CACHE"] = str(INSTALLED)
+    cache_folder.cache_clear()
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        for other in set(INSTALLED.iterdir()) - {cache_folder()}:
+            shutil.rmtree(other)
+    except OSError as error:
+        raise Place(str(INSTALLED)).error(
+            f"cannot be written ({error.strerror}); a fit compiles what it lacks"
+        ) from None
+    _sampler()
+    return cache_folder()
+
+
 def likely_after(command: list[str]) -> list[str]:
     return ["sample"] if "least_squares" in command[:3] else []
 
@@ -41,7 +63,6 @@ def _import(*modules: str) -> None:
 def _solver() -> "Problem":
     from hivfit.analyse.next_generation import NextGeneration
     from hivfit.data.observations import Observation
-    from hivfit.errors import Place
     from hivfit.fit.problem import Problem
     from hivfit.model.load import load_model
 

@@ -10,6 +10,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from numba.core.serialize import dumps
 from hivfit.files import replacing
 from hivfit.folders import PACKAGE
 
+INSTALLED = Path(sys.prefix, "share", "hivfit")  # what `hivfit compile` has made
 CHECKSUM = hashlib.sha256().digest_size
 # The solver and the likelihood cannot import these, so an edit there need not compile them again.
 LATER_STAGES = ("exchange", "analyse", "report", "pipeline", "app", "cli", "api.py")
@@ -64,12 +66,12 @@ def _checksum(path: Path, content: bytes) -> bytes:
 
 def fetch(path: Path) -> bytes | None:
     """What `store` put there, if it is whole. Damaged machine code would crash the process."""
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    content = stored[CHECKSUM:]
-    return content if stored[:CHECKSUM] == _checksum(path, content) else None
+    for place in [path] if os.environ.get("HIVFIT_CACHE") else [path, INSTALLED / path.parent.name / path.name]:
+        with suppress(OSError):
+            stored = place.read_bytes()
+            if stored[:CHECKSUM] == _checksum(path, content := stored[CHECKSUM:]):
+                return content
+    return None
 
 
 def store(path: Path, content: bytes) -> None:

@@ -8,7 +8,7 @@ from hivfit.solve.backward import integrate_backward
 from hivfit.solve.integrate import FAILED, TAPE_FULL, integrate
 from hivfit.solve.kernel import Kernel, Schedule, aligned, row_length, set_up
 from hivfit.solve.lanes import count
-from hivfit.solve.native import inner, invoke, keep_alive, pointer
+from hivfit.solve.native import invoke, keep_alive, merged, pointer
 from hivfit.solve.trouble import STEP_LIMIT
 
 SHORTEST_TAPE, LONGEST_TAPE = 2**17, 2**26  # floats
@@ -22,7 +22,7 @@ class Run(NamedTuple):
     outputs: np.ndarray
 
 
-@inner
+@merged
 def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray, taped: bool) -> Run:
     n, reported = kernel.n_states, len(schedule.reported)
     states = np.empty((len(schedule.stops), n))
@@ -51,7 +51,7 @@ def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray, taped: b
     return Run(steps, memory, tape, seen, outputs)
 
 
-@inner
+@merged
 def run_backward(
     kernel: Kernel,
     schedule: Schedule,

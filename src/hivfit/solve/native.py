@@ -45,6 +45,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return _cached(numba.njit(function, **options, **OPTIONS), function)
 
 
+def merged(function: Callable[..., Any]) -> Any:
+    """For a short function that calls long ones. Numba would otherwise optimise those once more, for this one alone."""
+    return numba.njit(function, inline="always", **OPTIONS)
+
+
 @cache
 def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
     """For a function that is called by its address. It returns nothing."""
