@@ -1,7 +1,7 @@
 """A method's error against the reference, and its time at the loosest tolerance that meets a bar."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,9 +56,11 @@ def measured(task: Task, likelihood: Likelihood, tolerance: float, note: str) ->
     return replace(accuracy, microseconds=microseconds(task, likelihood), tolerance=tolerance, note=note)
 
 
-def loosest(task: Task, bar: Bar, at_tolerance: Callable[[float], Likelihood], note: str) -> Timing:
+def loosest(
+    task: Task, bar: Bar, at_tolerance: Callable[[float], Likelihood], note: str, ladder: Sequence[float] = LADDER
+) -> Timing:
     """The first rung of the ladder that meets the bar, not yet timed."""
-    for tolerance in LADDER:
+    for tolerance in ladder:
         likelihood = at_tolerance(tolerance)
         # One point rules out most rungs, which spares a slow peer the rest.
         if bar.admits(found := errors(task, likelihood, 1)) and bar.admits(found := errors(task, likelihood)):

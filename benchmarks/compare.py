@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.accuracy import Bar
 from benchmarks.cell import Outcome, run_cell
 from benchmarks.posterior import Sampling, judged, moments, most_ess_per_second
-from benchmarks.problems import PROBLEMS, prepare
+from benchmarks.problems import PETAB, PROBLEMS, prepare
 from benchmarks.record import record, summary
 from benchmarks.registry import LIMIT, METHODS, OURS
 from benchmarks.task import CORES, Task, Timing
@@ -31,12 +31,14 @@ class Comparison:
         if ours.microseconds is None:
             sys.exit(f"hivfit's own gradient of {self.task.problem} sets the bar, but {ours.note}")
         for method in (name for name in METHODS if name in self.options.methods):
+            if self.task.problem not in METHODS[method].problems:
+                continue
             if method == LIMIT:
                 timing = self._timing(LIMIT, "time_limit")
             else:
                 timing = ours if method == OURS else self._timing(method, "time_gradient", Bar.set_by(ours))
             self._record(method, timing)
-            if METHODS[method].sampler and not self.options.gradients_only:
+            if METHODS[method].sampler and self.task.nuts and not self.options.gradients_only:
                 self._record(method, self._sampling(method, timing))
 
     def _record(self, method: str, row: Timing | Sampling) -> None:
@@ -86,7 +88,10 @@ def main() -> None:
     # An orderly exit takes the running measurement with it.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for name in options.problems:
-        Comparison(prepare(name), options).run()
+        if name in PETAB and not PETAB[name].exists():
+            print(f"{name}: skipped, as {PETAB[name]} is absent")
+        else:
+            Comparison(prepare(name, options.into), options).run()
     print(f"\n{summary(options.into)}")
 
 

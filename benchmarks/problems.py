@@ -1,10 +1,13 @@
 """The problems, each made ready for the peers: its equations, where to start, and the right answers."""
 
+from pathlib import Path
+
 import numpy as np
 
 from benchmarks.task import SEED, Nuts, Task
 from benchmarks.translate.equations import translate
 from hivfit.config import read_config
+from hivfit.exchange.importer import import_petab
 from hivfit.fit.mode import find_mode
 from hivfit.fit.problem import Problem
 from hivfit.model.load import load_model
@@ -14,21 +17,29 @@ PROBLEMS = {
     "boarding_school": Nuts(target_accept=0.8, max_depth=10),
     "funding": Nuts(target_accept=0.95, max_depth=10),
     "mobility": Nuts(target_accept=0.85, max_depth=5),
+    "kenya": None,
+    "boehm": None,
 }
+OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"  # other people's files, which the project does not carry
+PETAB = {"boehm": OUTSIDE / "benchmarks/Boehm_JProteomeRes2014/Boehm_JProteomeRes2014.yaml"}  # each is stiff
 POINTS = 4
 SPREAD = 0.25  # of the points about the mode; a full standard deviation can leave a curved posterior far behind
-REFERENCE_TOLERANCE = 1e-12
+REFERENCE_TOLERANCE = dict.fromkeys(PROBLEMS, 1e-12) | {"kenya": 1e-8}  # its tape would not fit
 MOST_STATES_UNROLLED = 50
 
 
-def prepare(name: str) -> Task:
+def prepare(name: str, folder: Path) -> Task:
+    """A PEtab problem is imported into `folder`. Its own values are its best fit."""
     settings = read_config({})[0].settings_for(name)
-    model = load_model(name, fitted=True)
-    mode = find_mode(Problem(model, settings.tolerance), settings.least_squares.starts, settings.seed)
-    return task_around(name, Problem(model, REFERENCE_TOLERANCE), mode.scores, np.linalg.cholesky(mode.covariance))
+    source = str(import_petab(PETAB[name], folder.absolute() / name).model) if name in PETAB else name
+    model = load_model(source, fitted=True)
+    starts = 1 if name in PETAB else settings.least_squares.starts
+    mode = find_mode(Problem(model, settings.tolerance), starts, settings.seed)
+    reference = Problem(model, REFERENCE_TOLERANCE[name])
+    return task_around(name, reference, mode.scores, np.linalg.cholesky(mode.covariance), source)
 
 
-def task_around(name: str, reference: Problem, centre: np.ndarray, root: np.ndarray) -> Task:
+def task_around(name: str, reference: Problem, centre: np.ndarray, root: np.ndarray, source: str = "") -> Task:
     scores = centre + SPREAD * np.random.default_rng(SEED).standard_normal((POINTS, len(centre))) @ root.T
     values, nudge = reference.values(scores), 1e-4
     slopes = (reference.values(scores + nudge) - reference.values(scores - nudge)) / (2 * nudge)
@@ -37,6 +48,8 @@ def task_around(name: str, reference: Problem, centre: np.ndarray, root: np.ndar
     initial = reference.system.solve(reference.model.start, reference.values(centre)).states
     return Task(
         problem=name,
+        model=source or name,
+        is_stiff=name in PETAB,
         vectorised=vectorised,
         unrolled=translate(reference, centre, root, True) if vectorised.n_states <= MOST_STATES_UNROLLED else None,
         smallest_group=float(initial[initial > 0].min()),

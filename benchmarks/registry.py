@@ -6,6 +6,9 @@ from importlib.util import find_spec
 from benchmarks.task import CHAINS, DRAWS, TUNE
 from hivfit.fit.convergence import LEAST_ESS
 
+SCALAR = ("boarding_school", "funding", "boehm")  # small enough to be written out
+EVERY = (*SCALAR, "mobility", "kenya")
+
 
 @dataclass(frozen=True)
 class Method:
@@ -13,6 +16,7 @@ class Method:
     needs: tuple[str, ...] = ()
     sampler: str = ""  # none, for a method whose gradient alone is timed
     least_draws: int = LEAST_ESS  # that it must make before it can show a converged posterior
+    problems: tuple[str, ...] = (*SCALAR, "mobility")
 
     @property
     def missing(self) -> list[str]:
@@ -21,10 +25,12 @@ class Method:
 
 OURS, LIMIT = "hivfit", "right_hand_sides"
 METHODS = {
-    OURS: Method("ours", sampler="NUTS"),
-    LIMIT: Method("ours"),
-    "casadi": Method("with_casadi", ("casadi",)),
-    "diffrax": Method("with_diffrax", ("diffrax", "numpyro"), "NUTS", CHAINS * TUNE),
+    OURS: Method("ours", sampler="NUTS", problems=EVERY),
+    LIMIT: Method("ours", problems=EVERY),
+    "leapfrog": Method("with_leapfrog", ("leapfrog_py", "SpectrumCommon"), problems=("kenya",)),
+    "casadi": Method("with_casadi", ("casadi",), "NUTS", CHAINS * TUNE, EVERY),
+    "amici": Method("with_amici", ("amici", "jax"), problems=SCALAR),
+    "diffrax": Method("with_diffrax", ("diffrax", "numpyro"), "NUTS", CHAINS * TUNE, EVERY),
     "stan": Method("with_stan", ("stan",), "NUTS", CHAINS * (TUNE + DRAWS)),
     "odeint": Method("with_odeint", sampler="DEMetropolisZ"),
     "pymc.ode": Method("with_pymc_ode", sampler="NUTS", least_draws=CHAINS * TUNE),

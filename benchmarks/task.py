@@ -48,10 +48,12 @@ class Nuts:
 @dataclass(frozen=True)
 class Task:
     problem: str
+    model: str  # a shipped model's name, or a path
+    is_stiff: bool
     vectorised: Equations
     unrolled: Equations | None  # None where there are too many states to write out
     smallest_group: float  # absolute tolerances are relative to it, as hivfit's are
-    nuts: Nuts
+    nuts: Nuts | None  # None where only the gradient is compared
     # A sampled point stands for the normal scores `centre + root @ point`.
     centre: np.ndarray
     root: np.ndarray
@@ -69,7 +71,7 @@ class Task:
     @property
     def is_tiny(self) -> bool:
         """Whether there are so few parameters that forward sensitivities beat an adjoint."""
-        return len(self.centre) <= 3
+        return len(self.centre) < 10
 
     @property
     def starts(self) -> np.ndarray:

@@ -17,12 +17,17 @@ STAGES = 6  # new evaluations in a Dormand-Prince step
 
 def _shipped(task: Task) -> tuple[Problem, Settings]:
     settings = read_config({})[0].settings_for(task.problem)
-    return Problem(load_model(task.problem, fitted=True), settings.tolerance), settings
+    return Problem(load_model(task.model, fitted=True), settings.tolerance), settings
 
 
 def time_gradient(task: Task) -> Timing:
     problem, settings = _shipped(task)
-    return measured(task, problem.gradient, settings.tolerance, "Dormand-Prince, discrete adjoint")
+    return measured(
+        task,
+        problem.gradient,
+        settings.tolerance,
+        f"{'ESDIRK' if task.is_stiff else 'Dormand-Prince'}, discrete adjoint",
+    )
 
 
 def time_limit(task: Task) -> Timing:

@@ -1,4 +1,4 @@
-"""diffrax's Tsit5 in one compiled function, under NUTS."""
+"""diffrax's Tsit5, or Kvaerno5 for a stiff problem, in one compiled function, under NUTS."""
 
 import os
 
@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.accuracy import Bar, matched
-from benchmarks.methods.jax_chains import by_numpyro, by_nutpie
+from benchmarks.methods.jax_chains import by_numpyro
+from benchmarks.methods.nutpie_chains import by_nutpie
 from benchmarks.methods.on_jax import jax_functions
 from benchmarks.task import Chains, Task, Timing
 
@@ -31,10 +32,10 @@ def _log_likelihood(task: Task) -> Callable[[jax.Array, float], jax.Array]:
             controller = diffrax.ClipStepSizeController(controller, jump_ts=equations.jumps)
         solution = diffrax.diffeqsolve(
             diffrax.ODETerm(lambda now, state, constants: code.rates_of(now, state, now, constants)),
-            diffrax.Tsit5(),
+            diffrax.Kvaerno5() if task.is_stiff else diffrax.Tsit5(),
             t0=stops[0],
             t1=stops[-1],
-            dt0=0.5,
+            dt0=None if task.is_stiff else 0.5,
             y0=code.initial_of(values, stops[0], stops[0]),
             args=code.constants_of(values),
             saveat=diffrax.SaveAt(ts=stops),
@@ -65,7 +66,7 @@ def _with_gradient(task: Task, function: Callable[..., jax.Array]) -> Callable[.
 
 def time_gradient(task: Task, bar: Bar) -> Timing:
     both = _with_gradient(task, _log_likelihood(task))
-    note = "Tsit5, " + ("forward mode" if task.is_tiny else "reverse mode")
+    note = ("Kvaerno5, " if task.is_stiff else "Tsit5, ") + ("forward mode" if task.is_tiny else "reverse mode")
     return matched(task, bar, lambda tolerance: lambda values: both(values, tolerance), note)
 
 

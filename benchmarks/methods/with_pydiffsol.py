@@ -1,6 +1,7 @@
-"""pydiffsol's Tsit45 and its sensitivities. It has no likelihoods, so JAX differentiates all but the solve."""
+"""pydiffsol's Tsit45 or BDF, and its sensitivities. It has no likelihoods, so JAX differentiates all but the solve."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import jax
 import jax.numpy as jnp
@@ -26,11 +27,32 @@ def _adjoint(ode: pydiffsol.Ode, inputs: np.ndarray, times: np.ndarray) -> Solve
     return solution.ys, lambda d_states: ode.solve_adjoint_bkwd(solution, checkpoint, d_states).ravel()
 
 
+def _by_stretches(task: Task, ode: pydiffsol.Ode, inputs: np.ndarray) -> Solved:
+    """A new solve from each jump."""
+    stops, n = task.equations.stops, task.equations.n_states
+    state, parts = inputs[:n], []
+    for first, last in pairwise(task.equations.restarts):
+        ode.t0, own = stops[first], np.r_[state, inputs[n:], stops[first]]
+        states, backward = (_forward if task.is_tiny else _adjoint)(ode, own, stops[first + 1 : last + 1])
+        state = states[:, -1]
+        parts.append((first, last, states, backward))
+
+    def pulled_back(d_states: np.ndarray) -> np.ndarray:
+        d_inputs = np.zeros(len(inputs))
+        for first, last, _, backward in reversed(parts):
+            ode.t0, own = stops[first], d_states[:, first:last].copy()
+            own[:, -1] += d_inputs[:n]
+            d_inputs[:n] = 0
+            d_inputs += backward(own)[:-1]
+        return d_inputs
+
+    return np.hstack([states for _, _, states, _ in parts]), pulled_back
+
+
 def time_gradient(task: Task, bar: Bar) -> Timing:
     equations = task.equations
-    code, start, times = jax_functions(equations), equations.stops[0], equations.stops[1:]
-    ode = pydiffsol.Ode(diffsl_source(equations), ode_solver=pydiffsol.tsit45)
-    ode.t0 = start
+    code, start, solver = jax_functions(equations), equations.stops[0], "bdf" if task.is_stiff else "tsit45"
+    ode = pydiffsol.Ode(diffsl_source(equations), ode_solver=getattr(pydiffsol, solver))
 
     @jax.jit
     def inputs_of(values: jax.Array) -> jax.Array:
@@ -43,7 +65,7 @@ def time_gradient(task: Task, bar: Bar) -> Timing:
     pulled_back = jax.jit(lambda values, d_inputs, direct: direct + jax.vjp(inputs_of, values)[1](d_inputs)[0])
 
     def likelihood(values: np.ndarray) -> tuple[float, np.ndarray]:
-        states, backward = (_forward if task.is_tiny else _adjoint)(ode, np.array(inputs_of(values)), times)
+        states, backward = _by_stretches(task, ode, np.array(inputs_of(values)))
         total, (d_states, direct) = fit_and_slopes(states, values)
         return float(total), np.asarray(pulled_back(values, backward(np.array(d_states)), direct))
 
@@ -54,4 +76,4 @@ def time_gradient(task: Task, bar: Bar) -> Timing:
             ode.sens_atol = ode.param_atol = ode.atol
         return likelihood
 
-    return matched(task, bar, at_tolerance, "Tsit45, " + ("forward sensitivities" if task.is_tiny else "adjoint"))
+    return matched(task, bar, at_tolerance, f"{solver}, " + ("forward sensitivities" if task.is_tiny else "adjoint"))

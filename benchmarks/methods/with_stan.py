@@ -12,7 +12,7 @@ import stan
 
 from benchmarks.accuracy import Bar, loosest, microseconds
 from benchmarks.task import CHAINS, DRAWS, SEED, TUNE, Chains, Likelihood, Task, Timing
-from benchmarks.translate.to_stan import stan_program
+from benchmarks.translate.to_stan import SOLVERS, stan_program
 
 # Python's own flags ask for debugging symbols, which only lengthen the build.
 os.environ["CPPFLAGS"] = f"{os.environ.get('CPPFLAGS', '')} -g0"
@@ -22,8 +22,12 @@ def _controls(task: Task, tolerance: float) -> dict[str, float]:
     return {"tolerance": tolerance, "absolute": tolerance * task.smallest_group}
 
 
+def _solver(task: Task) -> str:
+    return "stiff" if task.is_stiff else "forward" if task.is_tiny else "adjoint"
+
+
 def _built(task: Task, tolerance: float, sampling: bool) -> stan.model.Model:
-    source, data = stan_program(task.equations, "forward" if task.is_tiny else "adjoint")
+    source, data = stan_program(task.equations, _solver(task))
     # The build leaves its object files in the working folder.
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         return stan.build(source, data | _controls(task, tolerance) | {"sampling": int(sampling)}, random_seed=SEED)
@@ -40,12 +44,12 @@ def time_gradient(task: Task, bar: Bar) -> Timing:
         def likelihood(values: np.ndarray) -> tuple[float, np.ndarray]:
             try:
                 return compiled.log_prob(data, values, False), compiled.log_prob_grad(data, values, False)
-            except ValueError:  # the solver gave up, as it can at a loose tolerance
+            except (ValueError, RuntimeError):  # the solver gave up, as it can at a loose tolerance
                 return np.nan, np.full(len(values), np.nan)
 
         return likelihood
 
-    timing = loosest(task, bar, at_tolerance, "ode_rk45" if task.is_tiny else "ode_adjoint, Adams steps")
+    timing = loosest(task, bar, at_tolerance, SOLVERS[_solver(task)][0])
     data = model.data | _controls(task, timing.tolerance)
     # Every call first builds the model from its data, which a step of the sampler does not.
     building = microseconds(task, lambda _: compiled.get_param_names(data))

@@ -1,6 +1,6 @@
 """A model's initial state, rates and outputs as graphs.
 
-It covers what the benchmark's problems use: one index on states and parameters, and jumps at known times.
+It covers what the benchmark's problems use: strata, series, walks, and jumps at known times.
 """
 
 import itertools
@@ -23,9 +23,9 @@ from benchmarks.translate.graph import (
     take,
     total,
 )
-from benchmarks.translate.known import Known, lines
-from hivfit.model.expression import Call, Expression, Label, Name, Sum, call, free_indices, walk
-from hivfit.model.structure import TIME, Compartment, Definition, Flow, Model, Observed, Series
+from benchmarks.translate.known import Known, operation_of
+from hivfit.model.expression import Call, Expression, Label, Name, Picked, Shifted, Sum, call, free_indices, walk
+from hivfit.model.structure import TIME, Compartment, Definition, Flow, Model, Observed, Quantity, Series
 
 # Each index with the member that it stands at, or None for all members at once.
 type Members = Mapping[str, int | None]
@@ -70,20 +70,16 @@ class Dynamics:
 
     def term(self, expression: Expression, members: Members) -> Node:
         if self.known.covers(expression):
-            grids = {
-                index: np.arange(self._size({index: None})) if member is None else np.array(member)
-                for index, member in members.items()
-            }
-            return data(self.known.at(expression, grids))
+            return data(self.known.at(expression, self._grids(members)))
         match expression:
             case Name():
                 return self._named(expression, members)
             case Sum(index, body):
                 return self._sum(index, body, members)
-            case Call("slope", (Name(name),)):
-                return self._line(self.model.quantities[name])[1]
+            case Call("slope", (Name() as series,)):
+                return self._line(series, members)[1]
             case Call("step", (moment,)):
-                self.jumps.add(when := float(self.known.at(moment, {})))
+                self.jumps.update(np.ravel(when := self.known.at(moment, self._grids(members))).tolist())
                 return apply("reached", self.side, when)
             case Call("ramp", (first, last)):
                 begun, done = (self.term(call("step", moment), members) for moment in (first, last))
@@ -93,8 +89,7 @@ class Dynamics:
                 own = {index: members[index] for index in free_indices(expression)}
                 now, before = (self._part(at, self._state_at[expression], own) for at in (self.state, self.year_before))
                 return now - before
-        function = "*" if expression.function == "where" else expression.function
-        return apply(function, *(self.term(argument, members) for argument in expression.arguments))
+        return apply(operation_of(expression), *(self.term(argument, members) for argument in expression.arguments))
 
     def _laid_out(self, indices: Mapping[object, tuple[str, ...]]) -> tuple[dict[object, int], int]:
         starts = np.cumsum([0, *(math.prod(self.model.shape(own)) for own in indices.values())]).tolist()
@@ -114,47 +109,68 @@ class Dynamics:
     def _listed(self, expression: Expression, indices: tuple[str, ...]) -> list[Node]:
         return [spread(self.term(expression, members), self._size(members)) for members in self._each(indices)]
 
+    def _grids(self, members: Members) -> dict[str, np.ndarray]:
+        return {
+            index: np.arange(self._size({index: None})) if member is None else np.array(member)
+            for index, member in members.items()
+        }
+
     def _part(self, vector: Node, start: int, members: Members) -> Node:
-        return part(vector, start + sum(member or 0 for member in members.values()), self._size(members))
+        first = np.ravel_multi_index([member or 0 for member in members.values()], self.model.shape(tuple(members)))
+        return part(vector, start + int(first), self._size(members))
 
     def _named(self, reference: Name, members: Members) -> Node:
         if reference.name == TIME:
             return self.time
         quantity = self.model.quantities[reference.name]
         if isinstance(quantity, Series):
-            intercept, slope = self._line(quantity)
+            intercept, slope = self._line(reference, members)
             return intercept + slope * self.time
-        own = {
-            quantity.indices[axis]: self.known.position(reference, axis) if isinstance(index, Label) else members[index]
-            for axis, index in enumerate(reference.indices)
-        }
+        if reference.indices and isinstance(picked := reference.indices[0], Picked):
+            self.jumps.update(picked.knots)
+            every = self._listed(Name(quantity.name, quantity.indices), quantity.indices)
+            return lookup(picked.knots, joined(every), self.side)
+        places, inside = self.known.places(reference, self._grids(members))
+        if not any(place.ndim for place in places):
+            return self._element(quantity, [int(place) for place in places]) * inside
+        if any(place.ndim for place in places[:-1]):
+            return joined(self._element(quantity, own) for own in np.transpose(np.broadcast_arrays(*places)).tolist())
+        row = self._member(quantity, [*map(int, places[:-1]), None])
+        return (take(row, places[-1]) if row.size and (places[-1] != range(row.size)).any() else row) * inside
+
+    def _element(self, quantity: Quantity, places: list[int]) -> Node:
+        if self.unrolled or not (places and isinstance(quantity, Definition)):
+            return self._member(quantity, places)
+        row = self._member(quantity, [*places[:-1], None])
+        return part(row, places[-1]) if row.size else row
+
+    def _member(self, quantity: Quantity, places: list[int | None]) -> Node:
+        own = dict(zip(quantity.indices, places, strict=True))
         if isinstance(quantity, Compartment):
             return self._part(self.state, self._state_at[quantity.name], own)
         if not isinstance(quantity, Definition):
             return self._part(self.values, self._value_at[quantity.name], own)
-        if (key := (quantity.name, tuple(own.values()))) not in self._defined:
+        if (key := (quantity.name, tuple(places))) not in self._defined:
             self._defined[key] = self.term(quantity.value, own)
         return self._defined[key]
 
-    def _line(self, series: Series) -> list[Node]:
-        self.jumps.update(series.times)
-        return [lookup(series.times, table, self.side) for table in lines(series)]
+    def _line(self, reference: Name, members: Members) -> list[Node]:
+        self.jumps.update(times := self.model.quantities[reference.name].times)
+        places = self.known.places(reference, self._grids(members))[0] if reference.indices else []
+        return [lookup(times, table[:, *places], self.side) for table in self.known.lines(reference.name)]
 
     def _sum(self, index: str, body: Expression, members: Members) -> Node:
-        if self.unrolled:
-            return added(self.term(body, {**members, **inner}) for inner in self._each((index,)))
-        outer = [other for other in free_indices(body) if other != index]
-        if not outer:
-            return total(self.term(body, {index: None}), self._size({index: None}))
-        (row,) = outer
-        matrix, vector = np.ones(self.model.shape((row, index))), data(1)
-        for factor in _factors(body):
-            if row in free_indices(factor):
-                matrix *= self.known.over(factor, (row, index))
-            else:
-                vector *= self.term(factor, {index: None})
-        whole = product(matrix, vector)
-        return whole if members[row] is None else part(whole, members[row])
+        members = {other: members[other] for other in free_indices(body) if other != index}
+        row = next((other for other, member in members.items() if member is None), None)
+        is_last = not any(isinstance(item, Name) and index in item.unshifted.indices[:-1] for item in walk(body))
+        by_row = [factor for factor in _factors(body) if row in free_indices(factor)]
+        if row and len(members) == 1 and all(map(self.known.covers, by_row)):
+            matrix = math.prod(self.known.over(factor, (row, index)) for factor in by_row)
+            others = (self.term(factor, {index: None}) for factor in _factors(body) if factor not in by_row)
+            return product(matrix, math.prod(others, start=data(1)))
+        if self.unrolled or row or not is_last:
+            return added(self.term(body, {**members, index: k}) for k in range(self._size({index: None})))
+        return total(self.term(body, {**members, index: None}), self._size({index: None}))
 
     def _change(self, compartment: Compartment, members: Members) -> Node:
         change = data(0)
@@ -165,12 +181,19 @@ class Dynamics:
         return change
 
     def _amount(self, flow: Flow, end: Name, members: Members) -> Node:
-        amount = Name(flow.name, flow.indices)
-        if flow.indices == end.indices:
-            return self.term(amount, dict(zip(flow.indices, members.values(), strict=True)))
-        ((index, member),) = members.items()
-        is_the_end = np.eye(*self.model.shape((index,)))[self.known.position(end, 0)]
-        return self.term(amount, {}) * (is_the_end if member is None else is_the_end[member])
+        """What the flow moves at this end, for these members of the compartment."""
+        own, is_the_end = {}, np.array(1.0)
+        for index, (axis, member) in zip(end.unshifted.indices, members.items(), strict=True):
+            if isinstance(index, Label):
+                label = self.model.dimensions[axis].labels.index(index.text)
+                is_the_end = is_the_end * (self._grids(members)[axis] == label)
+            else:
+                own[index] = member
+        back = {shift.index: Shifted(shift.index, -shift.by) for shift in end.shifts.values()}
+        amount: Expression = Name(flow.name, tuple(back.get(index, index) for index in flow.indices))
+        for index in (index for index in flow.indices if index not in own):
+            amount = Sum(index, amount)
+        return self.term(amount, own) * is_the_end
 
 
 def _is_call(expression: Expression, function: str) -> bool:

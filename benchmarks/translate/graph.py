@@ -27,6 +27,8 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "lgamma": special.gammaln,
     "ndtr": special.ndtr,
     "ndtri": special.ndtri,
+    "min": np.minimum,
+    "max": np.maximum,
     "reached": lambda time, moment: 1.0 * (time >= moment),
 }
 
@@ -130,6 +132,8 @@ def product(matrix: np.ndarray, vector: Node) -> Node:
 
 
 def part(vector: Node, start: int, size: int = 0) -> Node:
+    if vector.is_known:
+        return data(vector.detail[start : start + size] if size else vector.detail[start])
     return node("slice" if size else "element", (vector,), size, start)
 
 
@@ -137,9 +141,10 @@ def take(vector: Node, positions: Sequence[int] | np.ndarray) -> Node:
     return node("take", (vector, data(positions, int)), len(positions), None)
 
 
-def lookup(knots: ArrayLike, table: ArrayLike, time: Node) -> Node:
-    """The entry of `table` whose position is the number of knots at or before `time`."""
-    return node("lookup", (data(knots), data(table), time), 0, None)
+def lookup(knots: ArrayLike, table: Operand, time: Node) -> Node:
+    """The entry of `table`, or its row, whose position is the number of knots at or before `time`."""
+    table = data(table)
+    return node("lookup", (data(knots), table, time), table.detail.shape[1] if np.ndim(table.detail) == 2 else 0, None)
 
 
 def joined(terms: Iterable[Node]) -> Node:

@@ -6,18 +6,16 @@ import numpy as np
 
 from benchmarks.translate.graph import ELEMENTWISE
 from hivfit.model.bounds import values_of
-from hivfit.model.expression import Call, Expression, Label, Name, Number, OfLabel, Same, Sum
-from hivfit.model.structure import START, Definition, Model, Series
+from hivfit.model.expression import Call, Expression, Label, Name, Number, OfLabel, Same, Shifted, Sum
+from hivfit.model.structure import START, Definition, Model
+from hivfit.solve.lines import lines_of
+
+COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
-def lines(series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """The intercepts and slopes before, between and after the knots."""
-    times, values = np.array(series.times), np.array(series.values)
-    slopes = np.pad(np.diff(values) / np.diff(times), 1)
-    if series.beyond == "trend":
-        for end, near in ((0, slice(None, 6)), (-1, slice(-6, None))):
-            slopes[end] = np.diff(values[near]).sum() / np.ptp(times[near])
-    return np.r_[values[0], values] - slopes * np.r_[times[0], times], slopes
+def operation_of(expression: Call) -> str:
+    """The problems mask only what is finite, so a mask is a product."""
+    return "*" if expression.function in ("where", "choose") else expression.function
 
 
 class Known:
@@ -29,10 +27,23 @@ class Known:
     def covers(self, expression: Expression) -> bool:
         return self.model.is_constant(expression) and not self.model.depends_on(expression) & self._fitted
 
-    def position(self, reference: Name, axis: int) -> int:
-        """Where the label on one axis of `reference` lies."""
-        dimension = self.model.dimensions[self.model.quantities[reference.name].indices[axis]]
-        return dimension.labels.index(reference.indices[axis].text)
+    def places(self, reference: Name, grids: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+        """Where `reference` points along each axis, and 1 or 0 for whether that lies within them all."""
+        places, inside = [], np.array(1.0)
+        for index, own in zip(reference.indices, self.model.quantities[reference.name].indices, strict=True):
+            labels = self.model.dimensions[own].labels
+            if isinstance(index, Shifted):
+                moved = grids[index.index] + index.by
+                places.append(np.clip(moved, 0, len(labels) - 1))
+                inside = inside * (places[-1] == moved)
+            else:
+                places.append(np.array(labels.index(index.text)) if isinstance(index, Label) else grids[index])
+        return places, inside
+
+    def lines(self, name: str) -> list[np.ndarray]:
+        """A series' intercepts and slopes, over its pieces and then its strata."""
+        series = self.model.quantities[name]
+        return [table.reshape(-1, *self.model.shape(series.indices)) for table in lines_of(series)]
 
     def over(self, expression: Expression, indices: tuple[str, ...]) -> np.ndarray:
         """An array with an axis for each index."""
@@ -47,20 +58,22 @@ class Known:
                 return 1.0 * (grids[first] == grids[second])
             case OfLabel(_, index):
                 return np.array(values_of(expression, self.model.dimensions[index], self.model.place))[grids[index]]
-            case Name(name, indices):
-                where = [
-                    self.position(expression, axis) if isinstance(index, Label) else grids[index]
-                    for axis, index in enumerate(indices)
-                ]
-                return self._array(name)[tuple(where)]
+            case Name(name, ()):
+                return self._array(name)
+            case Name(name):
+                places, inside = self.places(expression, grids)
+                return self._array(name)[tuple(places)] * inside
             case Sum(index, body):
                 members = range(*self.model.shape((index,)))
                 return sum(self.at(body, {**grids, index: np.array(member)}) for member in members)
-            case Call("at", (Name(name), when)):
-                series, time = self.model.quantities[name], self.at(when, grids)
-                intercept, slope = (line[np.searchsorted(series.times, time, "right")] for line in lines(series))
+            case Call("at", (Name(name) as series, when)):
+                time, (places, _) = self.at(when, grids), self.places(series, grids)
+                piece = np.searchsorted(self.model.quantities[name].times, time, "right")
+                intercept, slope = (line[piece, *places] for line in self.lines(name))
                 return intercept + slope * time
-        return ELEMENTWISE[expression.function](*(self.at(argument, grids) for argument in expression.arguments))
+            case Call(function, sides) if function in COMPARISONS:
+                return 1.0 * COMPARISONS[function](*(self.at(side, grids) for side in sides))
+        return ELEMENTWISE[operation_of(expression)](*(self.at(argument, grids) for argument in expression.arguments))
 
     def _array(self, name: str) -> np.ndarray:
         if name not in self._arrays:

@@ -35,6 +35,9 @@ def _quantiles(priors: Sequence[Prior], scores: Node) -> Node:
             return apply("exp", normal)
         case "LogitNormal":
             return apply("logistic", normal)
+        case "LogUniform":
+            lower, upper = np.log([prior.support for prior in priors]).T
+            return apply("exp", data(upper) - upper_tail * (upper - lower))
         case "Exponential":
             return -apply("log", upper_tail) / lam
         case "HalfNormal" | "TruncatedNormal":
@@ -55,7 +58,7 @@ def log_likelihood_of(problem: Problem, dynamics: Dynamics, times: np.ndarray, o
         averaging = linalg.block_diag(*(np.full(len(row), 1 / len(row)) for row in sources))
         mean = product(averaging, take(outputs, np.concatenate(sources)))
         noise, bias = dynamics.term(block.noise, {}) if block.noise else data(0), dynamics.bias(block)
-        linked = apply(LINKS[block.likelihood], mean) + bias
+        linked = (mean if block.likelihood == "normal" else apply(LINKS[block.likelihood], mean)) + bias
         terms.append(total(_densities(block, problem.errors[block.name], linked, noise), len(block.rows)))
     return added(terms)
 

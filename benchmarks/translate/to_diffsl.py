@@ -14,16 +14,16 @@ SPELLINGS = INFIX | {
     "slice": "{0}[{start}:{end}]",
     "sum": "{0}",
 }
-INPUTS = {"time": "t", "side": "t", "state": "u_i", "constants": "constants_i"}
+INPUTS = {"time": "t", "side": "side", "state": "u_i", "constants": "constants_i"}
 
 
 def diffsl_source(equations: Equations) -> str:
-    """Its inputs are the initial state, then the constants."""
+    """Its inputs are the initial state, the constants, and the side."""
     rates, n_states = equations.functions["rates_of"], equations.n_states
     n_constants = equations.functions["constants_of"].result.size
     code: dict[Node, str] = {}
     lines = [
-        f"in_i {{ (0:{n_states}): initial = 1, ({n_states}:{n_states + n_constants}): constants = 1 }}",
+        f"in_i {{ (0:{n_states}): initial = 1, ({n_states}:{n_states + n_constants}): constants = 1, side = 1 }}",
         f"u_i {{ (0:{n_states}): state = initial_i }}",
     ]
     for item in in_order(rates.result):
@@ -54,7 +54,7 @@ def _body(item: Node, arguments: list[str]) -> str:
         case "lookup":
             knots, table = (argument.detail for argument in item.arguments[:2])
             rises = (
-                f"{_number(rise)} * heaviside(t - {knot})" for knot, rise in zip(knots, np.diff(table), strict=True)
+                f"{_number(rise)} * heaviside(side - {knot})" for knot, rise in zip(knots, np.diff(table), strict=True)
             )
             return " + ".join([_number(table[0]), *rises])
     start = item.detail or 0

@@ -16,6 +16,8 @@ SPELLINGS = INFIX | {
     "sqrt": "library.sqrt({0})",
     "logistic": "(1.0 / (1.0 + library.exp(-{0})))",
     "logit": "library.log({0} / (1.0 - {0}))",
+    "min": "library.minimum({0}, {1})",
+    "max": "library.maximum({0}, {1})",
     "lgamma": "lgamma({0})",
     "ndtr": "ndtr({0})",
     "ndtri": "ndtri({0})",

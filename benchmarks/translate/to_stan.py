@@ -20,6 +20,7 @@ SPELLINGS = INFIX | {
 # The solver, and its arguments between the times and those of the rates.
 SOLVERS = {
     "forward": ("ode_rk45_tol", "tolerance, absolute, 10000"),
+    "stiff": ("ode_bdf_tol", "tolerance, absolute, 10000"),
     # After the tolerances: most steps, steps between checkpoints, Hermite interpolation, and Adams in both directions.
     "adjoint": (
         "ode_adjoint_tol_ctl",

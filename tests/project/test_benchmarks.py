@@ -14,21 +14,23 @@ from benchmarks.accuracy import Bar, errors, loosest
 from benchmarks.cell import run_cell
 from benchmarks.methods.with_odeint import by_odeint, numpy_functions
 from benchmarks.posterior import judged
-from benchmarks.problems import PROBLEMS, REFERENCE_TOLERANCE, task_around
+from benchmarks.problems import REFERENCE_TOLERANCE, task_around
 from benchmarks.record import read_table, record
 from benchmarks.task import Chains, Timing
 from hivfit.fit.problem import Problem
 from hivfit.model.load import load_model
 
+SHIPPED = ["boarding_school", "funding", "mobility", pytest.param("kenya", marks=pytest.mark.slow)]
+
 
 @cache
 def prepared(name):
-    problem = Problem(load_model(name, fitted=True), REFERENCE_TOLERANCE)
+    problem = Problem(load_model(name, fitted=True), REFERENCE_TOLERANCE[name])
     size = len(problem.names)
     return problem, task_around(name, problem, np.full(size, 0.1), np.tri(size) / np.sqrt(size))
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", SHIPPED)
 def test_the_translated_model_has_hivfits_log_likelihood(name):
     _, task = prepared(name)
     for equations in filter(None, (task.vectorised, task.unrolled)):
@@ -36,7 +38,7 @@ def test_the_translated_model_has_hivfits_log_likelihood(name):
         assert likelihood(task.values[0])[0] == pytest.approx(task.log_likelihoods[0], rel=1e-6)
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", SHIPPED)
 def test_the_translated_priors_are_hivfits(name):
     problem, task = prepared(name)
     code, point = numpy_functions(task.vectorised), task.starts[0] / 2
