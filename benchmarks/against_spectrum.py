@@ -62,20 +62,20 @@ define:
 SMEARED = "".join(f"  {name}[s, a]: 1 / 5\n" for name in ("ageing", "ageing_untreated", "ageing_treated"))
 
 
-def engine_inputs(path: str, configuration: str) -> dict[str, Any]:
+def engine_inputs(path: str) -> dict[str, Any]:
     from leapfrog_py import get_leapfrog_ss
     from SpectrumCommon.Util.ConvertNumpy import modvars_to_numpy
     from SpectrumCommon.Util.LeapfrogDataMapping import modvars_to_leapfrog
     from Tools.ImportPJNZ.Importer import GB_ImportProjectionFromFile
 
     read = modvars_to_numpy(GB_ImportProjectionFromFile(path)[0])
-    return modvars_to_leapfrog(read, get_leapfrog_ss(configuration))
+    return modvars_to_leapfrog(read, get_leapfrog_ss("Spectrum"))
 
 
 def run_engine(path: str) -> tuple[dict[str, Any], dict[str, Any]]:
     from leapfrog_py import run_model
 
-    given = engine_inputs(path, "Spectrum")
+    given = engine_inputs(path)
     return given, run_model(given, "HivFullAgeStratification", range(FIRST_YEAR, YEARS.stop + 1))
 
 

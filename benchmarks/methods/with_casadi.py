@@ -21,7 +21,7 @@ from benchmarks.translate.graph import ELEMENTWISE, Function, Node, in_order
 from hivfit.solve.runge_kutta import NODES, WEIGHTS
 
 STEPS_A_UNIT = (1, 1.5, 2, 3, 4, 6, 8, 12, 16)
-JIT = {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O3", "-march=native"]}}
+MOST_STATES_AT_O3 = 500  # beyond, the compiler takes longer than the cap
 SHIFT = 8
 
 
@@ -68,6 +68,11 @@ def _expression(function: Function, *given: Any) -> Any:
     return found[function.result]
 
 
+def _jit(task: Task) -> dict[str, Any]:
+    level = "-O3" if task.equations.n_states <= MOST_STATES_AT_O3 else "-O1"
+    return {"jit": True, "compiler": "shell", "jit_options": {"flags": [level, "-march=native"]}}
+
+
 def _compiled(task: Task, name: str) -> Any:
     """Small problems are in scalar form, and the rest in matrix form."""
     function = task.equations.functions[name]
@@ -97,7 +102,7 @@ def _by_fixed_steps(task: Task, initial: Any, given: Any, steps_a_unit: float) -
 def _by_cvodes(task: Task, initial: Any, given: Any, tolerance: float, jit: bool) -> Any:
     time, state, constants = ca.SX.sym("t"), ca.SX.sym("x", initial.numel()), ca.SX.sym("c", given.numel())
     system = {"t": time, "x": state, "p": constants, "ode": _compiled(task, "rates_of")(time, state, time, constants)}
-    options = {"reltol": tolerance, "abstol": tolerance * task.smallest_group, **(JIT if jit else {})}
+    options = {"reltol": tolerance, "abstol": tolerance * task.smallest_group, **(_jit(task) if jit else {})}
     first, *later = task.equations.stops
     return ca.integrator("solve", "cvodes", system, first, later, options)(x0=initial, p=given)["xf"]
 
@@ -119,7 +124,7 @@ def _function(task: Task, control: float, jit: bool, sampling: bool = False) -> 
     height += _compiled(task, "log_prior_of")(point) if sampling else 0
     # CVODES cannot be written out as C, and its forward sensitivities are quicker than its adjoint.
     slopes = ca.jtimes(height, point, ca.DM.eye(point.numel())).T if task.is_stiff else ca.gradient(height, point)
-    return ca.Function("likelihood", [point], [height, ca.densify(slopes)], JIT if jit and not task.is_stiff else {})
+    return ca.Function("likelihood", [point], [height, ca.densify(slopes)], _jit(task) if jit and not task.is_stiff else {})
 
 
 def by_casadi(task: Task, control: float, jit: bool = False, sampling: bool = False) -> Likelihood:
