@@ -66,6 +66,8 @@ def space(tmp_path_factory):
     space.write("models/sir.yaml", SIR)
     for area in ("north", "south"):
         space.write(f"models/{area}.yaml", MODEL.replace("AREA", area) + ALTERNATIVES * (area == "north"))
+    # As on a user's machine, nothing else limits the threads of linear algebra.
+    space.environment |= {f"{library}_NUM_THREADS": "2" for library in ("OMP", "OPENBLAS", "MKL")}
     # Both fits run at once, with nothing compiled.
     space.environment["HIVFIT_CACHE"] = str(space.folder / "cache")
     space.environment["PYTENSOR_FLAGS"] = f"base_compiledir={tmp_path_factory.mktemp('pytensor')}"

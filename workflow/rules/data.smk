@@ -9,6 +9,7 @@ rule ingest:
     priority: plan.priority(4)
     conda:
         "../../environment.yml"
+    threads: plan.held_threads
     resources:
         mem_mb=500,
     params:

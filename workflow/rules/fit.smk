@@ -12,6 +12,7 @@ rule least_squares:
     priority: plan.priority(3)
     conda:
         "../../environment.yml"
+    threads: plan.held_threads
     resources:
         mem_mb=1000,
     params:

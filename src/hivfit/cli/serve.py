@@ -5,7 +5,8 @@ import socket
 from importlib.util import find_spec
 
 from hivfit.errors import InputError
-from hivfit.pipeline.job import RESULTS, limit_threads
+from hivfit.pipeline.job import RESULTS
+from hivfit.pipeline.threads import limit_threads
 
 
 def serve(port: int) -> None:

@@ -22,6 +22,7 @@ from typing import Any, NoReturn
 from hivfit.errors import InputError
 from hivfit.files import socket_folder
 from hivfit.pipeline.launch import ADDRESS, INTERRUPT, STARTED, run_here
+from hivfit.pipeline.threads import limit_threads
 from hivfit.pipeline.warm_up import likely_after, warm_up_for
 
 PAUSE = 0.5  # seconds without a request, after which a spare core prepares for the next
@@ -124,8 +125,6 @@ def _work(connection: socket.socket, streams: list[int], request: dict[str, Any]
 
 
 def main() -> NoReturn:
-    from hivfit.pipeline.job import limit_threads
-
     limit_threads()
     # Nearly all that the server makes is for keeps, so collecting would only slow the imports.
     gc.disable()

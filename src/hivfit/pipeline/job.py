@@ -1,4 +1,4 @@
-"""What the workflow's jobs share. Heavy imports wait until the threads are limited."""
+"""What the workflow's jobs share. Heavy imports wait until a job needs them."""
 
 import atexit
 import os
@@ -15,6 +15,7 @@ from hivfit.data.reader import read_observations
 from hivfit.errors import InputError
 from hivfit.model.load import load_model
 from hivfit.model.structure import Model
+from hivfit.pipeline.threads import limit_threads
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,13 +51,6 @@ class Job:
 
     def say(self, news: str) -> None:
         print(f"{self.folder.name}: {news}", flush=True)
-
-
-def limit_threads() -> None:
-    # Snakemake grants BLAS as many threads as the job has, but those belong to the chains.
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "GOTO", "RAYON"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 def spare_pytensor_folder() -> None:

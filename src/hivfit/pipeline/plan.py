@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,9 @@ class Plan:
         self._models: dict[tuple[str, bool], Model] = {}
         self._digested: dict[str, dict[str, str]] = {}
         self._policies: dict[str, Policy] = {}
+        # Snakemake asks for each waiting job's digest again whenever another job ends.
+        self._explore_digest = cache(self._find_explore_digest)
+        self._algebra_digest = cache(self._find_algebra_digest)
         self._code = {stage: library_digest(stage) for stage in STAGES}
         with stopping_on_mistakes():
             self.config, tree = read_config(changes)
@@ -128,6 +131,10 @@ class Plan:
         """A small model's analysis is mostly Python, which a second core would not shorten."""
         return self.settings(wildcards).threads if self.size(wildcards) > MOST_PARAMETERS_ON_ONE_CORE else 1
 
+    def held_threads(self, wildcards: Any) -> int:
+        """The first model holds its chains' cores from the start. Other jobs would take each one as it came free."""
+        return self.threads(wildcards) if wildcards.model in self.config.models[:1] else 1
+
     def size(self, wildcards: Any) -> int:
         return sum(len(item.values) for item in self.model(wildcards.model).free_parameters)
 
@@ -178,10 +185,13 @@ class Plan:
         return self._explore_digest(wildcards.model)
 
     def algebra_digest(self, wildcards: Any) -> str:
-        model = self.model(wildcards.model, fitted=False)
+        return self._algebra_digest(wildcards.model)
+
+    def _find_algebra_digest(self, name: str) -> str:
+        model = self.model(name, fitted=False)
         return digest(model, model.formulas, model.written.reproduction, self._code["report"])
 
-    def _explore_digest(self, name: str) -> str:
+    def _find_explore_digest(self, name: str) -> str:
         model = self.model(name, fitted=False)
         asked = model.written.model_dump(include={"analyses", "printed", "paper", "reproduction"})
         return digest(model, asked, self._code["analyse"])
