@@ -29,6 +29,7 @@ limits:
   - Travel lowers the national total here, and raises it in the paper. Here a county's prevalence is high because its
     transmission is, so travel takes infection to where it reproduces less. In the paper transmission is nearly the same
     everywhere and prevalence differs from the start, so travel takes infection to where more people are susceptible.
+  - The surveys alone give the verdict. The model does not follow the antenatal sites closely, nor IHME's or the council's estimates.
   - The modelled estimates, national and by county, derive in part from the same surveys as each other.
   - A county's R0 describes the years before any county data.
 

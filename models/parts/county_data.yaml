@@ -92,6 +92,7 @@ observe:
       Maralal: Samburu, Mbale: Vihiga, Mosoriot: Nandi, Motomo: Kitui, Suba: Homa Bay, Tabaka: Kisii, Thika: Kiambu, Tiwi: Kwale}
     assume_sample_size: 300
     site_effect: null
+    judged: false
     proxy: Pregnant women at a site stand in for its county's women. Each site's county is model-labelled, and a site has no level of its own.
   provinces_2003:
     label: 2003 survey
