@@ -96,8 +96,11 @@ def _with_entry(model: Model, name: str, entry: schema.Observe, node: Node, rows
         forecast=entry.forecast,
         place=node.place,
     )
-    if not (whole.judged or whole.model_output):
-        raise node.at("judged").error("only another model's estimates (`model_output: true`) may be left unjudged")
+    if not (whole.judged or whole.model_output or entry.proxy):
+        raise node.at("judged").error(
+            "only another model's estimates (`model_output: true`), or rows that stand in for others (`proxy`), "
+            "may be left unjudged"
+        )
     if entry.site_effect:
         _constant(model, entry.site_effect.sd, name, node.at("site_effect"))
         model, whole = with_site_effects(model, whole, entry.site_effect, node.at("site_effect"))

@@ -50,6 +50,10 @@ def trust(fit: FitResults) -> str:
     table, labels = fit.table("goodness"), {block.name: block.label for block in fit.model.observed}
     text = _followed(fit, table[judged := is_judged(table)].to_dict("records"))
     differing = table[~judged & ~table["follows"]]
+    is_proxy = differing["entry"].isin([block.name for block in fit.model.observed if not block.model_output])
+    if proxies := [labels[entry] for entry in differing["entry"][is_proxy]]:
+        text += f" It misses data that stand in for its own, and do not judge it: {listed(proxies)}."
+    differing = differing[~is_proxy]
     for fitted, why in ((False, "which it has not seen"), (True, "which guide it but do not judge it")):
         if others := [labels[entry] for entry in differing["entry"][differing["fitted"] == fitted]]:
             text += f" In places it differs from another model's estimates, {why}: {listed(others)}."
