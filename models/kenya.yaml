@@ -9,6 +9,7 @@ tables:
   - kenya/fertility.csv
   - kenya/surveys.csv
   - observations/antenatal.csv
+  - observations/surveys.csv
   - kenya/programmes.csv
   - kenya/costs.csv
   - kenya/unaids_plhiv.csv
@@ -56,7 +57,7 @@ observe:
     likelihood: binomial
     assume_sample_size: 560  # a twentieth of the size that its national interval implies
   antenatal:
-    data: {indicator: hiv_prevalence, population_group: antenatal}
+    data: {source_id: [nascop_anc2011, ihme_anc_reports, piot1987_all, temmerman1992], indicator: hiv_prevalence, population_group: antenatal}
     assume_sample_size: 300
   incidence_2012:
     label: Survey incidence, 2012
@@ -148,6 +149,21 @@ observe:
     data: {indicator: circumcision_coverage, years: [2022, 2022]}
     likelihood: logit_normal
     discrepancy: {sd: sd_circumcision}
+
+  national_surveys:
+    label: Household surveys' totals
+    output: prevalence
+    stratum: all
+    data:
+      source_id: [kdhs2003, kais2007, kdhs2008, kais2012, kenphia_2018_press]
+      area: [national, national excluding North Eastern]
+      indicator: hiv_prevalence
+      sex: both
+    likelihood: binomial
+    design_effect: 2
+    assume_sample_size: 27745  # for 2018: the sum of the county samples in the survey's final report
+    fitted: false
+    proxy: They repeat the people who are fitted by age and sex. Those of 2012 and 2018 are of ages 15-64.
 
   # Another model's estimates: shown beside the fit, and never part of it.
   unaids_prevalence:
