@@ -124,7 +124,9 @@ def _function(task: Task, control: float, jit: bool, sampling: bool = False) -> 
     height += _compiled(task, "log_prior_of")(point) if sampling else 0
     # CVODES cannot be written out as C, and its forward sensitivities are quicker than its adjoint.
     slopes = ca.jtimes(height, point, ca.DM.eye(point.numel())).T if task.is_stiff else ca.gradient(height, point)
-    return ca.Function("likelihood", [point], [height, ca.densify(slopes)], _jit(task) if jit and not task.is_stiff else {})
+    return ca.Function(
+        "likelihood", [point], [height, ca.densify(slopes)], _jit(task) if jit and not task.is_stiff else {}
+    )
 
 
 def by_casadi(task: Task, control: float, jit: bool = False, sampling: bool = False) -> Likelihood:

@@ -102,3 +102,26 @@ def test_primary_data_cannot_be_left_unjudged(write):
         load_model(
             write(MODEL.replace("poisson}", "poisson, judged: false}")), fitted=True, observations=[row(2010, 2000)]
         )
+
+
+def test_a_parameter_that_an_effect_acts_through_counts_unless_the_data_decided_it(write):
+    def halved(through):
+        text = MODEL.replace("halved: {", f"halved: {{acts_through: {through}, ")
+        model = load_model(write(text), fitted=True, observations=[row(2010, 2000), row(2020, 5000)])
+        return impacts(model).loc[("infections_averted", "halved"), ["basis", "rests_on"]].tolist()
+
+    assert halved("trialled") == ["evidence", "trialled"]
+    assert halved("guessed") == ["assumption", "guessed"]
+    assert halved("beta") == ["data", "primary data"]
+    with pytest.raises(InputError, match="there is no parameter 'trialed'; did you mean 'trialled'"):
+        halved("trialed")
+
+
+def test_observed_rows_may_be_left_unjudged_only_as_a_declared_proxy(write):
+    def load(more):
+        text = MODEL.replace("likelihood: poisson", f"likelihood: poisson, judged: false{more}")
+        return load_model(write(text), fitted=True, observations=[row(2010, 2000)])
+
+    assert not load(", proxy: Of the next town.").observed[0].judged
+    with pytest.raises(InputError, match="may be left unjudged"):
+        load("")

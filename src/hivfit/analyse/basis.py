@@ -1,11 +1,12 @@
 """Whether data, outside evidence or an assumption decided a scenario's effect. docs/methods.md gives the rules."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special, stats
 
+from hivfit.analyse.identifiability import LEAST_CONTRACTION
 from hivfit.fit.scores import GRID
 from hivfit.model.structure import Effect, Model, Parameter
 
@@ -26,6 +27,21 @@ def kind_of_data(model: Model) -> str:
     return ESTIMATES if 2 * sum(rows) > len(rows) else PRIMARY
 
 
+def _scores(model: Model, draws: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each free parameter's normal scores, over (element, draw)."""
+    columns = iter(draws.T)
+    for parameter in model.free_parameters:
+        assert parameter.prior is not None
+        quantiles = parameter.prior.quantile(GRID)
+        yield parameter.name, np.array([np.interp(next(columns), quantiles, GRID) for _ in parameter.values])
+
+
+def undecided(model: Model, draws: np.ndarray, names: Sequence[str]) -> list[Parameter]:
+    """Those of the named parameters that are fixed, or whose variance the data have not halved."""
+    decided = {name for name, scores in _scores(model, draws) if scores.var(axis=1).max() <= 1 - LEAST_CONTRACTION}
+    return [item for item in model.all(Parameter) if item.name in set(names) - decided]
+
+
 def prior_parts(model: Model, draws: np.ndarray, result: np.ndarray) -> dict[str, float]:
     """The share of a result's variance that each free parameter's prior accounts for. The rest is the data's.
 
@@ -33,18 +49,15 @@ def prior_parts(model: Model, draws: np.ndarray, result: np.ndarray) -> dict[str
     standardised result.
     """
     normal, count = special.ndtri(stats.rankdata(result) / (len(result) + 1)), len(result)
-    normal, columns, parts = normal / normal.std(), iter(draws.T), {}
-    for parameter in model.free_parameters:
-        assert parameter.prior is not None
-        quantiles = parameter.prior.quantile(GRID)
-        scores = np.array([np.interp(next(columns), quantiles, GRID) for _ in parameter.values])
+    normal, parts = normal / normal.std(), {}
+    for name, scores in _scores(model, draws):
         # Less what chance alone would give.
-        parts[parameter.name] = float(((scores @ normal / count) ** 2 - scores.var(axis=1) / count).sum())
+        parts[name] = float(((scores @ normal / count) ** 2 - scores.var(axis=1) / count).sum())
     return parts
 
 
 def basis_of(model: Model, draws: np.ndarray, relative_effect: np.ndarray, fixed: Sequence[Parameter]) -> Basis:
-    """`fixed` are the constants that act only in this scenario, which no data can have tested."""
+    """`fixed` are what the scenario needs and no data have tested, such as constants that act only in it."""
     if assumed := [parameter.name for parameter in fixed if not parameter.sources]:
         return Basis(ASSUMPTION, ", ".join(assumed))
     usable = np.isfinite(relative_effect)

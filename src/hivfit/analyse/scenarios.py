@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hivfit.analyse.basis import ASSUMPTION, Basis, basis_of
+from hivfit.analyse.basis import ASSUMPTION, Basis, basis_of, undecided
 from hivfit.analyse.forecast import anchors_of
 from hivfit.analyse.goals import MOST_FACTOR, factors_for
 from hivfit.analyse.intervals import QUANTILES, evenly_spaced, summarise, tabulate
@@ -183,7 +183,9 @@ class Projector:
             now, usual = (np.nansum(item.outputs[:, later, column], axis=1) for item in (run, baseline))
             if (now != usual).any():
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    return basis_of(self.model, self.draws, now / usual, self._untested(scenario, values[0]))
+                    named = undecided(self.model, self.draws, scenario.acts_through)
+                    fixed = [item for item in self._untested(scenario, values[0]) if item not in named]
+                    return basis_of(self.model, self.draws, now / usual, [*named, *fixed])
         return None
 
     def _untested(self, scenario: Scenario, values: np.ndarray) -> list[Parameter]:

@@ -270,6 +270,7 @@ class Scenario(Section):
     combine: OneOrMore = []
     costed: bool = False
     counterfactual: bool = False
+    acts_through: OneOrMore = []
 
 
 class Lever(Section):
