@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from hivfit.fit.minimise import jacobian, minimise
+from hivfit.fit.mode import MANY
 from hivfit.fit.problem import Problem
 from hivfit.fit.profile import CRITICAL, LOWER, End, profile_end
 from hivfit.fit.search_space import AT_BOUND, SearchSpace
@@ -101,7 +102,8 @@ def _descend(space: SearchSpace, point: np.ndarray) -> np.ndarray:
         )
         if space.likelihood(point)[0] < before + 1e-3:
             break
-    return minimise(space.residuals, point, mean, space.bounds, iterations=1000)
+    # With many parameters, the last digits would be bought by a long crawl along ridges that the data leave flat.
+    return minimise(space.residuals, point, mean, space.bounds, 1000, 1e-5 if len(point) > MANY else 1e-8)
 
 
 def _greatest_likelihood(space: SearchSpace, point: np.ndarray) -> float:
