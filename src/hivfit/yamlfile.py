@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -58,11 +59,17 @@ class Node:
         return node.place
 
 
+@lru_cache(maxsize=128)
+def _composed(text: str) -> yaml.Node | None:
+    """Many models extend the same parts. The nodes are only read."""
+    return cast("yaml.Node | None", yaml.compose(text, Loader=yaml.SafeLoader))
+
+
 def read_yaml(path: Path) -> Node:
     text = read_text(path, MOST_BYTES).translate(PASTED_SPACES)
     reader = _Reader(shown(path), text.split("\n"))
     try:
-        document = yaml.compose(text, Loader=yaml.SafeLoader)
+        document = _composed(text)
     except yaml.MarkedYAMLError as error:
         cause = f"is not valid YAML: {error.problem}"
         if error.context and "flow" in error.context:

@@ -50,6 +50,7 @@ class Plan:
         # Snakemake asks for each waiting job's digest again whenever another job ends.
         self._explore_digest = cache(self._find_explore_digest)
         self._algebra_digest = cache(self._find_algebra_digest)
+        self._backtest_digest = cache(self._find_backtest_digest)
         self._code = {stage: library_digest(stage) for stage in STAGES}
         with stopping_on_mistakes():
             self.config, tree = read_config(changes)
@@ -224,8 +225,11 @@ class Plan:
         return [pattern.format(model=name, case=case) for name, case in cases]
 
     def backtest_digest(self, wildcards: Any) -> str:
+        return self._backtest_digest(wildcards.model, wildcards.case)
+
+    def _find_backtest_digest(self, name: str, case: str) -> str:
         with stopping_on_mistakes():
-            return digest(load_backtest_model(wildcards.model, wildcards.case), self._code["analyse"])
+            return digest(load_backtest_model(name, case), self._code["analyse"])
 
     def report_digest(self, wildcards: Any) -> str:
         return digest(
