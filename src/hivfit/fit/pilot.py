@@ -13,7 +13,9 @@ from hivfit.fit.transport import Target, Transport, densities, points_of
 from hivfit.solve.parallel import in_parts, using_cores
 
 WALKERS, LEAPS = 48, 6
-STAGES = (3, 2, 2, 3, 3, 4, 5, 8, 12)  # moves of the crowd before each new transport
+STAGES = (3, 2, 2, 3, 3, 4, 5, 8, 12, 16, 20)  # moves of the crowd before each new transport
+# A hard posterior gets the last stages too: while the misfit per parameter is large, and the last transport cut it.
+USUAL_MOVES, LARGE_MISFIT, WORTHWHILE_CUT = 42, 0.5, 0.85
 # A hot crowd sees the tails, where NUTS would diverge. In many dimensions it would no longer see the bulk.
 MOST_HEAT, HEAT_TO_SHARE = 1.3, 30.0
 LEAST_MOVES, GOOD_ENOUGH = 7, 0.2  # an easy posterior ends the pilot early
@@ -80,14 +82,18 @@ def learn_transport(target: Target, is_noise: np.ndarray, seed: int, cores: int 
     with np.errstate(all="ignore"):
         began, crowd = time.monotonic(), _Crowd(target, np.random.default_rng([seed, 2]))
         worth_sharing = time.monotonic() - began > LEAST_SECONDS_TO_SHARE
+        misfit = np.inf
         for moves in STAGES:
             with using_cores(cores if worth_sharing else 1):
                 history += [crowd.move() for _ in range(moves)]
-            good_already = len(history) >= LEAST_MOVES and crowd.misfit < GOOD_ENOUGH
+            earlier_misfit, misfit = misfit, crowd.misfit
             scores, slopes = map(np.concatenate, zip(*history[(len(history) - 1) // 2 :], strict=True))
             if transport := _fitted(scores, slopes, is_noise):
                 crowd.adopt(transport)
-            if good_already:
+            still_learning = LARGE_MISFIT * len(is_noise) < misfit < WORTHWHILE_CUT * earlier_misfit
+            if len(history) >= LEAST_MOVES and misfit < GOOD_ENOUGH:
+                break
+            if len(history) >= USUAL_MOVES and not still_learning:
                 break
     return crowd.target
 
