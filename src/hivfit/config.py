@@ -1,6 +1,5 @@
 """Which fits run, and their settings."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -28,14 +27,9 @@ class SamplingSettings(Section):
     draws: int = Field(1500, ge=10, description="Kept draws in each chain")
     tune: int = Field(300, ge=10, description="Warm-up draws in each chain")
     thin: int = Field(1, ge=1, description="Draws made for each one kept")
-    target_accept: float | None = Field(None, gt=0, lt=1, description="By default from 0.98 down to 0.95, by size")
+    target_accept: float = Field(0.98, gt=0, lt=1)
     max_depth: int = Field(10, ge=1, le=15, description="A draw takes at most 2 to this power of steps")
     retry: bool = Field(True, description="Whether a fit that misses convergence runs once more, with more care")
-
-    def for_parameters(self, count: int) -> "SamplingSettings":
-        """With a target. Rejections grow as the root of the dimension, so each size then gets about the same step."""
-        usual = 1 - min(0.02 * math.sqrt(max(count / 20, 1)), 0.05)
-        return self.model_copy(update={"target_accept": self.target_accept or round(usual, 3)})
 
 
 class AnalysisSettings(Section):

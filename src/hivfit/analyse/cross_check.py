@@ -32,7 +32,7 @@ def sample_with_pymc(problem: Problem, mode: Mode, settings: SamplingSettings, s
         nearby = problem.values([*generator.multivariate_normal(peak.scores, peak.covariance, 20), peak.scores])
         values = next(values for values in nearby if np.isfinite(problem.log_likelihood(values)))
         starts.append({stored_name(model, item): part for item, part in split_parameters(model, values)})
-    began, settings = time.monotonic(), settings.for_parameters(len(problem.names))
+    began = time.monotonic()
     filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
     found = pm.sample(
         settings.draws * settings.thin,

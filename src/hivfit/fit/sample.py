@@ -54,7 +54,7 @@ def sample(
 
     Its attributes hold, as JSON, the `peaks`' shares, the solver's `failures`, and any `faults` and `warnings`.
     """
-    generator, settings = np.random.default_rng([seed, 3]), settings.for_parameters(len(problem.names))
+    generator = np.random.default_rng([seed, 3])
     runs, faults = [_sample_peak(Coordinates(problem, mode), settings, seed, cores, say)], []
     for number, other in enumerate(mode.others, start=1):
         coordinates = Coordinates(problem, other)
@@ -98,7 +98,7 @@ def _sample_peak(
     if retried_because:
         say(f"{retried_because}. Sampling once more, with smaller steps and longer chains")
         safer = {
-            "target_accept": max(settings.target_accept or 0, 0.99),
+            "target_accept": max(settings.target_accept, 0.99),
             "tune": 2 * settings.tune,
             "draws": 2 * settings.draws,
         }
