@@ -36,7 +36,8 @@ def facts():
         for name, thing in vars(importlib.import_module(found.name)).items():
             home = getattr(thing, "__module__", "") or ""
             a_command = found.name == "hivfit.cli.main" and home.startswith("hivfit.cli.")
-            if not name.startswith("_") and (a_command or home.replace(".pipeline.", ".cli.") == found.name):
+            forwarded = home.startswith("hivfit.pipeline.")
+            if not name.startswith("_") and (a_command or forwarded or home == found.name):
                 yield from arguments(f"{found.name}.{name}", thing)
     for name, command in typer.main.get_command(app).commands.items():
         for option in command.params:
