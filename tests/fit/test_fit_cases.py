@@ -82,8 +82,8 @@ PEAKS = """
 
 @pytest.mark.parametrize(
     ("shape", "noise"),
-    [("a * (a * a - 2)", 0.03), ("a * a + 0.2 * a^3 - 1", 0.02), ("a * a - 1", 0.3)],
-    ids=["three", "unlike in width", "near enough to cross"],
+    [("a * (a * a - 2)", 0.03), ("a * a + 0.2 * a^3 - 1", 0.02), ("a * a - 1", 0.3), ("a * a - 1", 0.4)],
+    ids=["three", "unlike in width", "near enough to cross", "crossed too seldom to mix"],
 )
 def test_peaks_of_other_shapes_give_the_grids_posterior(write, shape, noise):
     text = PEAKS.replace("SHAPE", f"({shape})").replace("NOISE", str(noise))

@@ -81,11 +81,29 @@ def _owners(transports: Sequence[Transport], scores: np.ndarray) -> np.ndarray:
         return np.nan_to_num([implied_density(item, scores) for item in transports], nan=-np.inf).argmax(axis=0)
 
 
-def is_missed(laplace: Transport, runs: Sequence[PeakRun], generator: np.random.Generator) -> bool:
-    """Whether there is real probability around a peak, and the chains so far have been there too seldom."""
+def _screened(
+    laplace: Transport, runs: Sequence[PeakRun], generator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Points around a peak, their log ratios, and the share of the posterior that they suggest for it."""
     points = generator.standard_normal((SCREENING_DRAWS, len(laplace.centre)))
     ratios = _log_ratios(runs[0].target._replace(transport=laplace), points)
-    share = np.exp(logsumexp(ratios) - np.log(len(points)) - logsumexp([run.rough_log_mass for run in runs]))
+    log_mass = logsumexp(ratios) - np.log(len(points))
+    return points, ratios, float(np.exp(log_mass - logsumexp([run.rough_log_mass for run in runs])))
+
+
+def scores_by_peak(
+    laplaces: Sequence[Transport], runs: Sequence[PeakRun], generator: np.random.Generator
+) -> dict[int, np.ndarray]:
+    """The runs' draws around each peak that has real probability. There may be none."""
+    real = [k for k, laplace in enumerate(laplaces) if _screened(laplace, runs, generator)[2] >= LEAST_SHARE]
+    scores = np.concatenate([run.scores for run in runs])
+    owners = _owners([laplaces[k] for k in real or [0]], scores)
+    return {k: scores[owners == place] for place, k in enumerate(real)}
+
+
+def is_missed(laplace: Transport, runs: Sequence[PeakRun], generator: np.random.Generator) -> bool:
+    """Whether there is real probability around a peak, and the chains so far have been there too seldom."""
+    points, ratios, share = _screened(laplace, runs, generator)
     if share < LEAST_SHARE:
         return False
     for run in runs:

@@ -12,15 +12,15 @@ import pymc as pm
 import xarray as xr
 
 from hivfit.config import SamplingSettings
-from hivfit.fit.convergence import convergence
+from hivfit.fit.convergence import MOST_RHAT, convergence
 from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.failures import failed_solves
 from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
-from hivfit.fit.peaks import MOST_PEAKS, PeakRun, is_missed, merged, peaks_of
+from hivfit.fit.peaks import MOST_PEAKS, PeakRun, is_missed, merged, peaks_of, scores_by_peak
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
-from hivfit.fit.transport import Transport, densities, scores_of
+from hivfit.fit.transport import Transport, densities, points_of, scores_of
 
 SAMPLER = "nutpie NUTS, on a fitted transport"
 DISPERSION = 1.5  # chains start this many times wider apart than the pilot found the posterior to be
@@ -30,6 +30,8 @@ NUTS = {"adaptation": "diag", "exact_normal_trajectory": True}
 LONGEST_STEP = 1.2
 RETRY_STEP = 1 / 3  # of the first run's: a tail that diverges can be too rare to lower the acceptance rate
 EXTENSION_STEP = 0.7  # the same, where chains that had a divergence are made longer
+WARM_UP_ALONE = 60
+SELDOM_CROSSING = "the chains cross too seldom between peaks"
 SECONDS_BETWEEN_NEWS = 5
 STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "maxdepth_reached", "step_size", "mean_tree_accept")
 
@@ -67,7 +69,19 @@ def sample(
         runs.append(_sample_peak(coordinates, settings, (seed + number) % 2**32, cores, say))
         if is_missed(coordinates.first, runs, generator):
             faults.append("the chains would not stay on a second peak: use priors to fit each peak apart")
-    trace, used, run_shares, shares, more = merged(runs, generator)
+    mixture = merged(runs, generator)
+    disagree = (
+        mixture.faults
+        or convergence(mixture.trace.posterior["scores"].values, mixture.trace.attrs).max_rhat > MOST_RHAT
+    )
+    if mode.others and settings.retry and disagree and not faults:
+        peaks = [Coordinates(problem, peak) for peak in (mode, *mode.others)]
+        if 1 < len(seen := scores_by_peak([peak.first for peak in peaks], runs, generator)) <= MOST_PEAKS:
+            say(f"{SELDOM_CROSSING}, so sampling each apart")
+            apart = [_sample_alone(peaks[k], seen[k], settings, (seed + k) % 2**32, cores, say) for k in seen]
+            spent, mixture = mixture.trace.attrs["sampling_seconds"], merged(apart, generator)
+            mixture.trace.attrs["sampling_seconds"] += spent
+    trace, used, run_shares, shares, more = mixture
     failures, cutting, warnings = failed_solves(used, run_shares, generator)
     found = {"peaks": shares, "failures": failures, "faults": faults + more + cutting, "warnings": warnings}
     trace.attrs.update({name: json.dumps(value) for name, value in found.items()})
@@ -97,12 +111,7 @@ def _sample_peak(
     retried_because = checks.reasons if settings.retry else ""
     if retried_because:
         say(f"{retried_because}. Sampling once more, with smaller steps and longer chains")
-        safer = {
-            "target_accept": max(settings.target_accept, 0.99),
-            "tune": 2 * settings.tune,
-            "draws": 2 * settings.draws,
-        }
-        settings, spent = settings.model_copy(update=safer), trace.attrs["sampling_seconds"]
+        settings, spent = _safer(settings), trace.attrs["sampling_seconds"]
         target = relearn_transport(target, problem.is_noise, np.concatenate(points))
         step = RETRY_STEP * float(trace.sample_stats["step_size"].mean())
         trace, points = _run(coordinates, target.transport, settings, step, seed, cores, say)
@@ -111,6 +120,24 @@ def _sample_peak(
     trace.attrs.update(sampler=SAMPLER, sampling=settings.model_dump_json(), retried_because=retried_because)
     trace.attrs["extended"] = int(extended and not retried_because)
     return PeakRun(problem, target, trace, points, problem.tally - before)
+
+
+def _sample_alone(
+    peak: Coordinates, seen: np.ndarray, settings: SamplingSettings, seed: int, cores: int, say: Callable[[str], None]
+) -> PeakRun:
+    """On a transport from the scores `seen` around this peak alone. A pilot would stray to the others."""
+    problem, before = peak.problem, peak.problem.tally.copy()
+    target = relearn_transport(target_of(problem, peak.first), problem.is_noise, points_of(peak.first, seen))
+    # A long warm-up gives a chain time to leave before its first draw.
+    safer = _safer(settings).model_copy(update={"tune": min(settings.tune, WARM_UP_ALONE)})
+    trace, points = _run(peak, target.transport, safer, RETRY_STEP * LONGEST_STEP, seed, cores, say)
+    trace.attrs.update(sampler=SAMPLER, sampling=safer.model_dump_json(), retried_because=SELDOM_CROSSING, extended=0)
+    return PeakRun(problem, target, trace, points, problem.tally - before)
+
+
+def _safer(settings: SamplingSettings) -> SamplingSettings:
+    longer = {"tune": 2 * settings.tune, "draws": 2 * settings.draws}
+    return settings.model_copy(update={"target_accept": max(settings.target_accept, 0.99), **longer})
 
 
 def _joined(first: xr.DataTree, second: xr.DataTree) -> xr.DataTree:
