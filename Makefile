@@ -1,12 +1,13 @@
 PYTHON := .venv/bin/python
 READY := .venv/.ready
+COMPILED := .venv/.compiled
 
 .PHONY: all test lint format generated accept bench
 
-all: $(READY)
+all: $(COMPILED)
 	@.venv/bin/hivfit fit
 
-test: $(READY)
+test: $(COMPILED)
 	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 # What the results of the main job and the optional targets must show. Too slow for every test run.
@@ -42,5 +43,8 @@ generated: $(READY)
 $(READY): pyproject.toml constraints.txt
 	@test -x $(PYTHON) || sh scripts/make_venv.sh
 	$(PYTHON) -m pip install --quiet --compile --constraint constraints.txt --editable ".[dev]"
+	@touch $@
+
+$(COMPILED): $(READY)
 	.venv/bin/hivfit compile
 	@touch $@

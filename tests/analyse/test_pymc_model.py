@@ -112,6 +112,7 @@ def test_priors_outputs_and_data_have_their_own_names_and_kinds(school):
     assert hivfit.pymc_model("mobility").named_vars_to_dims["county_effect_score"] == ("county",)
 
 
+@pytest.mark.slow
 def test_pm_sample_gives_the_published_r0_and_the_other_tools_work(school):
     with school, warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
