@@ -22,6 +22,13 @@ def test_the_estimate_learns_the_pace_of_the_run(seconds):
     assert progress.seconds_left(30 * seconds) == pytest.approx(10 * seconds, rel=0.1)
 
 
+def test_one_slow_model_does_not_set_the_pace_of_the_rest():
+    progress = planned("abcde")
+    progress.take({"kind": "started", "job": 0}, 0)
+    progress.take({"kind": "finished", "job": 0}, 1000)
+    assert progress.seconds_left(1000) == pytest.approx(planned("bcde").seconds_left(0))
+
+
 def test_more_cores_shorten_many_fits_but_not_the_steps_of_one():
     def left(models, cores):
         return planned(models, cores, ("least_squares", "sample", "analyse")).seconds_left(0)

@@ -1,10 +1,11 @@
 """Where a run stands, from Snakemake's events, and how long it has left."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median_low
 from typing import Any, Literal
 
 FITTING = ("ingest", "least_squares", "sample", "analyse", "project")
@@ -21,7 +22,7 @@ COSTS = {
 }
 OTHER_COST = 1.5  # core-seconds for any other job
 USUAL_PARAMETERS = 10
-TRUSTED = 30.0  # core-seconds of finished work, after which the run's own pace counts for more than the usual one
+TRUSTED = 30.0  # core-seconds of finished work, after which a model's own pace counts for more than the run's
 OVERDUE = 0.25  # a late job is given this share more of the time that it has taken
 
 
@@ -104,12 +105,16 @@ class Progress:
         return self.planned and not any(task.model == model and task.rule in FITTING for task in unfinished)
 
     def seconds_left(self, now: float) -> float:
-        finished = self.that_are("finished")
-        taken = sum((task.ended - task.began) * task.threads for task in finished)
-        pace = (TRUSTED + taken) / (TRUSTED + sum(task.cost for task in finished))
+        taken, costs = defaultdict[str, float](float), defaultdict[str, float](float)
+        for task in self.that_are("finished"):
+            if task.rule in COSTS:
+                taken[task.model] += (task.ended - task.began) * task.threads
+                costs[task.model] += task.cost
+        # One slow model says little about the others.
+        usual = median_low([1.0, *(taken[model] / costs[model] for model in costs)])
         work, in_turn = 0.0, Counter[str]()
         for task in self.that_are("waiting", "started"):
-            seconds = task.seconds_left(now, pace)
+            seconds = task.seconds_left(now, (TRUSTED * usual + taken[task.model]) / (TRUSTED + costs[task.model]))
             work += seconds * task.threads
             # The steps of one fit cannot run side by side, however many cores there are.
             if task.rule in (*FITTING, "figures"):
