@@ -11,6 +11,7 @@ from hivfit.folders import SHIPPED
 from hivfit.yamlfile import Node, Section, as_tree, merge, read_yaml, validate
 
 CONFIG = Path("config/config.yaml")
+USUAL_LAST_YEAR = 2040
 # A model's name becomes a folder under results/.
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]*"
 ModelName = Annotated[str, Field(pattern=f"^{NAME_PATTERN}$")]
@@ -33,7 +34,7 @@ class SamplingSettings(Section):
 
 
 class AnalysisSettings(Section):
-    last_year: int = Field(2040, le=2200, description="Where projections end")
+    last_year: int = Field(USUAL_LAST_YEAR, le=2200, description="Where projections end")
     curve_draws: int = Field(2000, ge=10, description="Evenly spaced draws behind each yearly curve")
     reproduction_draws: int = Field(
         1000, ge=10, description="The same for yearly reproduction numbers, which cost more"

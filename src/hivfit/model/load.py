@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hivfit.config import USUAL_LAST_YEAR
 from hivfit.data.observations import Observation
 from hivfit.errors import suggest
 from hivfit.model import schema
@@ -24,7 +25,6 @@ from hivfit.model.structure import (
 )
 from hivfit.yamlfile import Node, validate
 
-USUAL_LAST_YEAR = 2040
 AS_WRITTEN, POOLED = "as_written", "pooled"  # beside the alternatives, in an ensemble
 
 
