@@ -109,3 +109,10 @@ def test_a_cluster_job_runs_on_without_its_run_and_keeps_the_folder_locked(space
         assert "jobs of an earlier run" in space.run("-s", "outer.smk", "other", status=2)
         (space.folder / "hold").unlink()
         assert job.wait(60) == 0
+
+
+@pytest.mark.parametrize(("options", "limited"), [([], False), (["--max-jobs-per-timespan", "5/1s"], True)])
+def test_the_scheduler_sets_no_timers_unless_a_rate_is_asked_for(space, options, limited):
+    hook = 'onsuccess:\n    print("limited:", workflow.scheduler.job_rate_limiter is not None)\n'
+    space.write("outer.smk", PLAIN + hook + RULES)
+    assert f"limited: {limited}" in space.run("other", "-s", "outer.smk", *options)

@@ -28,6 +28,7 @@ from hivfit.pipeline.lock import take_folder
 from hivfit.provenance import STAGES, digest, library_digest
 
 MOST_PARAMETERS_ON_ONE_CORE = 50
+USUAL_JOBS_A_SECOND = 100  # Snakemake's default limit
 
 
 @contextmanager
@@ -38,6 +39,13 @@ def stopping_on_mistakes() -> Iterator[None]:
         print(error, file=sys.stderr, flush=True)
         # Snakemake would catch SystemExit, and bury the message under a traceback.
         os._exit(2)
+
+
+def _lift_idle_rate_limit(scheduling: Any) -> None:
+    """Under any limit, each job that ends leaves Snakemake one more timer that plans every waiting job each second."""
+    limit = scheduling.max_jobs_per_timespan
+    if limit and limit.max_jobs >= USUAL_JOBS_A_SECOND * limit.timespan:
+        scheduling.max_jobs_per_timespan = None
 
 
 class Plan:
@@ -250,6 +258,8 @@ class Plan:
             executor = executor_plugin.common_settings
             if workflow.is_main_process and not executor.dryrun_exec:
                 self.begin(executor.local_exec, workflow.cores if executor.local_exec else 1)
+                if executor.local_exec:
+                    _lift_idle_rate_limit(workflow.scheduling_settings)
             return execute(executor_plugin, *arguments, **options)
 
         workflow.execute = guarded
