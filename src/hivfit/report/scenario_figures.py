@@ -57,6 +57,7 @@ def frontier_figure(fit: FitResults) -> Picture:
     rows = fit.table("allocation").drop_duplicates("budget")
     with panel(titled(fit, f"{averted_by_budget(fit)} by a budget"), height=3.6) as axes:
         draw_band(axes, rows.assign(time=rows["budget"]), 1, BLUE, "Best split", "o-")
+        axes.vlines(rows["budget"], rows["lower"], rows["upper"], color=BLUE, lw=1)  # a single budget has no band
         axes.plot(rows["budget"], rows["even_median"], "s--", color=VERMILION, label="Even split")
         axes.set(xscale="log", xlabel=_money_axis(fit), ylim=(0, None))
         axes.xaxis.set_major_formatter(PLAIN)

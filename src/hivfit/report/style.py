@@ -163,6 +163,20 @@ def panels(title: str, count: int, columns: int) -> Iterator[list[Axes]]:
         yield grid
 
 
+def _legend_within(figure: Figure, handles: dict[str, Any], columns: int, size: float | None = None) -> None:
+    """One that is too wide takes fewer columns, where the layout can make room, and otherwise smaller type."""
+    flexible = figure.get_layout_engine() is not None
+    place: Any = "outside lower center" if flexible else "lower center"
+    options: dict[str, Any] = {"ncols": columns, "fontsize": size, "columnspacing": 1, "handlelength": 1.5}
+    legend = figure.legend(handles.values(), handles, loc=place, **options)
+    if size is None and (excess := legend.get_window_extent().width / figure.bbox.width) > 1:
+        legend.remove()
+        if flexible and columns > 1:
+            _legend_within(figure, handles, columns - 1)
+        else:
+            _legend_within(figure, handles, columns, 0.95 * legend.prop.get_size_in_points() / excess)
+
+
 def picture(axes: Axes, legend_columns: int = 2, wide: bool = False, raster: bool = False) -> Picture:
     """The panel as an image inside the page, with its legend below, where it hides no data."""
     figure = axes.get_figure(root=True)
@@ -171,8 +185,7 @@ def picture(axes: Axes, legend_columns: int = 2, wide: bool = False, raster: boo
         label: handle for each in figure.axes for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
     }
     if handles:
-        place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
-        figure.legend(handles.values(), handles, loc=place, ncols=legend_columns, columnspacing=1, handlelength=1.5)
+        _legend_within(figure, handles, legend_columns)
     if layout := figure.get_layout_engine():
         # Left to savefig, the layout would cost a second drawing.
         layout.execute(figure)
