@@ -8,9 +8,12 @@ import pandas as pd
 RESULTS = Path(__file__).parents[1] / "results"
 
 
-def test_the_county_model_predicts_the_survey_better_than_the_national_council():
+def test_the_county_holdout_converges_without_the_retry():
     diagnostics = json.loads((RESULTS / "mobility_holdout/diagnostics.json").read_text())
     assert (diagnostics["converged"], diagnostics["retried_because"]) == (True, "")
+
+
+def test_the_county_model_predicts_the_survey_better_than_the_national_council():
     assert pd.read_csv(RESULTS / "holdout.csv", index_col="entry").loc["county_survey", "mae"] < 0.0099
 
 
