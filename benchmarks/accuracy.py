@@ -40,13 +40,16 @@ def errors(task: Task, likelihood: Likelihood, points: int | None = None) -> Tim
     return Timing(error=float((miss / size).max()), value_error=value_error)
 
 
-def microseconds(task: Task, work: Callable[[np.ndarray], object]) -> float:
-    """The mean over the task's points of the least time that each took."""
+def microseconds(task: Task, work: Callable[[np.ndarray], object], failures: tuple[type[Exception], ...] = ()) -> float:
+    """The mean over the task's points of the least time that each took. A call that ends in `failures` is not timed."""
     least, began = np.full(len(task.values), np.inf), time.perf_counter()
-    while time.perf_counter() - began < TIMING_SECONDS:
+    while time.perf_counter() - began < TIMING_SECONDS or np.isinf(least).any():
         for position, values in enumerate(task.values):
             before = time.perf_counter()
-            work(values)
+            try:
+                work(values)
+            except failures:
+                continue
             least[position] = min(least[position], time.perf_counter() - before)
     return 1e6 * float(least.mean())
 

@@ -25,13 +25,17 @@ class Outcome:
     failure: str = ""
 
 
-def run_cell(function: str, arguments: tuple[object, ...], cores: int, cap: float, log: Path, cold: bool) -> Outcome:
-    """Calls `module:function`. A `cold` call finds every cache of compiled code empty."""
+def run_cell(
+    function: str, arguments: tuple[object, ...], cores: int, cap: float, log: Path, cold: bool, installed: bool = False
+) -> Outcome:
+    """Calls `module:function`. A `cold` call finds no compiled code, but for hivfit's solver if that is `installed`."""
     log.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, log.open("w") as output:
         environment = os.environ | dict.fromkeys(THREADS, "1")
         if cold:
             environment |= dict.fromkeys(CACHES, scratch) | {"PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
+        if installed:
+            environment.pop("HIVFIT_CACHE", None)
         request, answer = Path(scratch, "request"), Path(scratch, "answer")
         request.write_bytes(pickle.dumps(arguments))
         command = [sys.executable, "-m", "benchmarks.cell", function, str(cores), request, answer]

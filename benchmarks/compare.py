@@ -14,7 +14,7 @@ from benchmarks.cell import Outcome, run_cell
 from benchmarks.posterior import Sampling, judged, moments, most_ess_per_second
 from benchmarks.problems import PETAB, PROBLEMS, prepare
 from benchmarks.record import record, summary
-from benchmarks.registry import LIMIT, METHODS, OURS
+from benchmarks.registry import INSTALLED, LIMIT, METHODS, OURS
 from benchmarks.task import CORES, Task, Timing
 
 LEAST_CAP_FOR_OURS = 1200.0  # every other row is read against it
@@ -36,7 +36,9 @@ class Comparison:
             if method == LIMIT:
                 timing = self._timing(LIMIT, "time_limit")
             else:
-                timing = ours if method == OURS else self._timing(method, "time_gradient", Bar.set_by(ours))
+                timing = (
+                    ours if method in (OURS, INSTALLED) else self._timing(method, "time_gradient", Bar.set_by(ours))
+                )
             self._record(method, timing)
             if METHODS[method].sampler and self.task.nuts and not self.options.gradients_only:
                 self._record(method, self._sampling(method, timing))
@@ -49,7 +51,8 @@ class Comparison:
     def _cell(self, method: str, function: str, arguments: tuple[object, ...], cap: float) -> Outcome:
         log = self.options.into / "logs" / f"{self.task.problem}-{method}-{function}.log"
         name, sampling = f"benchmarks.methods.{METHODS[method].module}:{function}", function == "sample"
-        return run_cell(name, (self.task, *arguments), CORES if sampling else 1, cap, log, cold=sampling)
+        cores = CORES if sampling else 1
+        return run_cell(name, (self.task, *arguments), cores, cap, log, cold=sampling, installed=method == INSTALLED)
 
     def _timing(self, method: str, function: str, *arguments: object) -> Timing:
         if missing := METHODS[method].missing:
@@ -61,8 +64,8 @@ class Comparison:
         if timing.microseconds is None:
             return Sampling(note=f"not started, for want of a gradient ({timing.note})")
         cap, ceiling = self.options.cap, most_ess_per_second(METHODS[method].sampler, len(self.task.centre), timing)
-        if method == OURS:
-            outcome = self._cell(OURS, "sample", (), max(cap, LEAST_CAP_FOR_OURS))
+        if method in (OURS, INSTALLED):
+            outcome = self._cell(method, "sample", (), max(cap, LEAST_CAP_FOR_OURS))
         elif METHODS[method].least_draws / ceiling > cap:
             outcome = Outcome(failure=f"not started: at the cost of its evaluations it cannot be done in {cap:g} s")
         else:

@@ -7,6 +7,7 @@ from benchmarks.task import CHAINS, DRAWS, TUNE
 from hivfit.fit.convergence import LEAST_ESS
 
 SCALAR = ("boarding_school", "funding", "boehm")  # small enough to be written out
+NOT_STIFF = ("boarding_school", "funding", "mobility")
 EVERY = (*SCALAR, "mobility", "kenya")
 
 
@@ -23,9 +24,10 @@ class Method:
         return [package for package in self.needs if find_spec(package) is None]
 
 
-OURS, LIMIT = "hivfit", "right_hand_sides"
+OURS, INSTALLED, LIMIT = "hivfit", "hivfit_installed", "right_hand_sides"
 METHODS = {
     OURS: Method("ours", sampler="NUTS", problems=EVERY),
+    INSTALLED: Method("ours", sampler="NUTS", problems=("boarding_school",)),  # after `hivfit compile`
     LIMIT: Method("ours", problems=EVERY),
     "leapfrog": Method("with_leapfrog", ("leapfrog_py", "SpectrumCommon"), problems=("kenya",)),
     "casadi": Method("with_casadi", ("casadi",), "NUTS", CHAINS * TUNE, EVERY),
@@ -33,6 +35,6 @@ METHODS = {
     "diffrax": Method("with_diffrax", ("diffrax", "numpyro"), "NUTS", CHAINS * TUNE, EVERY),
     "stan": Method("with_stan", ("stan",), "NUTS", CHAINS * (TUNE + DRAWS)),
     "odeint": Method("with_odeint", sampler="DEMetropolisZ"),
-    "pymc.ode": Method("with_pymc_ode", sampler="NUTS", least_draws=CHAINS * TUNE),
+    "pymc.ode": Method("with_pymc_ode", sampler="NUTS", least_draws=CHAINS * TUNE, problems=NOT_STIFF),
     "pydiffsol": Method("with_pydiffsol", ("pydiffsol", "jax")),
 }

@@ -44,7 +44,7 @@ def time_limit(task: Task) -> Timing:
         return min(timeit.repeat(lambda: system.evaluate("rates", task.values[0], times, along), number=1, repeat=500))
 
     # The difference leaves out the call from Python. The loop is short, so that its states stay in the cache.
-    repeats = max(20_000 // states[0].size, 4)
+    repeats = max(20_000 // states[0].size, 1)
     each = 1e6 * (seconds(1 + repeats) - seconds(1)) / (repeats * len(schedule.stops))
     note = f"{count:.0f} evaluations of {each:.3g} microseconds; no gradient"
     return Timing(microseconds=count * each, tolerance=settings.tolerance, note=note)

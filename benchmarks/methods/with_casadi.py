@@ -34,6 +34,19 @@ def _lgamma(x: Any) -> Any:
     return (z - 0.5) * ca.log(z) - z + np.log(2 * np.pi) / 2 + series - ca.log(product)
 
 
+def _ndtr(x: Any) -> Any:
+    return (1 + ca.erf(x / np.sqrt(2))) / 2
+
+
+def _ndtri(share: Any) -> Any:
+    """CasADi's JIT cannot link its own `erfinv`. Halley's method, from Tukey's lambda approximation."""
+    x = 4.91 * (share**0.14 - (1 - share) ** 0.14)
+    for _ in range(4):
+        newton = (_ndtr(x) - share) * np.sqrt(2 * np.pi) * ca.exp(x**2 / 2)
+        x -= newton / (1 + x * newton / 2)
+    return x
+
+
 def _lookup(knots: Any, table: Any, time: Any) -> Any:
     if table.size2() > 1:
         return ca.MX(table.T)[:, ca.sum1(time >= knots)]
@@ -45,8 +58,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = ELEMENTWISE | {
     **{"vector": ca.vertcat, "join": ca.vertcat, "min": ca.fmin, "max": ca.fmax},
     "logistic": lambda x: 1 / (1 + ca.exp(-x)),
     "logit": lambda x: ca.log(x / (1 - x)),
-    "ndtr": lambda x: (1 + ca.erf(x / np.sqrt(2))) / 2,
-    "ndtri": lambda p: np.sqrt(2) * ca.erfinv(2 * p - 1),
+    "ndtr": _ndtr,
+    "ndtri": _ndtri,
     "reached": lambda time, moment: time >= moment,
     "product": lambda matrix, vector: ca.mtimes(ca.sparsify(matrix), vector),
     "lookup": _lookup,

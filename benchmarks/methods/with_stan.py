@@ -16,6 +16,7 @@ from benchmarks.translate.to_stan import SOLVERS, stan_program
 
 # Python's own flags ask for debugging symbols, which only lengthen the build.
 os.environ["CPPFLAGS"] = f"{os.environ.get('CPPFLAGS', '')} -g0"
+GAVE_UP = (ValueError, RuntimeError)  # the adjoint solver can, even at a point that it has solved before
 
 
 def _controls(task: Task, tolerance: float) -> dict[str, float]:
@@ -44,7 +45,7 @@ def time_gradient(task: Task, bar: Bar) -> Timing:
         def likelihood(values: np.ndarray) -> tuple[float, np.ndarray]:
             try:
                 return compiled.log_prob(data, values, False), compiled.log_prob_grad(data, values, False)
-            except (ValueError, RuntimeError):  # the solver gave up, as it can at a loose tolerance
+            except GAVE_UP:
                 return np.nan, np.full(len(values), np.nan)
 
         return likelihood
@@ -53,7 +54,7 @@ def time_gradient(task: Task, bar: Bar) -> Timing:
     data = model.data | _controls(task, timing.tolerance)
     # Every call first builds the model from its data, which a step of the sampler does not.
     building = microseconds(task, lambda _: compiled.get_param_names(data))
-    whole = microseconds(task, lambda values: compiled.log_prob_grad(data, values, False))
+    whole = microseconds(task, lambda values: compiled.log_prob_grad(data, values, False), GAVE_UP)
     return replace(timing, microseconds=whole - building)
 
 
