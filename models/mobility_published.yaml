@@ -99,6 +99,7 @@ when_fitted:
     provinces_2003: null
     provinces_2007: null
     antenatal: null
+    council: {only_with: null}
     council_women: null
     council_men: null
     # It has no sexes.

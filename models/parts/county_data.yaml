@@ -64,6 +64,7 @@ observe:
     assume_sample_size: 2000
     discrepancy: {sd: sd_council}
     bias: council_bias
+    only_with: [council_women, council_men]
   council_women:
     label: National council, women
     output: womens_prevalence
@@ -92,6 +93,7 @@ observe:
       Maralal: Samburu, Mbale: Vihiga, Mosoriot: Nandi, Motomo: Kitui, Suba: Homa Bay, Tabaka: Kisii, Thika: Kiambu, Tiwi: Kwale}
     assume_sample_size: 300
     site_effect: null
+    only_with: [county_survey, ihme, council_women, council_men]  # a model with none of these has other places
     judged: false
     proxy: Pregnant women at a site stand in for its county's women. Each site's county is model-labelled, and a site has no level of its own.
   provinces_2003:

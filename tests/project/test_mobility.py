@@ -114,3 +114,23 @@ def test_travel_raises_the_total_where_only_the_seeds_differ_and_lowers_it_where
 
     assert effect(**{"timing_effect[Nyanza]": 3}) > 0.01
     assert effect(**{"province_effect_score[Nyanza]": 2}) < 0
+
+
+@pytest.mark.parametrize(
+    ("removed", "also"),
+    [
+        (["council_men"], []),
+        (["council_women", "council_men"], ["council"]),
+        (["county_survey", "ihme", "council_women", "council_men"], ["council", "antenatal"]),
+    ],
+)
+def test_removing_a_source_removes_the_entries_that_go_only_with_it(tmp_path, removed, also):
+    (path := tmp_path / "mine.yaml").write_text(json.dumps({"extends": "mobility", "observe": dict.fromkeys(removed)}))
+    left = {block.name for block in load_model(path, fitted=True).observed}
+    assert {block.name for block in load_model("mobility", fitted=True).observed} - left == {*removed, *also}
+
+
+def test_an_entry_cannot_go_with_one_that_never_was(tmp_path):
+    (path := tmp_path / "mine.yaml").write_text("extends: mobility\nobserve:\n  council: {only_with: imhe}\n")
+    with pytest.raises(InputError, match=r"mine.yaml:3.*no entry 'imhe'"):
+        load_model(path, fitted=True)

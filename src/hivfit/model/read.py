@@ -50,7 +50,7 @@ def read_model(path: Path, fitted: bool, overlays: Sequence[Node] = ()) -> Node:
             if name not in KEPT_FOR_LATER:
                 _check_removals(section, tree.child(name))
         tree = merge(tree, layer, REPLACED_WHOLE)
-    return _without_nulls(Node(tree.value, Place(shown(path))))
+    return _without_nulls(_without_followers(Node(tree.value, Place(shown(path)))))
 
 
 def can_be_fitted(path: Path) -> bool:
@@ -97,6 +97,22 @@ def _check_removals(node: Node, inherited: Node | None) -> None:
             known = inherited.value if inherited and isinstance(inherited.value, dict) else ()
             raise entry.place.error(f"'{key}' has no value, and is not inherited to be removed" + suggest(key, known))
         _check_removals(entry, before)
+
+
+def _without_followers(tree: Node) -> Node:
+    """An entry of `observe` is removed too, once all that it names under `only_with` are."""
+    observe = tree.child("observe")
+    if not (observe and isinstance(observe.value, dict)):
+        return tree
+    entries = dict(observe.value)
+    for name, entry in observe.value.items():
+        leaders = _listed(entry.child("only_with"))
+        for leader in leaders:
+            if str(leader.value) not in entries:
+                raise leader.place.error(f"there is no entry '{leader.value}'" + suggest(str(leader.value), entries))
+        if leaders and all(observe.value[str(leader.value)].value is None for leader in leaders):
+            entries[name] = Node(None, entry.place)
+    return Node(tree.value | {"observe": Node(entries, observe.place)}, tree.place)
 
 
 def _without_nulls(tree: Node) -> Node:

@@ -118,6 +118,7 @@ class Observe(Section):
     strata: dict[str, str] = {}
     by: dict[str, str] = {}
     subset: bool = False
+    only_with: OneOrMore = []
     combine: Literal["sum", "ratio"] | None = None
     dated: Literal["end", "start"] = "end"
     nu: str = "4"
