@@ -81,13 +81,18 @@ PEAKS = """
 
 
 @pytest.mark.parametrize(
-    ("shape", "noise"),
-    [("a * (a * a - 2)", 0.03), ("a * a + 0.2 * a^3 - 1", 0.02), ("a * a - 1", 0.3), ("a * a - 1", 0.4)],
-    ids=["three", "unlike in width", "near enough to cross", "crossed too seldom to mix"],
+    ("shape", "noise", "seed"),
+    [
+        pytest.param("a * (a * a - 2)", 0.03, 1, id="three"),
+        pytest.param("a * a + 0.2 * a^3 - 1", 0.02, 1, id="unlike in width"),
+        pytest.param("a * a - 1", 0.3, 1, id="near enough to cross"),
+        pytest.param("a * a - 1", 0.3, 10, id="most chains slide to the first peak"),
+        pytest.param("a * a - 1", 0.4, 1, id="crossed too seldom to mix"),
+    ],
 )
-def test_peaks_of_other_shapes_give_the_grids_posterior(write, shape, noise):
+def test_peaks_of_other_shapes_give_the_grids_posterior(write, shape, noise, seed):
     text = PEAKS.replace("SHAPE", f"({shape})").replace("NOISE", str(noise))
-    tree = fit(load_model(write(text), fitted=True, observations=[row(1, 0.2), row(1, 0, "z")]), starts=8)
+    tree = fit(load_model(write(text), fitted=True, observations=[row(1, 0.2), row(1, 0, "z")]), seed, starts=8)
     a = np.linspace(-6, 6, 200_001)
     weights = stats.norm.pdf(a, 0.3, 1.2) * stats.norm.pdf(a / 2, 0, np.hypot(1, 0.3))
     weights *= stats.norm.pdf(eval(shape.replace("^", "**")), 0.2, noise)

@@ -26,6 +26,7 @@ LEAST_SHARE = 1e-4  # a peak that seems to hold less is not sampled
 MATTERS = 0.005  # a peak with this share must have converged
 MOST_ERROR = 0.02  # of a share
 SAME_PEAK = 0.7  # the least overlap of two runs; it is 1 for the same distribution, and 0 for peaks far apart
+WOULD_NOT_STAY = "the chains would not stay on a second peak: use priors to fit each peak apart"
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,14 @@ def peaks_of(runs: Sequence[PeakRun]) -> np.ndarray:
         pair = runs[j].target.transport, runs[k].target.transport
         overlap[j, k] = 1 - abs(_owners(pair, runs[j].scores).mean() - _owners(pair, runs[k].scores).mean())
     return np.asarray(connected_components(overlap > SAME_PEAK, directed=False)[1])
+
+
+def merged_whole(runs: Sequence[PeakRun], laplaces: Sequence[Transport], generator: np.random.Generator) -> Merged:
+    """A run that is dropped as another's double may have had the only chain on some peak."""
+    mixture = merged(runs, generator)
+    if len(runs) > 1 and any(is_missed(laplace, mixture.runs, generator) for laplace in laplaces):
+        return mixture._replace(faults=[*mixture.faults, WOULD_NOT_STAY])
+    return mixture
 
 
 def merged(runs: Sequence[PeakRun], generator: np.random.Generator) -> Merged:

@@ -17,7 +17,7 @@ from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.failures import failed_solves
 from hivfit.fit.mode import Mode
 from hivfit.fit.op import OdeLogLikelihood
-from hivfit.fit.peaks import MOST_PEAKS, PeakRun, is_missed, merged, peaks_of, scores_by_peak
+from hivfit.fit.peaks import MOST_PEAKS, WOULD_NOT_STAY, PeakRun, is_missed, merged_whole, peaks_of, scores_by_peak
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
 from hivfit.fit.transport import Transport, densities, points_of, scores_of
@@ -31,6 +31,7 @@ LONGEST_STEP = 1.2
 RETRY_STEP = 1 / 3  # of the first run's: a tail that diverges can be too rare to lower the acceptance rate
 EXTENSION_STEP = 0.7  # the same, where chains that had a divergence are made longer
 WARM_UP_ALONE = 60
+ATTEMPTS_APART = 2  # by chance, a chain may leave its peak after a few draws
 SELDOM_CROSSING = "the chains cross too seldom between peaks"
 SECONDS_BETWEEN_NEWS = 5
 STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "maxdepth_reached", "step_size", "mean_tree_accept")
@@ -68,22 +69,32 @@ def sample(
         say(f"the searches found another peak, so sampling that too ({len(runs) + 1})")
         runs.append(_sample_peak(coordinates, settings, (seed + number) % 2**32, cores, say))
         if is_missed(coordinates.first, runs, generator):
-            faults.append("the chains would not stay on a second peak: use priors to fit each peak apart")
-    mixture = merged(runs, generator)
+            faults.append(WOULD_NOT_STAY)
+    peaks = [Coordinates(problem, peak) for peak in (mode, *mode.others)] if mode.others else []
+    laplaces = [peak.first for peak in peaks]
+    mixture = merged_whole(runs, laplaces, generator)
     disagree = (
         mixture.faults
         or convergence(mixture.trace.posterior["scores"].values, mixture.trace.attrs).max_rhat > MOST_RHAT
     )
-    if mode.others and settings.retry and disagree and not faults:
-        peaks = [Coordinates(problem, peak) for peak in (mode, *mode.others)]
-        if 1 < len(seen := scores_by_peak([peak.first for peak in peaks], runs, generator)) <= MOST_PEAKS:
-            say(f"{SELDOM_CROSSING}, so sampling each apart")
-            apart = [_sample_alone(peaks[k], seen[k], settings, (seed + k) % 2**32, cores, say) for k in seen]
-            spent, mixture = mixture.trace.attrs["sampling_seconds"], merged(apart, generator)
+    may_part = peaks and settings.retry and disagree and not faults
+    if may_part and 1 < len(seen := scores_by_peak(laplaces, runs, generator)) <= MOST_PEAKS:
+        for attempt in range(ATTEMPTS_APART):
+            say(f"{SELDOM_CROSSING}, so sampling each apart" + (" once more" if attempt else ""))
+            seeds = {k: (seed + k + attempt * len(peaks)) % 2**32 for k in seen}
+            apart = [_sample_alone(peaks[k], seen[k], settings, seeds[k], cores, say) for k in seen]
+            spent, mixture = mixture.trace.attrs["sampling_seconds"], merged_whole(apart, laplaces, generator)
             mixture.trace.attrs["sampling_seconds"] += spent
+            if not mixture.faults:
+                break
     trace, used, run_shares, shares, more = mixture
     failures, cutting, warnings = failed_solves(used, run_shares, generator)
-    found = {"peaks": shares, "failures": failures, "faults": faults + more + cutting, "warnings": warnings}
+    found = {
+        "peaks": shares,
+        "failures": failures,
+        "faults": [*dict.fromkeys(faults + more + cutting)],
+        "warnings": warnings,
+    }
     trace.attrs.update({name: json.dumps(value) for name, value in found.items()})
     return trace
 
