@@ -103,7 +103,15 @@ def _descend(space: SearchSpace, point: np.ndarray) -> np.ndarray:
         if space.likelihood(point)[0] < before + 1e-3:
             break
     # With many parameters, the last digits would be bought by a long crawl along ridges that the data leave flat.
-    return minimise(space.residuals, point, mean, space.bounds, 1000, 1e-5 if len(point) > MANY else 1e-8)
+    if len(point) > MANY:
+        return minimise(space.residuals, point, mean, space.bounds, 1000, 1e-5)
+    # A search can stall on a ridge with its trust region shrunk, where a fresh one goes on.
+    for _ in range(RESTARTS + 1):
+        before = space.squared_error(point)
+        point = minimise(space.residuals, point, mean, space.bounds, 1000)
+        if space.squared_error(point) >= (1 - 1e-5) * before:
+            break
+    return point
 
 
 def _greatest_likelihood(space: SearchSpace, point: np.ndarray) -> float:
