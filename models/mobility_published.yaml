@@ -93,6 +93,7 @@ when_fitted:
   parameters:
     R_B: {value: 0.8388, prior: {LogNormal: {median: 1.16, sigma: 0.5}}, basis: Centred between the paper's two cases}
     antenatal_bias: null
+    antenatal_spread: null
   observe:
     unaids_prevalence: {data: {years: [2007, 2100]}}
     ihme: {data: {years: [2007, 2100]}}

@@ -18,7 +18,7 @@ parameters:
     description: The national council's prevalence less the true one, in log odds
     value: 0
     prior: {Normal: {mu: 0, sigma: 0.2}}
-  antenatal_spread: null
+  antenatal_spread: {value: 0.4, prior: null, description: "Spread of sites about their counties' women, in log odds. Assumed"}
   sd_ihme:
     description: Error of IHME's estimate for a county, in log odds
     value: 0.3
@@ -92,10 +92,10 @@ observe:
     strata: {Chulaimbo: Kisumu, Dagoretti: Nairobi, Karurumo: Embu, Kilimambogo: Kiambu, Lodwar: Turkana, Maragua: Murang'a,
       Maralal: Samburu, Mbale: Vihiga, Mosoriot: Nandi, Motomo: Kitui, Suba: Homa Bay, Tabaka: Kisii, Thika: Kiambu, Tiwi: Kwale}
     assume_sample_size: 300
-    site_effect: null
+    site_effect: {centred: false}
     only_with: [county_survey, ihme, council_women, council_men]  # a model with none of these has other places
     judged: false
-    proxy: Pregnant women at a site stand in for its county's women. Each site's county is model-labelled, and a site has no level of its own.
+    proxy: Pregnant women at a site stand in for its county's women. Each site's county is model-labelled.
   provinces_2003:
     label: 2003 survey
     output: province_prevalence_by_sex
