@@ -72,6 +72,15 @@ parameters:
     description: A province's difference from that
     value: 0
     prior: {Normal: {mu: 0, sigma: 0.3}}
+  ihme_smoothing:
+    description: The share of IHME's log odds for a county that comes from its neighbours
+    value: 0.3
+    prior: {Beta: {alpha: 1, beta: 1}}
+  smoothing_range: {value: 50, description: "Kilometres over which a neighbour's weight falls to 1/e. Assumed"}
+
+inputs:
+  centre_north[g]: {table: counties.csv, column: centre_lat, subset: true}
+  centre_east[g]: {table: counties.csv, column: centre_lon, subset: true}
 
 dimensions:
   sex: {indices: x, labels: [female, male]}
@@ -99,8 +108,18 @@ define:
   hazard[g]: beta * relative_risk[g] * infectious_present[g] / people_present[g]
   force_elsewhere[h]: at_home[h] * contacts_away * sum(g, county_trips[g, h] * hazard[g])
   force_of_infection[g]: at_home[g] * hazard[g] + force_elsewhere[g]
+  # A degree is 111 km each way, so near the equator.
+  distance[g, h]: 111 * sqrt((centre_north[g] - centre_north[h])^2 + (centre_east[g] - centre_east[h])^2)
+  nearness[g, h]: (1 - same(g, h)) * exp(-distance[g, h] / smoothing_range)
+  total_nearness[g]: sum(h, nearness[g, h])
+  log_odds[g]: logit(H[g] / N[g])
+  neighbours_log_odds[g]: sum(h, nearness[g, h] * log_odds[h]) / total_nearness[g]
 
 outputs:
+  smoothed_prevalence[g]:
+    value: logistic(log_odds[g] + ihme_smoothing * (neighbours_log_odds[g] - log_odds[g]))
+    label: HIV prevalence, smoothed over neighbouring counties
+    unit: proportion
   province_prevalence[p]:
     value: sum(g, in_province[p, g] * H[g]) / sum(g, in_province[p, g] * N[g])
     label: HIV prevalence by province
@@ -127,6 +146,9 @@ outputs:
 
 # The surveys judge this model. The national series only guide its course.
 observe:
+  ihme:
+    output: smoothed_prevalence
+    proxy: IHME's map is smoothed across borders, so it is compared with the model's prevalence smoothed likewise.
   unaids_prevalence: &guide {judged: false}
   unaids_incidence: *guide
   unaids_deaths: *guide
