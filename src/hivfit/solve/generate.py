@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from hivfit.model.expression import Call, Expression, Label, Name, Number, Picked, Same, Shifted, free_indices
 from hivfit.model.structure import TIME
-from hivfit.solve.instructions import Assembly, Value, number, type_of, zero
+from hivfit.solve.instructions import KERNEL, PIECE, Assembly, Value, number, type_of, zero
 from hivfit.solve.lower import SIDE, Lowered
 from hivfit.solve.program import VECTOR, padded
 from hivfit.solve.routine import LANE, Nest, Routine, nests
@@ -17,14 +17,14 @@ CLOCK = {TIME: Value("%time"), SIDE: Value("%side")}
 TILE = 6 * VECTOR  # a product with a matrix keeps this many sums going, which hides the delay of each addition
 
 
-def assembly(lowered: Lowered, routine: Routine) -> str:
-    """The function `kernel`."""
+def assembly(lowered: Lowered, routine: Routine, name: str = KERNEL) -> str:
+    """The function, with the helper that it may call."""
     writer = _Writer(routine)
     writer.clear_unwritten()
     for nest in nests(lowered, routine):
         writer.write(nest)
     pointers = [f"ptr noalias %{array}" for array in routine.arrays]
-    return writer.code.function("kernel", ["double %time", "double %side", *pointers])
+    return writer.code.function(name, ["double %time", "double %side", *pointers]) + PIECE
 
 
 @dataclass

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+KERNEL = "kernel"  # the function that is called from outside
 # NaN and infinity keep their meaning, for a failed solve is recognised by them.
 FLAGS = "contract reassoc arcp nsz"
 OPERATORS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -86,8 +87,10 @@ class Assembly:
         self._numbers = itertools.count()
 
     def function(self, name: str, arguments: list[str]) -> str:
+        """Any but the kernel is written into its callers."""
+        linkage, traits = ("", "nounwind") if name == KERNEL else ("internal ", "nounwind alwaysinline")
         body = "".join(f"  {line}\n" for line in [*self._reserved, *self._lines, "ret void"])
-        return f"define void @{name}({', '.join(arguments)}) nounwind {{\n{body}}}\n{PIECE}"
+        return f"define {linkage}void @{name}({', '.join(arguments)}) {traits} {{\n{body}}}\n"
 
     def do(self, instruction: str) -> None:
         self._lines.append(instruction)
@@ -162,6 +165,10 @@ class Assembly:
 
     def piece(self, knots: str, count: int, time: Value) -> Value:
         return Value(self.let(f"call double @piece(ptr {knots}, i64 {count}, {time.typed})"))
+
+    def multiply_add(self, left: Value, right: Value, rest: Value) -> Value:
+        """Of scalars. The optimiser may not reorder a chain of these, so the term that is known last can go last."""
+        return Value(self.let(f"call double @llvm.fmuladd.f64({left.typed}, {right.typed}, {rest.typed})"))
 
     def apply(self, function: str, *arguments: Value) -> Value:
         width = max(argument.width for argument in arguments)

@@ -41,6 +41,8 @@ class Kernel(NamedTuple):
     firing: int  # the slot that says which event is to happen
     flips: np.ndarray  # for each comparison that the solution decides, the slot that reverses it
     runs_in: int  # 1 if the initial state is first brought to equilibrium
+    whole_step: int = 0  # only a small model has these
+    whole_step_backward: int = 0
 
 
 class Schedule(NamedTuple):
@@ -111,6 +113,8 @@ class Work(NamedTuple):
 
     rates: int
     rates_backward: int
+    whole_step: int
+    whole_step_backward: int
     n_states: int
     n: int  # padded to whole vectors, as each state and slope is
     n_saved: int
@@ -127,6 +131,8 @@ def work_in(kernel: Kernel, memory: np.ndarray, space: np.ndarray) -> Work:
     return Work(
         kernel.rates,
         kernel.rates_backward,
+        kernel.whole_step,
+        kernel.whole_step_backward,
         kernel.n_states,
         n,
         kernel.n_saved,

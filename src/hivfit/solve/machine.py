@@ -8,6 +8,7 @@ import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
 from hivfit.solve.cache import cache_folder, fetch, store
+from hivfit.solve.instructions import KERNEL
 
 _engines: list[Any] = []  # an address is good for as long as its engine lives
 
@@ -53,4 +54,4 @@ def _loaded(assembly: str) -> int:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
-    return int(engine.get_function_address("kernel"))
+    return int(engine.get_function_address(KERNEL))

@@ -41,6 +41,9 @@ def _stage(work: Work, stage: int, time: float, step: float, side: float, state:
 def explicit_step(work: Work, time: float, step: float, side: float, state: Any, row: Any, proposal: Any) -> None:
     """From the first slope, fills the others, the stages of `row`, `proposal` and the error estimate."""
     n, slopes, span = work.n, work.slopes, work.n + work.n_saved
+    if work.whole_step:
+        invoke(work.whole_step, (time, step, side, state, work.constants, slopes, row, proposal, work.spare))
+        return
     # Written out, so that each sum has a fixed length.
     _stage(work, 1, time, step, side, state, after(row, HEADER + span))
     _stage(work, 2, time, step, side, state, after(row, HEADER + 2 * span))
@@ -74,6 +77,9 @@ def _stage_backward(work: Work, stage: int, row: Any, adjoint: Any, d_constants:
 
 @inner
 def explicit_step_backward(work: Work, row: Any, adjoint: Any, d_constants: Any) -> None:
+    if work.whole_step_backward:
+        invoke(work.whole_step_backward, (row[0], row[1], row[2], row, work.constants, adjoint, d_constants))
+        return
     _stage_backward(work, 5, row, adjoint, d_constants)
     _stage_backward(work, 4, row, adjoint, d_constants)
     _stage_backward(work, 3, row, adjoint, d_constants)

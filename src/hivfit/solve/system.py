@@ -20,6 +20,7 @@ from hivfit.solve.native import frozen
 from hivfit.solve.parallel import in_parts
 from hivfit.solve.routine import forward_routine
 from hivfit.solve.trouble import new_tally
+from hivfit.solve.whole_step import backward_step, forward_step, is_small
 
 TOLERANCE = 1e-8
 MOST_STEPS = 400_000  # counted as explicit ones
@@ -115,6 +116,11 @@ class System:
         for name in ("setup", "rates", "outputs", "events", "switches"):
             if name not in ("events", "switches") or self.lowered.programs[name].results:
                 addresses |= {name: self.address(name), f"{name}_backward": self.backward_address(name)}
+        if is_small(lowered := self.lowered):
+            active = lowered.active([parameter.name for parameter in self.parameters])
+            forward, backward = forward_routine(lowered, "rates"), backward_routine(lowered, "rates", active)
+            addresses["whole_step"] = kernel_address(forward_step(lowered, forward))
+            addresses["whole_step_backward"] = kernel_address(backward_step(lowered, backward))
         return self.kernel._replace(**addresses)
 
     def schedule(self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int | None = None) -> Schedule:
