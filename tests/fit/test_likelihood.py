@@ -1,8 +1,10 @@
+import gc
 import pickle
 import subprocess
 import sys
 
 import numpy as np
+import nutpie
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -12,8 +14,9 @@ from scipy.special import expit, logit
 from support import SIR, central_differences, row
 
 from hivfit.analyse.predictive import predict
-from hivfit.fit.coordinates import Coordinates
+from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.mode import find_mode, log_posterior
+from hivfit.fit.nuts import nutpie_model
 from hivfit.fit.op import OdeLogLikelihood
 from hivfit.fit.problem import FAILED_RESIDUAL, Problem
 from hivfit.fit.sample import pymc_model
@@ -116,6 +119,18 @@ def test_pymcs_gradient_through_the_op_agrees_with_finite_differences(problem):
     scores = np.random.default_rng(2).normal(0, 0.3, len(problem.names))
     differences = central_differences(lambda point: density({"point": point}), scores, np.full(len(scores), 1e-4))
     np.testing.assert_allclose(model.compile_dlogp(mode="NUMBA")({"point": scores}), differences, rtol=1e-5)
+
+
+def test_the_sampler_sees_the_density_of_the_pymc_model(problem):
+    count = len(problem.names)
+    transport = linear(np.zeros(count), 0.1 * np.linalg.cholesky(np.eye(count) + 0.1))
+    compiled = nutpie_model(target_of(problem, transport), 1.0)
+    gc.collect()
+    trace = nutpie.sample(compiled, chains=1, tune=5, draws=6, maxdepth=3, seed=1, progress_bar=False)
+    density = pymc_model(problem, transport).compile_logp(mode="NUMBA")
+    points, heights = trace.posterior["point"].values[0], trace.sample_stats["logp"].values[0]
+    assert np.ptp(heights) > 0.1
+    np.testing.assert_allclose([density({"point": point}) for point in points], heights - count / 2 * np.log(2 * np.pi))
 
 
 def test_the_op_runs_without_python(problem, monkeypatch):

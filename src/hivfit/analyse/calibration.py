@@ -5,16 +5,15 @@ from collections.abc import Callable
 import numpy as np
 import nutpie
 import pandas as pd
-from nutpie.compiled_pyfunc import from_pyfunc
 from scipy import stats
 
 from hivfit.analyse.predictive import predict
 from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.mode import find_mode
+from hivfit.fit.nuts import nutpie_model
 from hivfit.fit.pilot import learn_transport
 from hivfit.fit.problem import Problem
 from hivfit.fit.sample import LONGEST_STEP, NUTS
-from hivfit.fit.transport import densities
 
 RANKS, THINNING, BINS = 100, 4, 10
 LEVEL = 0.01  # for all the parameters together
@@ -36,25 +35,11 @@ def replicate_ranks(problem: Problem, seed: int, replicate: int, power: float = 
 
 
 def _draws(coordinates: Coordinates, power: float, seed: int) -> np.ndarray:
-    """With a fit's own likelihood and sampler, but called from Python: to compile a graph takes seconds."""
-    problem, count = coordinates.problem, len(coordinates.problem.names)
+    """With a fit's own likelihood and sampler."""
+    problem = coordinates.problem
     target = learn_transport(target_of(problem, coordinates.first)._replace(power=power), problem.is_noise, seed)
-
-    def density(point: np.ndarray) -> tuple[float, np.ndarray]:
-        heights, details = densities(target, np.array([point]))
-        return heights[0], details[0, 0]
-
-    compiled = from_pyfunc(
-        count,
-        lambda: density,
-        lambda *_: lambda point: {"point": np.array(point)},
-        [np.dtype(float)],
-        [(count,)],
-        ["point"],
-        make_initial_point_fn=lambda start: np.random.default_rng(start).standard_normal(count),
-    )
     trace = nutpie.sample(
-        compiled,
+        nutpie_model(target, 1.0),
         chains=1,
         tune=200,
         draws=(RANKS - 1) * THINNING,

@@ -1,4 +1,4 @@
-"""The ODE likelihood as a PyTensor Op, which nutpie runs without entering Python."""
+"""The ODE likelihood as a PyTensor Op, which compiled graphs run without entering Python."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property

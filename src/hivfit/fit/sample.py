@@ -1,14 +1,12 @@
-"""NUTS on the parameters' scores: a PyMC model, sampled by nutpie."""
+"""NUTS on the parameters' scores, by nutpie."""
 
-import dataclasses
 import json
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import nutpie
-import pymc as pm
 import xarray as xr
 
 from hivfit.config import SamplingSettings
@@ -16,11 +14,14 @@ from hivfit.fit.convergence import MOST_RHAT, convergence
 from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.failures import failed_solves
 from hivfit.fit.mode import Mode
-from hivfit.fit.op import OdeLogLikelihood
+from hivfit.fit.nuts import nutpie_model
 from hivfit.fit.peaks import MOST_PEAKS, WOULD_NOT_STAY, PeakRun, is_missed, merged_whole, peaks_of, scores_by_peak
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
 from hivfit.fit.transport import Transport, densities, points_of, scores_of
+
+if TYPE_CHECKING:
+    import pymc
 
 SAMPLER = "nutpie NUTS, on a fitted transport"
 DISPERSION = 1.5  # chains start this many times wider apart than the pilot found the posterior to be
@@ -37,8 +38,12 @@ SECONDS_BETWEEN_NEWS = 5
 STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "maxdepth_reached", "step_size", "mean_tree_accept")
 
 
-def pymc_model(problem: Problem, transport: Transport | None = None) -> pm.Model:
-    """Without a transport, `point` holds the parameters' scores."""
+def pymc_model(problem: Problem, transport: Transport | None = None) -> "pymc.Model":
+    """The posterior that `sample` draws from. Without a transport, `point` holds the parameters' scores."""
+    import pymc as pm
+
+    from hivfit.fit.op import OdeLogLikelihood
+
     with pm.Model() as model:
         point = pm.Normal("point", shape=len(problem.names))
         pm.Potential("likelihood", OdeLogLikelihood(problem, transport)(point)[0])
@@ -58,9 +63,9 @@ def sample(
     Its attributes hold, as JSON, the `peaks`' shares, the solver's `failures`, and any `faults` and `warnings`.
     """
     generator = np.random.default_rng([seed, 3])
-    runs, faults = [_sample_peak(Coordinates(problem, mode), settings, seed, cores, say)], []
-    for number, other in enumerate(mode.others, start=1):
-        coordinates = Coordinates(problem, other)
+    peaks = [Coordinates(problem, peak) for peak in (mode, *mode.others)]
+    runs, faults = [_sample_peak(peaks[0], settings, seed, cores, say)], []
+    for number, coordinates in enumerate(peaks[1:], start=1):
         if not is_missed(coordinates.first, runs, generator):
             continue
         if peaks_of(runs).max() + 1 == MOST_PEAKS:
@@ -70,14 +75,13 @@ def sample(
         runs.append(_sample_peak(coordinates, settings, (seed + number) % 2**32, cores, say))
         if is_missed(coordinates.first, runs, generator):
             faults.append(WOULD_NOT_STAY)
-    peaks = [Coordinates(problem, peak) for peak in (mode, *mode.others)] if mode.others else []
-    laplaces = [peak.first for peak in peaks]
+    laplaces = [peak.first for peak in peaks if mode.others]
     mixture = merged_whole(runs, laplaces, generator)
     disagree = (
         mixture.faults
         or convergence(mixture.trace.posterior["scores"].values, mixture.trace.attrs).max_rhat > MOST_RHAT
     )
-    may_part = peaks and settings.retry and disagree and not faults
+    may_part = laplaces and settings.retry and disagree and not faults
     if may_part and 1 < len(seen := scores_by_peak(laplaces, runs, generator)) <= MOST_PEAKS:
         for attempt in range(ATTEMPTS_APART):
             say(f"{SELDOM_CROSSING}, so sampling each apart" + (" once more" if attempt else ""))
@@ -171,12 +175,7 @@ def _run(
     say: Callable[[str], None],
 ) -> tuple[xr.DataTree, np.ndarray]:
     """The trace, and its points over (chain, draw, coordinate)."""
-
-    def start(chain_seed: int | None) -> np.ndarray:
-        return DISPERSION * np.random.default_rng(chain_seed).standard_normal(len(transport.centre))
-
-    model = pymc_model(coordinates.problem, transport)
-    compiled = dataclasses.replace(nutpie.compile_pymc_model(model), initial_point_func=start)
+    compiled = nutpie_model(target_of(coordinates.problem, transport), DISPERSION)
     began = last_news = time.monotonic()
 
     def progress(chains: Sequence[Any]) -> None:

@@ -66,16 +66,20 @@ def least_squares(job: Job) -> None:
 
 
 def sample(job: Job, threads: int) -> None:
-    # Only this step waits for PyMC to be imported.
-    from hivfit.analyse.cross_check import sample_with_pymc
-    from hivfit.fit.sample import sample as run
-
     stored = read_json(job.folder / "mode.json")
     mode = Mode.from_plain(stored)
     blas = max((pool["num_threads"] for pool in threadpool_info()), default=1)
     job.say(f"sampling {job.settings.sampling.chains} chains on {threads} core(s), with {blas} BLAS thread each")
     arguments = job.problem(), mode, job.settings.sampling, job.settings.seed, threads
-    trace = sample_with_pymc(*arguments) if job.settings.sampling.sampler == "pymc" else run(*arguments, job.say)
+    # Only this step waits for a sampler to be imported.
+    if job.settings.sampling.sampler == "pymc":
+        from hivfit.analyse.cross_check import sample_with_pymc
+
+        trace = sample_with_pymc(*arguments)
+    else:
+        from hivfit.fit.sample import sample as run
+
+        trace = run(*arguments, job.say)
     data = job.model.rows, job.model.all(Table)
     hashes = {"model": digest(job.model.for_fitting()), "data": digest(data), "library": library_digest("fit")}
     search = {"searches": len(mode.log_posteriors), "searches_at_best": mode.reached}

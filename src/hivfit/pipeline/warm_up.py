@@ -51,7 +51,7 @@ def compile_for_installation() -> Path:
 
 
 def likely_after(command: list[str]) -> list[str]:
-    return ["sample"] if "least_squares" in command[:3] else []
+    return ["sample"] if {"ingest", "least_squares"} & set(command[:3]) else []
 
 
 def _import(*modules: str) -> None:
@@ -81,12 +81,11 @@ def _solver() -> "Problem":
 @cache
 def _sampler() -> None:
     import numpy as np
-    import nutpie
 
     from hivfit.fit.coordinates import target_of
-    from hivfit.fit.sample import pymc_model
+    from hivfit.fit.nuts import nutpie_model
     from hivfit.fit.transport import densities, linear, scores_of
 
     transport, points = linear(np.zeros(1), np.eye(1)), np.zeros((1, 1))
     densities(target_of(_solver(), transport), scores_of(transport, points))
-    nutpie.compile_pymc_model(pymc_model(_solver()))
+    nutpie_model(target_of(_solver(), transport), 1.0)

@@ -51,9 +51,9 @@ def merged(function: Callable[..., Any]) -> Any:
 
 
 @cache
-def addressable(function: Callable[..., Any], *arguments: Any) -> Any:
-    """For a function that is called by its address. It returns nothing."""
-    callback = _cached(CFunc(function, (arguments, types.void), locals={}, options=OPTIONS), function)
+def addressable(function: Callable[..., Any], *arguments: Any, returns: Any = types.void) -> Any:
+    """For a function that is called by its address."""
+    callback = _cached(CFunc(function, (arguments, returns), locals={}, options=OPTIONS), function)
     callback.compile()
     return callback
 
@@ -72,11 +72,16 @@ class Sealed:
     """
 
     def __init__(self, value: Any, function: Callable[..., Any], *arguments: Any) -> None:
-        kind = numba.typeof(value)
-        context = cpu_target.target_context
-        self._value, self._layout = value, np.empty(context.get_abi_sizeof(context.get_data_type(kind)) // 8 + 1)
-        _seal(value, self._layout)
-        self.addresses = addressable(function, types.CPointer(kind), *arguments).address, self._layout.ctypes.data
+        self._value, (to_value, self._layout) = value, laid_out(value)
+        self.addresses = addressable(function, to_value, *arguments).address, self._layout.ctypes.data
+
+
+def laid_out(value: Any) -> tuple[Any, np.ndarray]:
+    """The type of a pointer to `value`, and the memory for it to point to. The caller keeps `value` alive."""
+    kind, context = numba.typeof(value), cpu_target.target_context
+    layout = np.empty(context.get_abi_sizeof(context.get_data_type(kind)) // 8 + 1)
+    _seal(value, layout)
+    return types.CPointer(kind), layout
 
 
 def _borrowed(builder: Any, kind: Any, value: Any) -> Any:
@@ -107,7 +112,7 @@ def _seal(value: Any, layout: np.ndarray) -> None:
 
 @intrinsic
 def invoke(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Calls an `addressable` function with a tuple of arguments of exactly its types."""
+    """Calls an `addressable` function that returns nothing, with a tuple of arguments of exactly its types."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         unpacked = [builder.extract_value(values[1], position) for position in range(len(arguments))]
