@@ -26,8 +26,10 @@ rule alternative:
 
 rule ensembles:
     input:
-        expand([*rules.ingest.output, *rules.analyse.output, *rules.project.output], model=plan.pooled),
-        [plan.member_files(str(pattern)) for pattern in rules.alternative.output],
+        lambda wildcards: expand(
+            [*rules.ingest.output, *rules.analyse.output, *rules.project.output], model=plan.pooled
+        ),
+        lambda wildcards: [file for pattern in rules.alternative.output for file in plan.member_files(str(pattern))],
     output:
         "results/ensembles.csv",
     log:
@@ -37,7 +39,7 @@ rule ensembles:
     resources:
         mem_mb=1000,
     params:
-        models=plan.pooled,
+        models=lambda wildcards: plan.pooled,
         digest=plan.ensembles_digest,
     shell:
         "python -m hivfit.pipeline.launch hivfit.pipeline.alternatives pool {params.models} 2>&1 | tee {log}"

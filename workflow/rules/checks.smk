@@ -37,7 +37,7 @@ rule backtest_case:
 
 rule backtest:
     input:
-        plan.backtests(str(rules.backtest_case.output[0])),
+        lambda wildcards: plan.backtests(str(rules.backtest_case.output[0])),
     output:
         "results/backtests.csv",
     log:

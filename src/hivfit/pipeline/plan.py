@@ -66,9 +66,6 @@ class Plan:
             self.observations = ingest(data_folder())
             for position, name in enumerate(self.config.models):
                 find_model(name, place=tree.at("models", position))
-                self.model(name, fitted=False)
-                self.policy(name)
-            self.members = {name: self._members(name) for name in self.config.models}
             for position, name in enumerate(self.config.holdouts):
                 find_model(name, place=tree.at("holdouts", position))
             self.areas = {
@@ -94,6 +91,15 @@ class Plan:
                 self._policies[name] = policy = load_policy(model, self.observations)
                 policy.check_dates(model.start, last_time(model, self.config.settings_for(name).analysis.last_year))
         return self._policies[name]
+
+    @cached_property
+    def members(self) -> dict[str, dict[str, str]]:
+        """Asking checks every listed model. The main job asks before it starts; a single file need not wait for it."""
+        with stopping_on_mistakes():
+            for name in self.config.models:
+                self.model(name, fitted=False)
+                self.policy(name)
+            return {name: self._members(name) for name in self.config.models}
 
     def _members(self, name: str) -> dict[str, str]:
         """The alternatives to fit, each with the digest of its fit."""
@@ -229,7 +235,7 @@ class Plan:
         return digest(read_model(find_model(wildcards.model), fitted=True).plain(), rows, self._code["analyse"])
 
     def backtests(self, pattern: str) -> list[str]:
-        cases = [(name, case) for name in self.config.models for case in self.model(name).written.backtests.cases]
+        cases = [(name, case) for name in self.members for case in self.model(name).written.backtests.cases]
         return [pattern.format(model=name, case=case) for name, case in cases]
 
     def backtest_digest(self, wildcards: Any) -> str:
