@@ -25,6 +25,7 @@ limits:
     visitors spread over its counties by population. Trips within a region were not recorded, and count as none.
   - The trips are from one year's phone records, and are applied to every year. Travel across borders is left out.
   - The counties of a province share its timing, decline and sex ratio, and all share one course of treatment.
+  - The council's estimates may share an error within a province. The model has no term for it, for its chains then diverge.
   - The sexes are not modelled apart. A province's prevalence is split between them in a ratio that does not change.
   - Travel lowers the national total here, and raises it in the paper. Here a county's prevalence is high because its
     transmission is, so travel takes infection to where it reproduces less. In the paper transmission is nearly the same
@@ -120,6 +121,7 @@ outputs:
     value: logistic(log_odds[g] + ihme_smoothing * (neighbours_log_odds[g] - log_odds[g]))
     label: HIV prevalence, smoothed over neighbouring counties
     unit: proportion
+    drawn_with: prevalence
   province_prevalence[p]:
     value: sum(g, in_province[p, g] * H[g]) / sum(g, in_province[p, g] * N[g])
     label: HIV prevalence by province

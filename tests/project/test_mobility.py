@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
+from scipy.special import expit, logit
 from support import ROOT, central_differences, outside
 
 from hivfit.analyse.next_generation import NextGeneration, basic_reproduction_number
@@ -11,6 +13,7 @@ from hivfit.fit.problem import Problem
 from hivfit.model.geography import read_outlines
 from hivfit.model.load import load_model
 from hivfit.model.settings import with_values
+from hivfit.report.results import FitResults
 from hivfit.solve.system import System
 
 
@@ -134,3 +137,28 @@ def test_an_entry_cannot_go_with_one_that_never_was(tmp_path):
     (path := tmp_path / "mine.yaml").write_text("extends: mobility\nobserve:\n  council: {only_with: imhe}\n")
     with pytest.raises(InputError, match=r"mine.yaml:3.*no entry 'imhe'"):
         load_model(path, fitted=True)
+
+
+def test_ihmes_view_of_a_county_leans_towards_its_neighbours(counties):
+    values = values_with(counties, ihme_smoothing=0.4, **{"county_effect_score[Siaya]": 4})
+    own = logit(by_stratum(counties, "prevalence", [2000], values)[0])
+    centres = pd.read_csv(ROOT / "data/counties.csv")[["centre_lat", "centre_lon"]]
+    weights = np.exp(-111 * cdist(centres, centres) / 50) - np.eye(47)
+    expected = expit(0.6 * own + 0.4 * weights @ own / weights.sum(axis=1))
+    np.testing.assert_allclose(by_stratum(counties, "smoothed_prevalence", [2000], values)[0], expected, rtol=1e-9)
+
+
+def test_a_countys_sources_are_drawn_together(tmp_path):
+    model = load_model("mobility", fitted=True)
+    entries = {block.name: block.output for block in model.observed}
+    pd.DataFrame(entries.items(), columns=["entry", "output"]).to_csv(tmp_path / "fit.csv", index=False)
+    points = FitResults(model, tmp_path).points.set_index("entry")["output"]
+    assert entries["ihme"] != "prevalence"
+    assert points.to_dict() == entries | {"ihme": "prevalence"}
+    assert "smoothed_prevalence" not in map(model.drawn_with, model.observed)
+
+
+@pytest.mark.parametrize("other", ["prevelance", "province_prevalence", "smoothed_prevalence"])
+def test_an_output_is_drawn_only_with_one_of_its_own_strata(write, other):
+    with pytest.raises(InputError, match=rf"yaml:\d+.*'drawn_with' must name.*'{other}' is none"):
+        load_model(write(f'extends: mobility\noutputs:\n  smoothed_prevalence[g]: {{drawn_with: "{other}"}}\n'))

@@ -208,6 +208,7 @@ class Builder:
             label=entry.label,
             unit=entry.unit,
             counts=entry.counts,
+            drawn_with=entry.drawn_with,
             place=place,
         )
 

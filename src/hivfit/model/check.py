@@ -42,6 +42,13 @@ def check_model(model: Model) -> None:
     moves: list[Flow | Event] = [*model.all(Flow), *model.all(Event)]
     for move in moves:
         _check_ends(model, move)
+    for output in model.outputs:
+        alike = {other.name for other in model.outputs if other.strata == output.strata and not other.drawn_with}
+        if output.drawn_with and output.drawn_with not in alike:
+            raise output.place.error(
+                f"'drawn_with' must name an output that has the same strata and figures of its own, and "
+                f"'{output.drawn_with}' is none" + suggest(output.drawn_with, alike)
+            )
     uses = [
         *((f"the initial value of {item.name}", item.initial, item) for item in compartments),
         *((_subject(item), item.value, item) for item in model.all(Definition)),

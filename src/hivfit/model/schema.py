@@ -88,6 +88,7 @@ class Output(Section):
     label: str = ""
     unit: str = ""
     counts: str = ""
+    drawn_with: str = ""
 
 
 class Discrepancy(Section):

@@ -151,6 +151,7 @@ class Output(Definition):
     label: str = aside()
     unit: str = aside()
     counts: str = aside()
+    drawn_with: str = aside()  # the output that it distorts, whose figures show its data
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -251,6 +252,13 @@ class Model:
         observed = {(block.output, stratum) for block in self.observed for stratum in block.strata}
         outputs = [item for item in self.outputs if any((item.name, stratum) in observed for stratum in item.strata)]
         return replace(self, outputs=tuple(outputs), formulas=())
+
+    def drawn_with(self, block: Observed) -> str:
+        """The output in whose figures an entry's rows stand."""
+        for name in (item.drawn_with for item in self.outputs if item.name == block.output and item.drawn_with):
+            if set(block.strata) <= {stratum for item in self.outputs if item.name == name for stratum in item.strata}:
+                return name
+        return block.output
 
     def shape(self, indices: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.dimensions[index].labels) for index in indices)

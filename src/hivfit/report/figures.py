@@ -63,7 +63,7 @@ def time_ticks(axes: Axes, clock: Clock, most: int = 7) -> None:
 
 
 def draw_data(axes: Axes, fit: FitResults, output: str, stratum: str, predictive: bool) -> None:
-    factor, table = describe(fit.model, output)[1].factor, fit.table("fit")
+    factor, table = describe(fit.model, output)[1].factor, fit.points
     labels = {block.name: block.label for block in fit.model.observed}
     chosen = table[(table["output"] == output) & (table["stratum"] == stratum)]
     # An entry keeps its mark in every panel that it shares with others.

@@ -64,7 +64,7 @@ def _end(fit: FitResults) -> pd.DataFrame:
 
 def _data(fit: FitResults, output: str, stratum: str, factor: float) -> pd.DataFrame:
     """With the rows' own intervals. A censored row stands at its limit."""
-    table, labels = fit.table("fit"), {block.name: block.label for block in fit.model.observed}
+    table, labels = fit.points, {block.name: block.label for block in fit.model.observed}
     rows = table[(table["output"] == output) & (table["stratum"] == stratum)]
     limits = rows.get("censoring", pd.Series("", rows.index))
     notes = rows["fitted"].map({True: "", False: " (not fitted)"}) + limits.str[:1].map(
@@ -113,7 +113,7 @@ def shown_outputs(fit: FitResults) -> list[tuple[str, list[str]]]:
     """What is observed, the main outputs, and what wanders; prevalence first. Many strata go together."""
     strata: dict[str, dict[str, None]] = {}
     for block in fit.model.observed:
-        strata.setdefault(block.output, {}).update(dict.fromkeys(block.strata))
+        strata.setdefault(fit.model.drawn_with(block), {}).update(dict.fromkeys(block.strata))
     for name in ("prevalence", NEW_INFECTIONS):
         strata[name] = {EVERYONE: None} | strata.get(name, {})
     for item in (item for item in fit.model.outputs if isinstance(fit.model.quantities.get(item.name), Wandering)):
@@ -129,14 +129,14 @@ def shown_outputs(fit: FitResults) -> list[tuple[str, list[str]]]:
 
 def lead_chart(fit: FitResults) -> Chart:
     """The first curve that has data."""
-    observed = {(block.output, stratum) for block in fit.model.observed for stratum in block.strata}
+    observed = {(fit.model.drawn_with(block), stratum) for block in fit.model.observed for stratum in block.strata}
     groups = shown_outputs(fit)
     return output_chart(fit, *next((group for group in groups if (group[0], group[1][0]) in observed), groups[0]))
 
 
 def forms_charts(fit: FitResults, published: FitResults) -> list[Chart]:
     shared = [group for group in shown_outputs(fit) if all(len(published.curve(group[0], own)) for own in group[1])]
-    observed = {block.output for block in published.model.observed}
+    observed = {published.model.drawn_with(block) for block in published.model.observed}
     return [output_chart(fit, *group, published) for group in shared if group[0] in observed][:4]
 
 

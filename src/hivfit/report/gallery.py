@@ -23,7 +23,8 @@ type Gallery = dict[str, list[Picture]]  # by the part of the page
 
 def draw_gallery(fit: FitResults, published: FitResults | None) -> Gallery:
     tree = fit.posterior("posterior", "prior", "sample_stats")
-    observed = list(dict.fromkeys((block.output, stratum) for block in fit.model.observed for stratum in block.strata))
+    keys = ((fit.model.drawn_with(block), stratum) for block in fit.model.observed for stratum in block.strata)
+    observed = list(dict.fromkeys(keys))
     counts = Counter(output for output, _ in observed)
     by_stratum = [key for key in observed if counts[key[0]] > MOST_STRATA_ALONE and key[1] != EVERYONE]
     alone = [key for key in observed if key not in by_stratum]

@@ -34,6 +34,12 @@ class FitResults:
             self._tables[name] = read_csv(self.folder / f"{name}.csv")
         return self._tables[name]
 
+    @cached_property
+    def points(self) -> pd.DataFrame:
+        """The table `fit`, with each row under the output in whose figures it stands."""
+        table, homes = self.table("fit"), {block.name: self.model.drawn_with(block) for block in self.model.observed}
+        return table.assign(output=table["entry"].map(homes).fillna(table["output"]))
+
     def optional(self, name: str) -> pd.DataFrame:
         """Empty if it was never made, as in a folder with older rules."""
         return self.table(name) if (self.folder / f"{name}.csv").exists() else pd.DataFrame()
