@@ -76,7 +76,7 @@ parameters:
   ihme_smoothing:
     description: The share of IHME's log odds for a county that comes from its neighbours
     value: 0.3
-    prior: {Beta: {alpha: 1, beta: 1}}
+    prior: {Uniform: {lower: 0, upper: 1}}
   smoothing_range: {value: 50, description: "Kilometres over which a neighbour's weight falls to 1/e. Assumed"}
 
 inputs:

@@ -35,6 +35,9 @@ def _quantiles(priors: Sequence[Prior], scores: Node) -> Node:
             return apply("exp", normal)
         case "LogitNormal":
             return apply("logistic", normal)
+        case "Uniform":
+            lower, upper = np.transpose([prior.support for prior in priors])
+            return data(upper) - upper_tail * (upper - lower)
         case "LogUniform":
             lower, upper = np.log([prior.support for prior in priors]).T
             return apply("exp", data(upper) - upper_tail * (upper - lower))
