@@ -1,5 +1,6 @@
 """What the release offered is still there."""
 
+import json
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 from hivfit.config import read_config
 from hivfit.data.reader import ingest
 from hivfit.model.load import load_model, load_policy
-from hivfit.model.read import can_be_fitted
+from hivfit.model.read import can_be_fitted, read_model
 
 
 def test_every_public_name_argument_and_flag_remains(release, today):
@@ -42,3 +43,12 @@ def test_every_released_model_file_and_the_config_load(release, monkeypatch):
             load_policy(load_model(path, fitted=True, observations=observations), observations)
             fitted.add(path.stem)
     assert set(config.models) <= fitted
+
+
+def test_a_file_that_extends_a_shipped_model_can_still_remove_whatever_the_release_named(release, write):
+    sections = ("parameters", "inputs", "define", "compartments", "flows", "outputs", "observe", "scenarios")
+    for path in (release.root / "models").glob("*.yaml"):
+        named = read_model(path, fitted=True).plain()
+        removals = {section: dict.fromkeys(named[section]) for section in sections if named.get(section)}
+        left = read_model(write(json.dumps({"extends": path.stem, **removals})), fitted=True).plain()
+        assert not any(left[section].keys() & names.keys() for section, names in removals.items())
