@@ -34,7 +34,7 @@ settings:
 # These save time on the large models. The defaults take more care, and longer.
 overrides:
   # The error is relative in each of 736 compartments, most of them tiny. The fit's audit checks that this is enough.
-  # Each of its alternatives takes as long as it does: fit them with `hivfit fit --alternatives`.
+  # Each of its alternatives takes at least as long as it does: fit them with `hivfit fit --alternatives`.
   kenya: &by_age
     alternatives: false
     tolerance: 1e-4
