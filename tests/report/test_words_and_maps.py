@@ -47,7 +47,7 @@ def test_kenyas_tiles_keep_its_compass():
 
 @pytest.mark.parametrize("words", [1, 8, 30])
 @pytest.mark.parametrize("frame", [lambda: panel("One"), lambda: panels("Many", 4, 4)])
-def test_a_static_figures_legend_is_not_cut_off(frame, words):
+def test_a_static_figures_legend_is_whole_and_clear_of_its_axes(frame, words):
     with frame() as made:
         axes = made[0] if isinstance(made, list) else made
         for line in range(4):
@@ -55,3 +55,4 @@ def test_a_static_figures_legend_is_not_cut_off(frame, words):
         picture(axes, legend_columns=3)
         (legend,) = axes.figure.legends
         assert legend.get_window_extent().width <= axes.figure.bbox.width
+        assert all(legend.get_window_extent().y1 <= each.get_tightbbox().y0 for each in axes.figure.axes)

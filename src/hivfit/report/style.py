@@ -40,6 +40,7 @@ SETTINGS: Any = {
     "svg.hashsalt": "hivfit",
     "text.parse_math": False,  # a user's $ is a dollar
 }
+TICK_LABEL_INCHES = 0.25
 SMALL: Any = {
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
@@ -190,6 +191,9 @@ def picture(axes: Axes, legend_columns: int = 2, wide: bool = False, raster: boo
         # Left to savefig, the layout would cost a second drawing.
         layout.execute(figure)
         figure.set_layout_engine(None)
+    elif handles:
+        above_legend = figure.legends[0].get_window_extent().y1 + TICK_LABEL_INCHES * figure.dpi
+        figure.subplots_adjust(bottom=max(figure.subplotpars.bottom, above_legend / figure.bbox.height))
     image = io.BytesIO()
     if raster:
         figure.savefig(image, format="png", dpi=100, metadata={"Software": None})
