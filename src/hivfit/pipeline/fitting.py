@@ -55,6 +55,8 @@ def least_squares(job: Job) -> None:
     problem, chosen = job.problem(), job.settings.least_squares
     job.say(f"least squares: {len(problem.names)} parameters, {problem.n_rows} observations")
     mode = find_mode(problem, chosen.starts, job.settings.seed)
+    if chosen.profile:
+        job.say("profiling, which can take minutes where the data say little; `profile: false` leaves it out")
     result = fit(problem, problem.values(mode.scores), chosen.profile, [problem.values(m.scores) for m in mode.others])
     job.say(f"{mode.reached} of {len(mode.log_posteriors)} searches reached the best value")
     for note in sorted({estimate.note for estimate in result.estimates} - {""}):
