@@ -53,7 +53,7 @@ def test_the_last_miss_fades_as_in_an_autoregression(level):
 def test_calibration_passes_the_right_likelihood_and_fails_a_wrong_one(level):
     powers = {"right": 1, "wrong": WRONG_POWER}
     ranks = pd.concat(
-        ranks_table(Problem(level), 50, 1, power, print).assign(likelihood=name) for name, power in powers.items()
+        ranks_table(Problem(level), 200, 1, power, print).assign(likelihood=name) for name, power in powers.items()
     )
     assert uniformity_table(ranks).set_index("likelihood")["uniform"].to_dict() == {"right": True, "wrong": False}
 

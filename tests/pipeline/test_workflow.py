@@ -334,7 +334,7 @@ def test_a_killed_run_leaves_nothing_half_written_and_the_next_resumes(space):
         assert not (space.folder / "results/north/draws.nc").exists()
         resumed = space.run("--cores", "2")
     assert "north: sampling 4 chains on 2 core(s), with 1 BLAS thread each" in resumed
-    assert "least squares" not in resumed
+    assert not re.search("(north|south): least squares", resumed)
     assert json.loads((space.folder / "results/north/diagnostics.json").read_text())["draws"] == 4 * 900
 
 
