@@ -1,5 +1,6 @@
 """Whole fits of models that are easy to get wrong, each against a grid or SciPy."""
 
+import json
 import os
 import signal
 import threading
@@ -14,10 +15,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from hivfit import ModelWarning, fit_model, log_likelihood
 from hivfit.analyse.scores import compare
+from hivfit.config import SamplingSettings
 from hivfit.fit.convergence import convergence
 from hivfit.fit.least_squares import least_squares
 from hivfit.fit.mode import find_mode
 from hivfit.fit.problem import Problem
+from hivfit.fit.sample import sample
 from hivfit.model.load import load_model
 
 TAILS = [0.025, 0.5, 0.975]
@@ -101,6 +104,22 @@ def test_peaks_of_other_shapes_give_the_grids_posterior(write, shape, noise, see
         assert float((tree["posterior/a"] < cut).mean()) == pytest.approx(
             weights[a < cut].sum() / weights.sum(), abs=0.03
         )
+
+
+@pytest.mark.parametrize("prior_mean", [1.4, 1.7])
+def test_a_slight_peak_that_chains_would_slide_off_gets_the_grids_share(write, prior_mean):
+    text = PEAKS.replace("SHAPE", "(a * a - 1)").replace("NOISE", "0.3")
+    text = text.replace("mu: 0.3, sigma: 1.2", f"mu: {prior_mean}, sigma: 0.66").replace(
+        "a: {value: 1", "a: {value: -1"
+    )
+    model = load_model(write(text), fitted=True, observations=[row(1, 0.2), row(1, 0, "z")])
+    problem, a = Problem(model), np.linspace(-6, 6, 200_001)
+    trace = sample(problem, find_mode(problem, 8, 1), SamplingSettings(), 1)
+    weights = stats.norm.pdf(a, prior_mean, 0.66) * stats.norm.pdf(a / 2, 0, np.hypot(1, 0.3))
+    weights *= stats.norm.pdf(a * a - 1, 0.2, 0.3)
+    assert convergence(trace["posterior/scores"].values, trace.attrs).converged
+    assert not trace.attrs["retried_because"]
+    assert json.loads(trace.attrs["peaks"])[1] == pytest.approx(weights[a < 0].sum() / weights.sum(), rel=0.15)
 
 
 def test_more_peaks_than_can_be_sampled_are_not_converged(write, monkeypatch):

@@ -13,7 +13,8 @@ from support import CASES
 from hivfit import lmfit_minimizer
 from hivfit.fit.lmfit_problem import lmfit_names
 from hivfit.fit.minimise import minimise
-from hivfit.fit.sample import NUTS, STATISTICS
+from hivfit.fit.sample import NUTS
+from hivfit.fit.trace import STATISTICS
 
 TIMES = np.arange(12.0)
 VALUES = np.round(4 + 1.5 * TIMES + np.random.default_rng(1).normal(0, 0.5, len(TIMES)), 4)

@@ -9,7 +9,7 @@ from support import row
 from hivfit.fit.coordinates import target_of
 from hivfit.fit.peaks import PeakRun, merged
 from hivfit.fit.problem import Problem
-from hivfit.fit.sample import STATISTICS, as_trace
+from hivfit.fit.trace import STATISTICS, as_trace
 from hivfit.fit.transport import linear
 from hivfit.model.load import load_model
 

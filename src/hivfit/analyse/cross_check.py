@@ -14,8 +14,8 @@ from hivfit.analyse.pymc_graph import PymcGraph
 from hivfit.config import SamplingSettings
 from hivfit.fit.mode import Mode
 from hivfit.fit.problem import Problem
-from hivfit.fit.sample import as_trace
 from hivfit.fit.scores import exact_scores_at
+from hivfit.fit.trace import as_trace
 from hivfit.solve.trouble import FAILURES, counted
 
 SAMPLER = "PyMC NUTS, on the plain PyMC model"

@@ -77,42 +77,55 @@ def _bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
     return log_mass
 
 
-def _owners(transports: Sequence[Transport], scores: np.ndarray) -> np.ndarray:
+def owners(transports: Sequence[Transport], scores: np.ndarray) -> np.ndarray:
+    """For each draw, the transport that gives it the highest density."""
     with np.errstate(all="ignore"):
         return np.nan_to_num([implied_density(item, scores) for item in transports], nan=-np.inf).argmax(axis=0)
 
 
-def _screened(
-    laplace: Transport, runs: Sequence[PeakRun], generator: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Points around a peak, their log ratios, and the share of the posterior that they suggest for it."""
-    points = generator.standard_normal((SCREENING_DRAWS, len(laplace.centre)))
+def _beside_greatest(log_mass: float, runs: Sequence[PeakRun]) -> float:
+    """At least its share of the posterior. Runs may be of one peak, so their masses are not added."""
+    return float(np.exp(log_mass - max(run.rough_log_mass for run in runs)))
+
+
+def _screened(laplace: Transport, runs: Sequence[PeakRun]) -> tuple[np.ndarray, np.ndarray, float]:
+    """Points around a peak, their log ratios, and the share of the posterior that they suggest for it.
+
+    The points are always the same, or a peak that was passed over as too small could later count as missed.
+    """
+    points = np.random.default_rng(0).standard_normal((SCREENING_DRAWS, len(laplace.centre)))
     ratios = _log_ratios(runs[0].target._replace(transport=laplace), points)
-    log_mass = logsumexp(ratios) - np.log(len(points))
-    return points, ratios, float(np.exp(log_mass - logsumexp([run.rough_log_mass for run in runs])))
+    return points, ratios, _beside_greatest(logsumexp(ratios) - np.log(len(points)), runs)
 
 
-def scores_by_peak(
-    laplaces: Sequence[Transport], runs: Sequence[PeakRun], generator: np.random.Generator
-) -> dict[int, np.ndarray]:
+def seems_slight(laplace: Transport, runs: Sequence[PeakRun]) -> bool:
+    return _screened(laplace, runs)[2] < MATTERS
+
+
+def is_slight(run: PeakRun, runs: Sequence[PeakRun]) -> bool:
+    """By its own draws, which can show a peak to be far wider than it seemed."""
+    return _beside_greatest(run.rough_log_mass, runs) < MATTERS
+
+
+def scores_by_peak(laplaces: Sequence[Transport], runs: Sequence[PeakRun]) -> dict[int, np.ndarray]:
     """The runs' draws around each peak that has real probability. There may be none."""
-    real = [k for k, laplace in enumerate(laplaces) if _screened(laplace, runs, generator)[2] >= LEAST_SHARE]
+    real = [k for k, laplace in enumerate(laplaces) if _screened(laplace, runs)[2] >= LEAST_SHARE]
     scores = np.concatenate([run.scores for run in runs])
-    owners = _owners([laplaces[k] for k in real or [0]], scores)
-    return {k: scores[owners == place] for place, k in enumerate(real)}
+    nearest = owners([laplaces[k] for k in real or [0]], scores)
+    return {k: scores[nearest == place] for place, k in enumerate(real)}
 
 
-def is_missed(laplace: Transport, runs: Sequence[PeakRun], generator: np.random.Generator) -> bool:
+def is_missed(laplace: Transport, runs: Sequence[PeakRun]) -> bool:
     """Whether there is real probability around a peak, and the chains so far have been there too seldom."""
-    points, ratios, share = _screened(laplace, runs, generator)
+    points, ratios, share = _screened(laplace, runs)
     if share < LEAST_SHARE:
         return False
     for run in runs:
         pair = run.target.transport, laplace
         # Either the peak is part of this run's own hill, or its chains visit it.
-        own = _owners(pair, scores_of(laplace, points)) == 1
+        own = owners(pair, scores_of(laplace, points)) == 1
         beyond = np.exp(logsumexp(np.where(own, ratios, -np.inf)) - np.log(len(points)) - run.rough_log_mass)
-        if beyond < LEAST_SHARE or _owners(pair, run.scores).mean() > min(beyond / (1 + beyond), 0.2) / 4:
+        if beyond < LEAST_SHARE or owners(pair, run.scores).mean() > min(beyond / (1 + beyond), 0.2) / 4:
             return False
     return True
 
@@ -122,14 +135,14 @@ def peaks_of(runs: Sequence[PeakRun]) -> np.ndarray:
     overlap = np.zeros((len(runs), len(runs)))
     for j, k in itertools.combinations(range(len(runs)), 2):
         pair = runs[j].target.transport, runs[k].target.transport
-        overlap[j, k] = 1 - abs(_owners(pair, runs[j].scores).mean() - _owners(pair, runs[k].scores).mean())
+        overlap[j, k] = 1 - abs(owners(pair, runs[j].scores).mean() - owners(pair, runs[k].scores).mean())
     return np.asarray(connected_components(overlap > SAME_PEAK, directed=False)[1])
 
 
 def merged_whole(runs: Sequence[PeakRun], laplaces: Sequence[Transport], generator: np.random.Generator) -> Merged:
     """A run that is dropped as another's double may have had the only chain on some peak."""
     mixture = merged(runs, generator)
-    if len(runs) > 1 and any(is_missed(laplace, mixture.runs, generator) for laplace in laplaces):
+    if len(runs) > 1 and any(is_missed(laplace, mixture.runs) for laplace in laplaces):
         return mixture._replace(faults=[*mixture.faults, WOULD_NOT_STAY])
     return mixture
 
@@ -138,12 +151,12 @@ def merged(runs: Sequence[PeakRun], generator: np.random.Generator) -> Merged:
     if len(runs) == 1:
         return Merged(runs[0].trace, runs, [1.0], [1.0], [])
     transports, chains = [run.target.transport for run in runs], len(runs[0].points)
-    inside = [(_owners(transports, run.scores) == k).reshape(chains, -1) for k, run in enumerate(runs)]
+    inside = [(owners(transports, run.scores) == k).reshape(chains, -1) for k, run in enumerate(runs)]
     log_masses = np.empty((chains, len(runs)))
     for (chain, k), _ in np.ndenumerate(log_masses):
         target, draws = runs[k].target, runs[k].points[chain, inside[k][chain]][-BRIDGE_DRAWS:]
         proposals = generator.standard_normal((BRIDGE_DRAWS, draws.shape[1]))
-        own = _owners(transports, scores_of(target.transport, proposals)) == k
+        own = owners(transports, scores_of(target.transport, proposals)) == k
         log_masses[chain, k] = _bridge(
             _log_ratios(target, draws), np.where(own, _log_ratios(target, proposals), -np.inf)
         )

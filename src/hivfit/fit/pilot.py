@@ -4,6 +4,7 @@ None of its draws is kept. It only chooses the coordinates that NUTS then moves 
 """
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -25,18 +26,21 @@ FIRST_SPREAD, FIRST_STEP, ACCEPTANCE = 0.7, 0.15, 0.8
 MOST_ENERGY_ERROR = 3.0  # a leap that loses more has left the posterior, and teaches nothing about it
 
 type Seen = tuple[np.ndarray, np.ndarray]  # scores, and the slopes at them
+type Region = Callable[[np.ndarray], np.ndarray]  # which of some draws' scores lie inside
 
 
-class _Crowd:
-    def __init__(self, target: Target, generator: np.random.Generator) -> None:
-        self.target, self.generator = target, generator
-        self.step, self.temperature = FIRST_STEP, 1 + min(MOST_HEAT, HEAT_TO_SHARE / len(target.transport.centre))
+class Crowd:
+    def __init__(
+        self, target: Target, generator: np.random.Generator, region: Region | None = None, hot: bool = True
+    ) -> None:
+        self.target, self.generator, self.region = target, generator, region
+        self.step, self.temperature = FIRST_STEP, 1 + hot * min(MOST_HEAT, HEAT_TO_SHARE / len(target.transport.centre))
         self.place(FIRST_SPREAD * generator.standard_normal((WALKERS, len(target.transport.centre))))
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         parts = in_parts(lambda part: densities(self.target, points[part]), len(points))
         heights, details = map(np.concatenate, zip(*parts, strict=True))
-        return heights, details
+        return np.where(self.region(details[:, 1]), heights, -np.inf) if self.region else heights, details
 
     @property
     def misfit(self) -> float:
@@ -76,11 +80,13 @@ class _Crowd:
         return np.concatenate(seen)[:, 1], np.concatenate(seen)[:, 2]
 
 
-def learn_transport(target: Target, is_noise: np.ndarray, seed: int, cores: int = 1) -> Target:
+def learn_transport(
+    target: Target, is_noise: np.ndarray, seed: int, cores: int = 1, region: Region | None = None
+) -> Target:
     """`target` with a transport in place of its own, which says where to begin. `cores` does not change the result."""
     history: list[Seen] = []
     with np.errstate(all="ignore"):
-        began, crowd = time.monotonic(), _Crowd(target, np.random.default_rng([seed, 2]))
+        began, crowd = time.monotonic(), Crowd(target, np.random.default_rng([seed, 2]), region)
         worth_sharing = time.monotonic() - began > LEAST_SECONDS_TO_SHARE
         misfit = np.inf
         for moves in STAGES:

@@ -15,9 +15,21 @@ from hivfit.fit.coordinates import Coordinates, target_of
 from hivfit.fit.failures import failed_solves
 from hivfit.fit.mode import Mode
 from hivfit.fit.nuts import nutpie_model
-from hivfit.fit.peaks import MOST_PEAKS, WOULD_NOT_STAY, PeakRun, is_missed, merged_whole, peaks_of, scores_by_peak
+from hivfit.fit.peaks import (
+    MOST_PEAKS,
+    WOULD_NOT_STAY,
+    PeakRun,
+    is_missed,
+    is_slight,
+    merged_whole,
+    peaks_of,
+    scores_by_peak,
+    seems_slight,
+)
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
+from hivfit.fit.slight_peak import sample_slight
+from hivfit.fit.trace import as_trace, joined
 from hivfit.fit.transport import Transport, densities, points_of, scores_of
 
 if TYPE_CHECKING:
@@ -35,7 +47,6 @@ WARM_UP_ALONE = 60
 ATTEMPTS_APART = 2  # by chance, a chain may leave its peak after a few draws
 SELDOM_CROSSING = "the chains cross too seldom between peaks"
 SECONDS_BETWEEN_NEWS = 5
-STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "maxdepth_reached", "step_size", "mean_tree_accept")
 
 
 def pymc_model(problem: Problem, transport: Transport | None = None) -> "pymc.Model":
@@ -66,14 +77,16 @@ def sample(
     peaks = [Coordinates(problem, peak) for peak in (mode, *mode.others)]
     runs, faults = [_sample_peak(peaks[0], settings, seed, cores, say)], []
     for number, coordinates in enumerate(peaks[1:], start=1):
-        if not is_missed(coordinates.first, runs, generator):
+        if not is_missed(coordinates.first, runs):
             continue
         if peaks_of(runs).max() + 1 == MOST_PEAKS:
             faults.append(f"the posterior has more than {MOST_PEAKS} peaks: use priors to rule some out")
             break
         say(f"the searches found another peak, so sampling that too ({len(runs) + 1})")
-        runs.append(_sample_peak(coordinates, settings, (seed + number) % 2**32, cores, say))
-        if is_missed(coordinates.first, runs, generator):
+        own_seed = (seed + number) % 2**32
+        run = sample_slight(coordinates, runs, own_seed, cores) if seems_slight(coordinates.first, runs) else None
+        runs.append(run if run and is_slight(run, runs) else _sample_peak(coordinates, settings, own_seed, cores, say))
+        if is_missed(coordinates.first, runs):
             faults.append(WOULD_NOT_STAY)
     laplaces = [peak.first for peak in peaks if mode.others]
     mixture = merged_whole(runs, laplaces, generator)
@@ -82,7 +95,7 @@ def sample(
         or convergence(mixture.trace.posterior["scores"].values, mixture.trace.attrs).max_rhat > MOST_RHAT
     )
     may_part = laplaces and settings.retry and disagree and not faults
-    if may_part and 1 < len(seen := scores_by_peak(laplaces, runs, generator)) <= MOST_PEAKS:
+    if may_part and 1 < len(seen := scores_by_peak(laplaces, runs)) <= MOST_PEAKS:
         for attempt in range(ATTEMPTS_APART):
             say(f"{SELDOM_CROSSING}, so sampling each apart" + (" once more" if attempt else ""))
             seeds = {k: (seed + k + attempt * len(peaks)) % 2**32 for k in seen}
@@ -121,7 +134,7 @@ def _sample_peak(
         say(f"{checks.reasons}. That is close, so making the chains twice as long")
         step = EXTENSION_STEP * float(trace.sample_stats["step_size"].mean()) if checks.divergences else LONGEST_STEP
         more, further = _run(coordinates, target.transport, settings, step, (seed + 2**31) % 2**32, cores, say)
-        trace, points = _joined(trace, more), np.concatenate([points, further], axis=1)
+        trace, points = joined(trace, more), np.concatenate([points, further], axis=1)
         checks = convergence(trace.posterior["scores"].values, trace.attrs)
     retried_because = checks.reasons if settings.retry else ""
     if retried_because:
@@ -153,16 +166,6 @@ def _sample_alone(
 def _safer(settings: SamplingSettings) -> SamplingSettings:
     longer = {"tune": 2 * settings.tune, "draws": 2 * settings.draws}
     return settings.model_copy(update={"target_accept": max(settings.target_accept, 0.99), **longer})
-
-
-def _joined(first: xr.DataTree, second: xr.DataTree) -> xr.DataTree:
-    """Each chain followed by another. No draw is dropped, and so no divergence."""
-    groups = {name: xr.concat([first[name].to_dataset(), second[name].to_dataset()], "draw") for name in first.children}
-    tree = xr.DataTree.from_dict(
-        {name: group.assign_coords(draw=range(group.sizes["draw"])) for name, group in groups.items()}
-    )
-    tree.attrs.update({name: first.attrs[name] + second.attrs[name] for name in first.attrs})
-    return tree
 
 
 def _run(
@@ -210,19 +213,3 @@ def _run(
     points = trace.posterior["point"].values[:, :: settings.thin]
     scores, statistics = coordinates.scores(transport, points), trace.sample_stats.to_dataset()
     return as_trace(coordinates.problem.names, scores, statistics, settings.thin, time.monotonic() - began), points
-
-
-def as_trace(names: list[str], scores: np.ndarray, statistics: xr.Dataset, thin: int, seconds: float) -> xr.DataTree:
-    """From the kept `scores` over (chain, draw, parameter), and the statistics of all the draws that were made."""
-    chains, draws = scores.shape[:2]
-    # A kept draw answers for those dropped beside it, so thinning hides no divergence.
-    divergences = statistics["diverging"].values.reshape(chains, draws, thin).sum(axis=-1)
-    kept = statistics[list(STATISTICS)].isel(draw=slice(None, None, thin))
-    kept["diverging"].values = divergences > 0
-    posterior = xr.Dataset({"scores": (("chain", "draw", "parameter"), scores)}, coords={"parameter": names})
-    groups = {"posterior": posterior, "sample_stats": kept}
-    tree = xr.DataTree.from_dict(
-        {name: group.assign_coords(chain=range(chains), draw=range(draws)) for name, group in groups.items()}
-    )
-    tree.attrs.update(sampling_seconds=seconds, divergences=int(divergences.sum()), draws_made=chains * draws * thin)
-    return tree
