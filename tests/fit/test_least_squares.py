@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from support import row
 
 from hivfit.errors import InputError
@@ -66,6 +66,20 @@ def test_free_noise_is_the_root_mean_squared_residual(problem_of):
     ]
     assert sigma.estimate == pytest.approx(np.sqrt(np.linalg.lstsq(DESIGN, VALUES)[1][0] / len(TIMES)), rel=1e-4)
     assert sigma.stderr == pytest.approx(sigma.estimate / np.sqrt(2 * len(TIMES)), rel=1e-3)
+
+
+def test_a_parameter_that_sets_both_a_mean_and_its_noise_gets_scipys_estimate_and_interval(problem_of):
+    def misfit(intercept, gain):
+        return (VALUES - intercept - gain * TIMES) / (0.3 * gain)
+
+    def least_error(gain):
+        return np.sum(misfit(np.mean(VALUES - gain * TIMES), gain) ** 2)
+
+    gain = estimates(problem_of(LINE.replace("sd: sigma", "sd: 0.3 * gain").replace("  sigma: 0.5\n", "")))["gain"]
+    best = optimize.least_squares(lambda x: misfit(*x), [4, 1.5]).x[1]
+    ends = [optimize.brentq(lambda x: least_error(x) - least_error(best) - 3.8415, best, far) for far in (1, 2)]
+    assert gain.estimate == pytest.approx(best, rel=1e-5)
+    assert [gain.lower, gain.upper] == pytest.approx(ends, abs=0.02 * gain.stderr)
 
 
 def test_an_uninformed_parameter_is_named_and_its_error_is_unknown_not_zero(problem_of):

@@ -1,6 +1,5 @@
 """Least squares on the data alone, with intervals by profile."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from scipy import optimize
 from hivfit.fit.minimise import jacobian, minimise
 from hivfit.fit.mode import MANY
 from hivfit.fit.problem import Problem
-from hivfit.fit.profile import CRITICAL, LOWER, End, profile_end
+from hivfit.fit.profile import CRITICAL, LOWER, End, profile_ends
 from hivfit.fit.search_space import AT_BOUND, SearchSpace
 
 LEAST_SINGULAR_VALUE = 1e-3  # below it, a direction's slope is within the noise of the differences
@@ -55,9 +54,10 @@ def least_squares(
         inside = (point - lower > AT_BOUND) & (upper - point > AT_BOUND)
         errors = _standard_errors(space, point, inside)
         errors[~(errors < upper - lower)] = math.nan
-        ends, better = [[End(), End()] for _ in point], None
-        for position, direction in itertools.product(np.flatnonzero(profiled).tolist(), (-1, 1)):
-            end = ends[position][direction > 0] = profile_end(space, point, position, direction, errors[position])
+        ends = [[End(), End()] for _ in point]
+        better = None
+        for position, direction, end in profile_ends(space, point, profiled, errors):
+            ends[position][direction > 0] = end
             if restarts_left and (better := end.better) is not None:
                 break
         if better is None:
@@ -94,24 +94,16 @@ def least_squares(
 
 
 def _descend(space: SearchSpace, point: np.ndarray) -> np.ndarray:
-    mean = space.moving
+    """Quasi-Newton goes the distance, and lmfit, with whole Jacobians, has the last word."""
+    search = space.search(space.moving)
     for _ in range(NOISE_ROUNDS if space.problem.is_noise.any() else 0):
         before = space.likelihood(point)[0]
-        point = _fit_noise(
-            space, minimise(space.residuals, point, mean, space.bounds, tolerance=1e-6, gradient=space.gradient)
-        )
+        point = _fit_noise(space, search.settle(point, 300, 1e-6))
         if space.likelihood(point)[0] < before + 1e-3:
             break
     # With many parameters, the last digits would be bought by a long crawl along ridges that the data leave flat.
-    if len(point) > MANY:
-        return minimise(space.residuals, point, mean, space.bounds, 1000, 1e-5)
-    # A search can stall on a ridge with its trust region shrunk, where a fresh one goes on.
-    for _ in range(RESTARTS + 1):
-        before = space.squared_error(point)
-        point = minimise(space.residuals, point, mean, space.bounds, 1000)
-        if space.squared_error(point) >= (1 - 1e-5) * before:
-            break
-    return point
+    tolerance = 1e-5 if len(point) > MANY else 1e-8
+    return minimise(space.residuals, search.settle(point, 3000, tolerance), space.moving, space.bounds, 30, tolerance)
 
 
 def _greatest_likelihood(space: SearchSpace, point: np.ndarray) -> float:

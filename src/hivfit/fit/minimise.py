@@ -1,4 +1,4 @@
-"""Bounded least squares on a vector of unit scale, through lmfit."""
+"""Bounded least squares on a vector of unit scale: through lmfit, or where the gradient is known, by quasi-Newton."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,10 +6,12 @@ from contextlib import suppress
 import lmfit
 import numpy as np
 
+from hivfit.fit.quasi_newton import QuasiNewton
+
 type Residuals = Callable[[np.ndarray], np.ndarray]
 
 STEP = 1e-5
-REFRESH = 10
+STEPS_FOR_A_JACOBIAN = 3  # a quasi-Newton step goes less far than one with a whole Jacobian
 
 
 def jacobian(residuals: Residuals, point: np.ndarray, free: np.ndarray, central: bool = False) -> np.ndarray:
@@ -22,24 +24,17 @@ def jacobian(residuals: Residuals, point: np.ndarray, free: np.ndarray, central:
     return columns.T
 
 
-class _Secants:
-    """The Jacobian along a search. Differences cost a solve for each parameter, so they are taken only now and then.
+def quasi_newton(
+    residuals: Residuals, gradient: Residuals | None, free: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]
+) -> QuasiNewton:
+    """Without the `gradient` of half the sum of squares, differences stand in for it."""
 
-    In between it is made to agree with the last step (Broyden 1965), and with the exact gradient.
-    """
+    def by_differences(point: np.ndarray) -> np.ndarray:
+        slopes = np.zeros(len(point))
+        slopes[free] = residuals(point) @ jacobian(residuals, point, free)
+        return slopes
 
-    def __init__(self, residuals: Residuals, gradient: Residuals, free: np.ndarray) -> None:
-        self.residuals, self.gradient, self.free = residuals, gradient, free
-        self.calls, self.slopes, self.point, self.here = 0, np.empty(0), np.empty(0), np.empty(0)
-
-    def at(self, point: np.ndarray, here: np.ndarray) -> np.ndarray:
-        if self.calls % REFRESH == 0:
-            self.slopes = jacobian(self.residuals, point, self.free)
-        elif (step := (point - self.point)[self.free]).any() and here.any():
-            self.slopes = self.slopes + np.outer(here - self.here - self.slopes @ step, step) / (step @ step)
-            self.slopes += np.outer(here, self.gradient(point)[self.free] - here @ self.slopes) / (here @ here)
-        self.calls, self.point, self.here = self.calls + 1, point, here
-        return self.slopes
+    return QuasiNewton(residuals, gradient or by_differences, lambda at: jacobian(residuals, at, free), free, bounds)
 
 
 def minimise(
@@ -58,12 +53,15 @@ def minimise(
     """
     if not free.any():
         return point
+    if gradient:
+        return quasi_newton(residuals, gradient, free, bounds).settle(
+            point, STEPS_FOR_A_JACOBIAN * iterations, tolerance, enough
+        )
     parameters = lmfit.Parameters(usersyms={})
     for position in np.flatnonzero(free):
         parameters.add(f"x{position}", point[position], min=bounds[0][position], max=bounds[1][position])
     last, here = point, residuals(point)
     best, least = point, here @ here
-    secants = _Secants(residuals, gradient, free) if gradient else None
 
     def misfit(current: lmfit.Parameters) -> np.ndarray:
         nonlocal last, here, best, least
@@ -79,7 +77,7 @@ def minimise(
 
     def slopes(current: lmfit.Parameters) -> np.ndarray:
         misfit(current)
-        return secants.at(last, here) if secants else jacobian(residuals, last, free)
+        return jacobian(residuals, last, free)
 
     with suppress(StopIteration), np.errstate(divide="ignore", invalid="ignore"):
         _Minimizer(misfit, parameters).least_squares(jac=slopes, max_nfev=iterations, ftol=tolerance)

@@ -119,10 +119,10 @@ def _climb(problem: Problem, scores: np.ndarray) -> np.ndarray:
     def gradient(point: np.ndarray) -> np.ndarray:
         return -log_posterior(problem, point)[1]
 
-    many = len(scores) > MANY
+    many, exact = len(scores) > MANY, gradient if problem.is_sum_of_squares else None
     for _ in range(ROUNDS):
         moved = minimise(
-            partial(_penalised, problem), scores, ~problem.is_noise, bounds, 20 if many else 100, 1e-6, gradient
+            partial(_penalised, problem), scores, ~problem.is_noise, bounds, 20 if many else 100, 1e-6, exact
         )
         moved = _fit_noise(problem, moved)
         moved = _polished(problem, moved) if many else moved

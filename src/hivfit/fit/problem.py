@@ -107,15 +107,25 @@ class Problem:
     @cached_property
     def is_noise(self) -> np.ndarray:
         """Which parameters set only the width of the scatter, and not what is expected."""
+        in_mean, in_noise = self._roles
+        return np.array([item.name in in_noise - in_mean for item in self.system.parameters for _ in item.values])
+
+    @cached_property
+    def is_sum_of_squares(self) -> bool:
+        """Whether the log-likelihood is, with the noise held. Not if a parameter sets both a mean and its noise."""
+        return not set.intersection(*self._roles, {item.name for item in self.system.parameters})
+
+    @cached_property
+    def _roles(self) -> tuple[set[str], set[str]]:
+        """The names behind what is expected, and those behind the scatter's width."""
         model = self.model
         expressions = [compartment.initial for compartment in model.all(Compartment)]
         expressions += [item.value for item in (*model.all(Flow), *model.all(Event), *model.outputs)]
         expressions += [time for event in model.all(Event) for time in event.timetable]
         expressions += [block.bias for block in model.observed if block.bias]
-        in_mean = {name for expression in expressions for name in model.depends_on(expression)}
         widths = [width for block in model.observed for width in (block.noise, block.degrees) if width]
-        in_noise = {name for width in widths for name in model.depends_on(width)}
-        return np.array([item.name in in_noise - in_mean for item in self.system.parameters for _ in item.values])
+        in_mean = {name for expression in expressions for name in model.depends_on(expression)}
+        return in_mean, {name for width in widths for name in model.depends_on(width)}
 
     @cached_property
     def is_effect(self) -> np.ndarray:

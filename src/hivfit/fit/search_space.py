@@ -5,7 +5,9 @@ Random effects are the exception: each of their scores is one more residual, and
 
 import numpy as np
 
+from hivfit.fit.minimise import quasi_newton
 from hivfit.fit.problem import Problem
+from hivfit.fit.quasi_newton import QuasiNewton
 
 BOUND_SCORE = 5.0  # a prior without an end is cut where a standard normal is this far out
 AT_BOUND = 1e-3
@@ -41,9 +43,9 @@ class SearchSpace:
     def squared_error(self, point: np.ndarray) -> float:
         return float(np.sum(self.residuals(point) ** 2))
 
-    def gradient(self, point: np.ndarray) -> np.ndarray:
-        """Of half the squared error, in all but the noise."""
-        return -self.likelihood(point)[1]
+    def search(self, free: np.ndarray) -> QuasiNewton:
+        gradient = (lambda point: -self.likelihood(point)[1]) if self.problem.is_sum_of_squares else None
+        return quasi_newton(self.residuals, gradient, free, self.bounds)
 
     def likelihood(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         density, gradient = self.problem.gradient(values := self.values(point))
