@@ -3,14 +3,15 @@
 Only numbers and names made here reach the assembly: no text from a model file does.
 """
 
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Picked, Same, Shifted, free_indices
+from hivfit.model.expression import Call, Expression, Label, Name, Number, Picked, Same, Shifted, calls, free_indices, walk
 from hivfit.model.structure import TIME
 from hivfit.solve.instructions import KERNEL, PIECE, Assembly, Value, number, type_of, zero
 from hivfit.solve.lower import SIDE, Lowered
-from hivfit.solve.program import VECTOR, padded
+from hivfit.solve.program import VECTOR, names_in, padded
 from hivfit.solve.routine import LANE, Nest, Routine, nests
 
 CLOCK = {TIME: Value("%time"), SIDE: Value("%side")}
@@ -21,8 +22,10 @@ def assembly(lowered: Lowered, routine: Routine, name: str = KERNEL) -> str:
     """The function, with the helper that it may call."""
     writer = _Writer(routine)
     writer.clear_unwritten()
-    for nest in nests(lowered, routine):
-        writer.write(nest)
+    ordered = nests(lowered, routine)
+    uses = Counter(name for nest in ordered for name in {name.name for name in nest.names})
+    for nest in ordered:
+        writer.write(nest, {name.name for name in nest.names if uses[name.name] == 1})
     pointers = [f"ptr noalias %{array}" for array in routine.arrays]
     return writer.code.function(name, ["double %time", "double %side", *pointers]) + PIECE
 
@@ -45,6 +48,8 @@ class _Writer:
         self.stack: dict[str, str] = {}
         self.first_written: set[Name] = set()  # in the current nest, so they need not be read
         self.totals: dict[Name, str] = {}  # the current nest's sums over all its loops
+        self.passing: set[Name] = set()  # made and used within one turn, so they stay in registers
+        self.before_loops: dict[Expression, Value] = {}
 
     def clear_unwritten(self) -> None:
         array, length = self.routine.filled
@@ -55,11 +60,18 @@ class _Writer:
                 self.code.clear(self.code.advanced(f"%{array}", first), start - first)
             first = start + size
 
-    def write(self, nest: Nest) -> None:
+    def write(self, nest: Nest, private: set[str]) -> None:
+        """No other nest uses the `private` variables."""
         code, lanes = self.code, nest.lengths.get(LANE, 1)
         width = min(VECTOR, 1 << (lanes - 1).bit_length())
         targets = list(dict.fromkeys(statement.target for statement in nest.statements))
         self.start(nest, targets)
+        self.passing = {
+            name
+            for name in self.first_written
+            if name.name in private and self.variables[name.name].store == "stack" and nest.is_pointwise(name)
+        }
+        self.look_up_series(nest)
         self.totals = {name: self.sum(width) for name in targets if nest.lengths and not free_indices(name)}
         tile = TILE if len(nest.lengths) > 1 else width
         whole = lanes // tile * tile if lanes > tile else 0
@@ -84,6 +96,14 @@ class _Writer:
                     self.code.clear(self.address(Name(name.name), _Turn()), self.variables[name.name].size)
                 self.started.add(name.name)
 
+    def look_up_series(self, nest: Nest) -> None:
+        """A search inside the loops would split their body, and every address would then need a register."""
+        outside, written = _Turn(), {statement.target.name for statement in nest.statements}
+        for node in (node for statement in nest.statements for node in walk(statement.value)) if nest.lengths else ():
+            if calls(node, "piece") and not free_indices(node) and written.isdisjoint(names_in(node)):
+                self.value(node, outside)
+        self.before_loops = outside.known
+
     def sum(self, width: int) -> str:
         self.code.store(place := self.code.reserve(type_of(width)), zero(width))
         return place
@@ -103,7 +123,8 @@ class _Writer:
         with ExitStack() as loops:
             inner = {index: loops.enter_context(code.loop(n)) for index, n in nest.lengths.items() if index != LANE}
             for turn, own in zip(turns, sums, strict=True):
-                self.body(nest, _Turn(turn.counters | inner, turn.width, turn.count, is_cut), own | self.totals)
+                within = _Turn(turn.counters | inner, turn.width, turn.count, is_cut, dict(self.before_loops))
+                self.body(nest, within, own | self.totals)
         for turn, own in zip(turns, sums, strict=True):
             for name, place in own.items():
                 self.put(name, code.load(place, width), turn, name in self.first_written)
@@ -116,6 +137,9 @@ class _Writer:
                 value = code.masked(value, turn.count)
             if name in sums:
                 code.store(sums[name], code.apply("+", code.load(sums[name], turn.width), value))
+            elif name in self.passing:
+                turn.known[name] = value if name in unwritten else code.apply("+", turn.known[name], value)
+                unwritten.discard(name)
             else:
                 self.put(name, value if LANE in name.unshifted.indices else code.total(value), turn, name in unwritten)
                 unwritten.discard(name)

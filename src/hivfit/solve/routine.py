@@ -27,6 +27,11 @@ class Nest:
     lengths: dict[str, int]
     statements: list[Statement]
 
+    @property
+    def names(self) -> set[Name]:
+        """All that it reads or writes."""
+        return {name for statement in self.statements for name in (statement.target, *statement.reads)}
+
     def is_pointwise(self, name: Name) -> bool:
         """Whether each turn of the loops has an element of its own."""
         return set(free_indices(name)) == set(self.lengths) and not name.shifts
