@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from hivfit.model.expression import Call, Expression, Name, Number, call, calls, children, walk
+from hivfit.model.expression import Call, Expression, Name, Number, Shifted, call, calls, children, walk
 from hivfit.solve.lower import Lowered
 from hivfit.solve.program import Program, Statement, Variable, names_in
 from hivfit.solve.routine import Routine
@@ -65,9 +65,14 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
         if not (statement in program.results or name in reached or name in lowered.constants):
             continue
         seed = _cotangent(statement.target)
+        value = statement.value
+        if isinstance(value, Name) and value.shifts:
+            # The cotangent is shifted back as it is read, so that each element is written where it lies.
+            back = (replace(index, by=-index.by) if isinstance(index, Shifted) else index for index in value.indices)
+            seed, value = replace(seed, indices=tuple(back)), value.unshifted
         # Outside the rates a zero cotangent is skipped, so an undefined output that nothing observes is harmless.
         own = None if statement.adds else statement.target
-        for source, amount in _shares(statement.value, seed if is_rates else ONE, active, own):
+        for source, amount in _shares(value, seed if is_rates else ONE, active, own):
             reached.add(source.name)
             guarded = amount if is_rates else call("where", seed, amount)
             guarded = call("finite", guarded) if name in singular or program_name not in ("rates", "flows") else guarded

@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Picked, Same, Shifted, calls, free_indices, walk
+from hivfit.model.expression import Call, Expression, Label, Name, Number, Picked, Same, calls, free_indices, walk
 from hivfit.model.structure import TIME
 from hivfit.solve.instructions import KERNEL, PIECE, Assembly, Value, number, type_of, zero
 from hivfit.solve.lower import SIDE, Lowered
@@ -37,7 +37,6 @@ class _Turn:
     counters: dict[str, str] = field(default_factory=dict)
     width: int = 1
     count: int = 1
-    is_cut: bool = False  # whether the lanes stop short of their dimension's end
     known: dict[Expression, Value] = field(default_factory=dict)
 
 
@@ -116,14 +115,13 @@ class _Writer:
             for skip in range(0, lanes, width)
         ]
         by_lane = [
-            name for name in targets if free_indices(name) == (LANE,) and not (nest.is_pointwise(name) or name.shifts)
+            name for name in targets if free_indices(name) == (LANE,) and not nest.is_pointwise(name)
         ]
-        is_cut = any(name.shifts for item in nest.statements for name in (item.target, *item.reads))
         sums = [{name: self.sum(width) for name in by_lane} for _ in turns]
         with ExitStack() as loops:
             inner = {index: loops.enter_context(code.loop(n)) for index, n in nest.lengths.items() if index != LANE}
             for turn, own in zip(turns, sums, strict=True):
-                within = _Turn(turn.counters | inner, turn.width, turn.count, is_cut, dict(self.before_loops))
+                within = _Turn(turn.counters | inner, turn.width, turn.count, dict(self.before_loops))
                 self.body(nest, within, own | self.totals)
         for turn, own in zip(turns, sums, strict=True):
             for name, place in own.items():
@@ -133,7 +131,7 @@ class _Writer:
         code, unwritten = self.code, set(self.first_written)
         for statement in nest.statements:
             name, value = statement.target, code.spread(self.value(statement.value, turn), turn.width)
-            if LANE not in name.unshifted.indices:
+            if LANE not in name.indices:
                 value = code.masked(value, turn.count)
             if name in sums:
                 code.store(sums[name], code.apply("+", code.load(sums[name], turn.width), value))
@@ -141,7 +139,7 @@ class _Writer:
                 turn.known[name] = value if name in unwritten else code.apply("+", turn.known[name], value)
                 unwritten.discard(name)
             else:
-                self.put(name, value if LANE in name.unshifted.indices else code.total(value), turn, name in unwritten)
+                self.put(name, value if LANE in name.indices else code.total(value), turn, name in unwritten)
                 unwritten.discard(name)
 
     def address(self, name: Name, turn: _Turn) -> str:
@@ -150,8 +148,6 @@ class _Writer:
             self.stack[name.name] = self.code.reserve(f"[{padded(variable.size)} x double]")
         address = self.code.advanced(self.stack.get(name.name, f"%{variable.store}"), variable.offset)
         for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=False):
-            if isinstance(index, Shifted):
-                address, index = self.code.advanced(address, index.by, stride), index.index
             if isinstance(index, Picked):
                 position: str | int = self.code.let(f"fptosi {self.value(index.time, turn).typed} to i64")
             else:
@@ -161,12 +157,26 @@ class _Writer:
 
     def count(self, name: Name, turn: _Turn) -> int:
         """How many numbers to move. A whole vector is quicker, where there is room for one."""
-        return turn.width if self.variables[name.name].has_room and not turn.is_cut else turn.count
+        return turn.width if self.variables[name.name].has_room else turn.count
 
     def get(self, name: Name, turn: _Turn) -> Value:
-        if LANE in name.unshifted.indices:
+        if name.shifts:
+            return self.neighbours(name, turn)
+        if LANE in name.indices:
             return self.code.load(self.address(name, turn), turn.width, self.count(name, turn))
         return self.code.load(self.address(name, turn))
+
+    def neighbours(self, name: Name, turn: _Turn) -> Value:
+        """Beyond either end of an axis the value is 0."""
+        variable, width = self.variables[name.name], turn.width if LANE in name.unshifted.indices else 1
+        shifts = {shift.index: shift.by for shift in name.shifts.values()}
+        limits = [
+            (turn.counters[index], index == LANE, shifts.get(index, 0), len(axis))
+            for index, axis in zip(name.unshifted.indices, variable.axes, strict=True)
+            if isinstance(index, str) and (index in shifts or index == LANE)
+        ]
+        distance = sum(shift.by * variable.strides[axis] for axis, shift in name.shifts.items())
+        return self.code.load_within(self.address(name.unshifted, turn), distance, width, limits)
 
     def put(self, name: Name, amount: Value, turn: _Turn, first: bool) -> None:
         value = amount if first else self.code.apply("+", self.get(name, turn), amount)

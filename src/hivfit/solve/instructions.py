@@ -3,7 +3,7 @@
 import itertools
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -123,6 +123,22 @@ class Assembly:
         if value.width in (1, width):
             return self.spread(value, width)
         return self._shuffled(value, [min(lane, count) for lane in range(width)])
+
+    def load_within(self, address: str, distance: int, width: int, limits: Iterable[tuple[str, bool, int, int]]) -> Value:
+        """From `distance` further on. A lane is 0, and is not read, unless it lies within all the `limits`.
+
+        Each is a counter, whether it rises along the lanes, what is added to it, and the length of its axis.
+        """
+        whole, flags, mask = f"<{width} x i64>", f"<{width} x i1>", "splat (i1 true)"
+        for counter, rises, shift, length in limits:
+            first = self.let(f"insertelement {whole} poison, i64 {counter}, i32 0")
+            spread = self.let(f"shufflevector {whole} {first}, {whole} poison, <{width} x i32> zeroinitializer")
+            places = self.let(f"add {whole} {spread}, <{', '.join(f'i64 {shift + rises * k}' for k in range(width))}>")
+            mask = self.let(f"and {flags} {mask}, {self.let(f'icmp ult {whole} {places}, splat (i64 {length})')}")
+        moved, kind = self.let(f"getelementptr double, ptr {address}, i64 {distance}"), f"<{width} x double>"
+        arguments = f"ptr align 8 {moved}, {flags} {mask}, {kind} zeroinitializer"
+        found = self.let(f"call {kind} @llvm.masked.load.v{width}f64.p0({arguments})")
+        return Value(found if width > 1 else self.let(f"extractelement {kind} {found}, i32 0"), width)
 
     def store(self, address: str, value: Value, count: int = 0) -> None:
         if count == 1 < value.width:

@@ -72,7 +72,6 @@ class Lowered:
         self.jumps: list[int] = []
         self.knots: set[float] = set()
         self.windows: dict[int, float] = {}  # of each running total, by its slot
-        self.spans: dict[str, int] = {}  # the lengths of loops that stop short of a dimension's end
         self.n_states = 0
         self._named: dict[tuple[str, Expression], Name] = {}
         self._stack_left = MOST_ON_STACK
@@ -250,25 +249,12 @@ class Lowered:
     def _shifted(self, name: str, shifts: Mapping[int, int], indices: tuple[str, ...]) -> str:
         """A copy of a variable, whose element at each place is the one so many places further along these axes."""
         if (whole := f"#shifted {name} {sorted(shifts.items())}") not in self.variables:
-            spans = {axis: f"#span {whole} {axis}" for axis in shifts}
-            self.spans |= {spans[axis]: self.model.shape(indices)[axis] - abs(by) for axis, by in shifts.items()}
-            loops = tuple(spans.get(axis, index) for axis, index in enumerate(indices))
-            source, target = (
-                tuple(
-                    Shifted(loop, max(sign * shifts[axis], 0)) if axis in shifts else loop
-                    for axis, loop in enumerate(loops)
-                )
-                for sign in (1, -1)
-            )
-            if min(self.spans[span] for span in spans.values()) < 1:
-                return self._define(whole, indices, Number(0.0)).name
-            part = self._define(f"{whole} part", indices, Name(name, indices)).name
-            self.statements[part] = Statement(Name(part, target), loops, Name(name, source), adds=True)
-            self._define(whole, indices, Name(part, indices))
+            source = tuple(Shifted(index, shifts[axis]) if axis in shifts else index for axis, index in enumerate(indices))
+            self._define(whole, indices, Name(name, source))
         return whole
 
     def lengths(self, loops: tuple[str, ...]) -> dict[str, int]:
-        return {loop: self.spans.get(loop) or self.model.shape((loop,))[0] for loop in loops}
+        return dict(zip(loops, self.model.shape(loops), strict=True))
 
     def _slot(self, expression: Expression | None) -> int:
         value = self._rewrite(expression or Number(0.0))

@@ -34,7 +34,7 @@ class Nest:
 
     def is_pointwise(self, name: Name) -> bool:
         """Whether each turn of the loops has an element of its own."""
-        return set(free_indices(name)) == set(self.lengths) and not name.shifts
+        return set(free_indices(name)) == set(self.lengths)
 
 
 def forward_routine(lowered: Lowered, program_name: str) -> Routine:
