@@ -114,9 +114,7 @@ class _Writer:
             _Turn({LANE: code.let(f"add nsw i64 {first}, {skip}")}, width, min(width, lanes - skip))
             for skip in range(0, lanes, width)
         ]
-        by_lane = [
-            name for name in targets if free_indices(name) == (LANE,) and not nest.is_pointwise(name)
-        ]
+        by_lane = [name for name in targets if free_indices(name) == (LANE,) and not nest.is_pointwise(name)]
         sums = [{name: self.sum(width) for name in by_lane} for _ in turns]
         with ExitStack() as loops:
             inner = {index: loops.enter_context(code.loop(n)) for index, n in nest.lengths.items() if index != LANE}
@@ -146,14 +144,15 @@ class _Writer:
         variable = self.variables[name.name]
         if variable.store == "stack" and name.name not in self.stack:
             self.stack[name.name] = self.code.reserve(f"[{padded(variable.size)} x double]")
-        address = self.code.advanced(self.stack.get(name.name, f"%{variable.store}"), variable.offset)
+        code, distance = self.code, "0"
         for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=False):
             if isinstance(index, Picked):
-                position: str | int = self.code.let(f"fptosi {self.value(index.time, turn).typed} to i64")
+                position: str | int = code.let(f"fptosi {self.value(index.time, turn).typed} to i64")
             else:
                 position = axis.index(index.text) if isinstance(index, Label) else turn.counters[index]
-            address = self.code.advanced(address, position, stride)
-        return address
+            distance = code.let(f"add nsw i64 {distance}, {code.let(f'mul nsw i64 {position}, {stride}')}")
+        # With the offset last, the variables of one array and one shape share a register.
+        return code.advanced(code.advanced(self.stack.get(name.name, f"%{variable.store}"), distance), variable.offset)
 
     def count(self, name: Name, turn: _Turn) -> int:
         """How many numbers to move. A whole vector is quicker, where there is room for one."""

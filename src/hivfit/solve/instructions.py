@@ -114,8 +114,8 @@ class Assembly:
         more = self.let(f"icmp slt i64 {following}, {stop}")
         self._lines += [f"br i1 {more}, label %loop{label}, label %after{label}", f"after{label}:"]
 
-    def advanced(self, address: str, count: str | int, stride: int = 1) -> str:
-        return self.let(f"getelementptr inbounds [{stride} x double], ptr {address}, i64 {count}")
+    def advanced(self, address: str, count: str | int) -> str:
+        return self.let(f"getelementptr inbounds double, ptr {address}, i64 {count}")
 
     def load(self, address: str, width: int = 1, count: int = 0) -> Value:
         """With `count`, only so many numbers are read, and the other lanes are 0."""
@@ -124,7 +124,9 @@ class Assembly:
             return self.spread(value, width)
         return self._shuffled(value, [min(lane, count) for lane in range(width)])
 
-    def load_within(self, address: str, distance: int, width: int, limits: Iterable[tuple[str, bool, int, int]]) -> Value:
+    def load_within(
+        self, address: str, distance: int, width: int, limits: Iterable[tuple[str, bool, int, int]]
+    ) -> Value:
         """From `distance` further on. A lane is 0, and is not read, unless it lies within all the `limits`.
 
         Each is a counter, whether it rises along the lanes, what is added to it, and the length of its axis.

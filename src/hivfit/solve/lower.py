@@ -249,7 +249,9 @@ class Lowered:
     def _shifted(self, name: str, shifts: Mapping[int, int], indices: tuple[str, ...]) -> str:
         """A copy of a variable, whose element at each place is the one so many places further along these axes."""
         if (whole := f"#shifted {name} {sorted(shifts.items())}") not in self.variables:
-            source = tuple(Shifted(index, shifts[axis]) if axis in shifts else index for axis, index in enumerate(indices))
+            source = tuple(
+                Shifted(index, shifts[axis]) if axis in shifts else index for axis, index in enumerate(indices)
+            )
             self._define(whole, indices, Name(name, source))
         return whole
 
