@@ -73,13 +73,13 @@ def count_density(
     family: int, y: float, trials: float, linked: float, dispersion: float, with_deviance: bool
 ) -> tuple[float, float, float, float]:
     """The log-density's varying part, the deviance if it is wanted, and the slopes in `linked` and in `dispersion`."""
-    y_log_y = y * math.log(y) if y > 0 else 0.0
+    y_log_y = y * math.log(y) if with_deviance and y > 0 else 0.0
     if family == BINOMIAL and not 0 <= dispersion < LEAST_DISPERSION:
         size = 1 / dispersion if dispersion > 0 else math.nan
         return _beta_binomial(y, trials, 1 / (1 + math.exp(-linked)), size, with_deviance)
     if family == BINOMIAL:
         density = trials * (y * linked - math.log1p(math.exp(linked)))
-        best = trials * (y_log_y + ((1 - y) * math.log1p(-y) if y < 1 else 0.0))
+        best = trials * (y_log_y + ((1 - y) * math.log1p(-y) if with_deviance and y < 1 else 0.0))
         return density, 2 * (best - density), trials * (y - 1 / (1 + math.exp(-linked))), 0.0
     mean = math.exp(linked)
     if family == POISSON or 0 <= dispersion < LEAST_DISPERSION:
@@ -87,7 +87,7 @@ def count_density(
     size, spread = 1 / dispersion, math.log1p(dispersion * mean)
     varying = y * linked - (y + size) * spread
     density = varying + math.lgamma(y + size) - math.lgamma(size) + y * math.log(dispersion)
-    best = y_log_y - (y + size) * math.log1p(dispersion * y)
+    best = y_log_y - (y + size) * math.log1p(dispersion * y) if with_deviance else 0.0
     in_size = _digamma(y + size) - _digamma(size) - spread + (mean - y) / (size + mean) if size > 0 else math.nan
     return density, 2 * (best - varying), (y - mean) / (1 + dispersion * mean), -in_size * size * size
 

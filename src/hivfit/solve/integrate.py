@@ -11,7 +11,7 @@ import numpy as np
 from hivfit.solve.events import blur, fire, next_event, turns_before
 from hivfit.solve.kernel import HEADER, Kernel, Schedule, copy, row_length, whole_vectors, work_in, zeros
 from hivfit.solve.lanes import count, greater, lesser, load, magnitude, store, total
-from hivfit.solve.native import after, inner, invoke, keep_alive, pointer
+from hivfit.solve.native import after, inner, invoke, keep_alive, keep_branch, pointer
 from hivfit.solve.program import VECTOR
 from hivfit.solve.runge_kutta import explicit_step, fastest_rate
 from hivfit.solve.stiff import implicit_step
@@ -28,6 +28,7 @@ FAILED, TAPE_FULL = -1, -2
 BETWEEN_CHECKS = 16  # steps, for stiffness
 STIFF = 1.5  # the step times the fastest rate; the explicit method is unstable beyond 3.3
 GENTLE = 4.0  # a curve that changes by fewer e-folds in a stretch cannot hide between the stages of a step
+FIFTH_ROOT_BITS = int(1.2 * 2**52 * (1023 - 0.045))
 
 # Below the seed of an epidemic, a compartment's relative error may be this many times the tolerance, and no more:
 # what regrows from a trough keeps the relative error that it had there.
@@ -75,6 +76,22 @@ def _is_at_rest(state: Any, earlier: Any, seed: float, tolerance: float, m: int)
 
 
 @inner
+def _pieces(length: float, longest: float, guess: float) -> float:
+    """How many equal steps cover `length`. Where the guess holds, the processor runs on without waiting to know it."""
+    if (guess - 1) * longest < length <= guess * longest:
+        return guess
+    keep_branch()
+    return float(np.ceil(length / longest))
+
+
+@inner
+def _inverse_fifth_root(x: float) -> float:
+    """To 0.5%, which is enough for a step's length. A float's bits are nearly its logarithm, and Newton mends them."""
+    rough = np.int64(FIFTH_ROOT_BITS - np.float64(x).view(np.int64) // 5).view(np.float64)
+    return float(rough * (1.2 - 0.2 * x * rough * (rough * rough) ** 2))
+
+
+@inner
 def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np.ndarray, tape: np.ndarray) -> int:
     """Fills `states`, whose first row holds the initial values, and returns the number of steps, FAILED or TAPE_FULL.
 
@@ -103,7 +120,7 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
     wished, longest, steps, effort = 1.0, math.inf if running_in else schedule.longest_step, 0, 0
     stop, end, side = 0, time, stops[0] - 1e3 * blur(stops[0]) * running_in
     implicit, calm_steps, has_slope, stalled = running_in and may_be_implicit, 0, False, False
-    row = pointer(tape, 0)
+    row, began, pieces, first_pieces = pointer(tape, 0), time, 1.0, 1.0
     while trouble < 0:
         if time == end and running_in:
             long_enough = time >= SHORTEST_RUN_IN * max(stops[-1] - stops[0], 100.0)
@@ -146,7 +163,7 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
                 at, steepness = memory[kernel.landmarks[mark, 0]], memory[kernel.landmarks[mark, 1]]
                 if time < at < end and abs(steepness) * (end - time) > GENTLE:
                     end = at
-            side = 0.5 * (time + end)
+            side, began = 0.5 * (time + end), time
         if not has_slope:
             invoke(work.rates, (time, side, state, work.constants, work.slopes))
             copy(after(state, n), work.saved, work.n_saved)
@@ -168,7 +185,8 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
             break
         row = pointer(tape, steps * width if rows > 1 else 0)
         # Equal steps keep the mesh, and so the solution's error, steady as the parameters move.
-        pieces = np.ceil((end - time) / min(wished, longest))
+        pieces = _pieces(end - time, min(wished, longest), pieces - 1 if pieces > 1 else first_pieces)
+        first_pieces = pieces if time == began else first_pieces
         step, fastest = (end - time) / pieces, 0.0
         if implicit:
             matrix = np.empty(m * m + m) if matrix is space else matrix
@@ -182,7 +200,8 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
         if not error < math.inf or math.isnan(fastest):
             wished = 0.2 * step
             continue
-        growth = 5.0 if error < 1e-4 else min(5.0, max(0.2, 0.9 * error ** (-0.25 if implicit else -0.2)))
+        root = 1 / math.sqrt(math.sqrt(error)) if implicit else _inverse_fifth_root(error)
+        growth = 5.0 if error < 1e-4 else min(5.0, max(0.2, 0.9 * root))
         wished = max(wished, step * growth) if growth >= 1 else step * growth
         if error > 1:
             continue

@@ -143,3 +143,14 @@ def after(typing_context: Any, address: Any, offset: Any) -> Any:
 def keep_alive(typing_context: Any, arrays: Any) -> Any:
     """Numba frees an array after its last use by name, even while a pointer into it is in use."""
     return types.void(arrays), lambda context, *_: context.get_dummy_value()
+
+
+@intrinsic
+def keep_branch(typing_context: Any) -> Any:
+    """The optimiser would compute both sides of a short branch and choose one, which has to wait for the test."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.void(), generate
