@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hivfit.analyse.labels import SAMPLE, axes_of, stored_label, stored_name
-from hivfit.analyse.next_generation import NextGeneration
+from hivfit.analyse.next_generation import NextGeneration, ReproductionNumbers
 from hivfit.analyse.predictive import predict
 from hivfit.analyse.projections import projection_times
 from hivfit.analyse.reproduction import has_r0
@@ -19,7 +19,10 @@ from hivfit.solve.system import System
 PRIOR_DRAWS = 1000
 
 
-def full_posterior(problem: Problem, trace: xr.DataTree, seed: int, last_year: int = 2040) -> xr.DataTree:
+def full_posterior(
+    problem: Problem, trace: xr.DataTree, seed: int, last_year: int = 2040, at_start: ReproductionNumbers | None = None
+) -> xr.DataTree:
+    """`at_start` spares computing the posterior draws' reproduction numbers again."""
     generator = np.random.default_rng([seed, 1])
     scores = np.asarray(trace["posterior/scores"])
     prior_scores = generator.standard_normal((1, PRIOR_DRAWS, len(problem.names)))
@@ -34,10 +37,8 @@ def full_posterior(problem: Problem, trace: xr.DataTree, seed: int, last_year: i
             implied = np.array([problem.system.memory(draw)[slots] for draw in draws])
             groups[name][stored_name(model, pooled)] = _labelled(model, pooled, implied.reshape(*shape, -1))
         if has_r0(model):
-            groups[name]["R0"] = (
-                SAMPLE,
-                NextGeneration(problem.system).at_start(draws).control.reshape(shape),
-            )
+            numbers = at_start if at_start and name == "posterior" else NextGeneration(problem.system).at_start(draws)
+            groups[name]["R0"] = SAMPLE, numbers.control.reshape(shape)
         predictions = {item.block.name: item for item in predict(problem, draws)}
         replicates = {entry: item.replicate(generator) for entry, item in predictions.items()}
         groups[f"{name}_predictive"] = _by_row(model, replicates, shape)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hivfit.analyse.intervals import tabulate
-from hivfit.analyse.next_generation import NextGeneration
+from hivfit.analyse.next_generation import NextGeneration, ReproductionNumbers
 from hivfit.model.structure import EVERYONE, Flow, Model
 from hivfit.solve.system import Solution, System
 
@@ -16,13 +16,22 @@ def has_r0(model: Model) -> bool:
     return any(flow.infection for flow in model.all(Flow))
 
 
-def reproduction_table(system: System, draws: np.ndarray, curve_draws: np.ndarray, curves: Solution) -> pd.DataFrame:
-    """R0, by group too, and the file's own formulas for `draws`; the yearly numbers along `curves`."""
+def reproduction_table(
+    system: System,
+    draws: np.ndarray,
+    curve_draws: np.ndarray,
+    curves: Solution,
+    at_start: ReproductionNumbers | None = None,
+) -> pd.DataFrame:
+    """R0, by group too, and the file's own formulas for `draws`; the yearly numbers along `curves`.
+
+    `at_start` spares computing the numbers of `draws` again.
+    """
     model = system.model
     if not has_r0(model):
         return pd.DataFrame(columns=COLUMNS)
     matrix = NextGeneration(system)
-    start, first = np.array([model.start]), matrix.at_start(draws)
+    start, first = np.array([model.start]), at_start or matrix.at_start(draws)
     tables = [tabulate(first.control[..., None], start, [("R0", EVERYONE)], KEY)]
     if len(groups := matrix.network.group_names) > 1:
         tables.append(tabulate(first.caused, start, [("R0", group) for group in groups], KEY))

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 ROUNDING = 1e-9
@@ -26,6 +27,7 @@ class Pattern:
         # One more sum, of all the rows, shows up any entry that the pattern lacks.
         self.weights = np.random.default_rng(0).uniform(1, 2, len(seen))
         self.mixing = sparse.csr_array(np.vstack([np.eye(len(covered) - 1)[self.colours].T, self.weights]))
+        self._stages = connected_components(sparse.csr_array(seen.T), connection="strong")[1]
 
     def entries(self, mixed: np.ndarray) -> np.ndarray | None:
         """Over (..., entry), from the sums over (..., sum, column). None if the pattern is not enough for them."""
@@ -42,12 +44,16 @@ class Pattern:
 
     def solved(self, entries: np.ndarray, counted: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """V^-1 `right`, and V's diagonal, on the `counted` compartments. NaN where V is singular."""
-        kept, places = counted[self.rows] & counted[self.columns], np.cumsum(counted) - 1
-        where, size = (places[self.rows[kept]], places[self.columns[kept]]), len(right)
+        # In the order of the flow between compartments, V is nearly triangular, and its factors stay sparse.
+        order, size = np.argsort(self._stages[counted], kind="stable"), len(right)
+        kept, places = np.flatnonzero(counted[self.rows] & counted[self.columns]), np.zeros(len(counted), dtype=int)
+        places[np.flatnonzero(counted)[order]] = np.arange(size)
+        matrix = sparse.csc_array((kept + 1.0, (places[self.rows[kept]], places[self.columns[kept]])), (size, size))
+        stored = matrix.data.astype(int) - 1
         solutions, diagonals = np.full((*entries.shape[:2], *right.shape), np.nan), np.zeros((*entries.shape[:2], size))
         for point in np.ndindex(entries.shape[:2]):
-            matrix = sparse.csc_array((entries[point][kept], where), (size, size))
-            diagonals[point] = matrix.diagonal()
+            matrix.data = entries[point][stored]
+            diagonals[point][order] = matrix.diagonal()
             with suppress(RuntimeError):
-                solutions[point] = splu(matrix).solve(right)
+                solutions[point][order] = splu(matrix, "NATURAL", relax=1, panel_size=1).solve(right[order])
         return solutions, diagonals

@@ -11,8 +11,8 @@ import numpy as np
 from numba import types
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from hivfit.fit.transport import Target, Transport, log_density
-from hivfit.solve.native import POINTER, addressable, frozen, laid_out
+from hivfit.fit.transport import Target, log_density, read_only
+from hivfit.solve.native import POINTER, addressable, laid_out
 
 UNDEFINED = 4  # nutpie takes a positive status as a divergence
 
@@ -33,7 +33,7 @@ def _record(count: int, recorded: int, point: Any, into: Any, target: Any) -> in
 
 def nutpie_model(target: Target, dispersion: float) -> CompiledPyMCModel:
     """Its one variable is `point`. Chains start from a normal whose standard deviation is `dispersion`."""
-    target = target._replace(transport=Transport(*(frozen(part, part.dtype) for part in target.transport)))
+    target = target._replace(transport=read_only(target.transport))
     count, (to_target, layout) = len(target.transport.centre), laid_out(target)
     size, status = types.int64, types.int64
     return CompiledPyMCModel(

@@ -13,8 +13,8 @@ from pytensor.link.numba.dispatch import numba_funcify
 
 from hivfit.fit.coordinates import target_of
 from hivfit.fit.problem import Problem
-from hivfit.fit.transport import Transport, linear, log_density
-from hivfit.solve.native import ARRAY, Sealed, frozen, invoke
+from hivfit.fit.transport import Transport, linear, log_density, read_only
+from hivfit.solve.native import ARRAY, Sealed, invoke
 
 
 def _log_weight(target: Any, point: np.ndarray, result: np.ndarray) -> None:
@@ -36,8 +36,7 @@ class OdeLogLikelihood(Op):
 
     def __init__(self, problem: Problem, transport: Transport | None = None) -> None:
         count = len(problem.names)
-        self.problem, given = problem, transport or linear(np.zeros(count), np.eye(count))
-        self.transport = Transport(*(frozen(part, part.dtype) for part in given))
+        self.problem, self.transport = problem, read_only(transport or linear(np.zeros(count), np.eye(count)))
 
     def __reduce__(self) -> tuple[object, ...]:
         return OdeLogLikelihood, (self.problem, self.transport)

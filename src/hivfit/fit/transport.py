@@ -47,6 +47,11 @@ def linear(centre: np.ndarray, root: np.ndarray) -> Transport:
     return Transport(frozen(centre), frozen(root), flat, flat, frozen(np.zeros(n)), ends, none, none, frozen([]))
 
 
+def read_only(transport: Transport) -> Transport:
+    """As it was made, which pickling undoes. Numba would compile for other arrays anew."""
+    return Transport(*(frozen(part, part.dtype) for part in transport))
+
+
 def levelled(values: np.ndarray) -> np.ndarray:
     return np.asarray(values / np.sqrt(np.sqrt(1 + np.square((values / LEVELS_OFF) ** 2))))
 

@@ -42,9 +42,9 @@ def check_model(model: Model) -> None:
     moves: list[Flow | Event] = [*model.all(Flow), *model.all(Event)]
     for move in moves:
         _check_ends(model, move)
-    for output in model.outputs:
+    for output in (output for output in model.outputs if output.drawn_with):
         alike = {other.name for other in model.outputs if other.strata == output.strata and not other.drawn_with}
-        if output.drawn_with and output.drawn_with not in alike:
+        if output.drawn_with not in alike:
             raise output.place.error(
                 f"'drawn_with' must name an output that has the same strata and figures of its own, and "
                 f"'{output.drawn_with}' is none" + suggest(output.drawn_with, alike)

@@ -17,9 +17,10 @@ from hivfit.analyse.ensemble import quantiles_table
 from hivfit.analyse.goodness import comparison_table, goodness_table
 from hivfit.analyse.identifiability import identifiability_table
 from hivfit.analyse.intervals import evenly_spaced
-from hivfit.analyse.posterior import full_posterior, parameter_draws
+from hivfit.analyse.next_generation import NextGeneration
+from hivfit.analyse.posterior import full_posterior
 from hivfit.analyse.projections import projection_times
-from hivfit.analyse.reproduction import reproduction_table
+from hivfit.analyse.reproduction import has_r0, reproduction_table
 from hivfit.analyse.scenarios import Projector, Run
 from hivfit.analyse.sensitivity import sensitivity_table
 from hivfit.analyse.stored import StoredFit
@@ -98,9 +99,11 @@ def sample(job: Job, threads: int) -> None:
 
 def analyse(job: Job) -> None:
     problem, chosen = job.problem(), job.settings.analysis
-    tree = full_posterior(problem, read_tree(job.folder / "draws.nc"), job.settings.seed, chosen.last_year)
-    by_chain = parameter_draws(job.model, tree)
+    trace = read_tree(job.folder / "draws.nc")
+    by_chain = problem.values(trace["posterior/scores"])
     draws = by_chain.reshape(-1, len(problem.names))
+    at_start = NextGeneration(problem.system).at_start(draws) if has_r0(job.model) else None
+    tree = full_posterior(problem, trace, job.settings.seed, chosen.last_year, at_start)
     if "R0" in tree["posterior"] and tree["posterior"]["R0"].std() > 1e-9:
         by_chain = np.dstack([by_chain, np.asarray(tree["posterior/R0"])])
     system = System(replace(problem.system.model, formulas=job.model.formulas))
@@ -118,7 +121,7 @@ def analyse(job: Job) -> None:
     r0, prior_r0 = (np.ravel(tree[group]["R0"]) if "R0" in tree[group] else None for group in ("posterior", "prior"))
     comparison = comparison_table(job.model, tree)
     tables = {
-        "r0": reproduction_table(system, draws, some, curves),
+        "r0": reproduction_table(system, draws, some, curves, at_start),
         "fit": comparison,
         "identifiability": identifiability_table(
             problem, scores, read_csv(job.folder / "least_squares.csv"), r0, prior_r0

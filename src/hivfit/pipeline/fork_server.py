@@ -25,7 +25,7 @@ from hivfit.pipeline.launch import ADDRESS, INTERRUPT, STARTED, run_here
 from hivfit.pipeline.threads import limit_threads
 from hivfit.pipeline.warm_up import likely_after, warm_up_for
 
-PAUSE = 0.5  # seconds without a request, after which a spare core prepares for the next
+PAUSE = 0.05  # seconds without a request, after which a spare core prepares for the next
 
 
 def start(cores: int = 1) -> None:

@@ -235,6 +235,7 @@ class Plan:
         return digest(read_model(find_model(wildcards.model), fitted=True).plain(), rows, self._code["analyse"])
 
     def backtests(self, pattern: str) -> list[str]:
+        # By `members`, which checks every model: the rules of an older folder ask nothing else that does.
         cases = [(name, case) for name in self.members for case in self.model(name).written.backtests.cases]
         return [pattern.format(model=name, case=case) for name, case in cases]
 

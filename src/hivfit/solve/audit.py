@@ -19,8 +19,11 @@ def careful_step(system: System, span: float) -> float:
 
 def _sizes(system: System, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """The compartments over (draw, time, compartment), and each one's scale."""
-    sizes = np.nan_to_num(solution.states[..., : system.lowered.n_compartments], posinf=0, neginf=0)
-    peaks = np.abs(sizes).max(axis=1, keepdims=True)
+    sizes = solution.states[..., : system.lowered.n_compartments]
+    peaks = np.maximum(sizes.max(axis=1, keepdims=True), -sizes.min(axis=1, keepdims=True))
+    if not np.isfinite(peaks).all():
+        sizes = np.nan_to_num(sizes, posinf=0, neginf=0)
+        peaks = np.abs(sizes).max(axis=1, keepdims=True)
     return sizes, peaks + 1e-7 * peaks.max(axis=2, keepdims=True)
 
 
@@ -52,6 +55,8 @@ def negative_compartments(system: System, solution: Solution) -> list[str]:
 def lost_troughs(system: System, solution: Solution) -> list[str]:
     sizes, scales = _sizes(system, solution)
     present = np.abs(sizes) > (1e-12 if solution.tally[LOST_TROUGH] else OUT_OF_REACH) * scales
+    if not (present[:, :-1] & ~present[:, 1:]).any():
+        return []
     emptied = np.logical_or.accumulate(np.logical_or.accumulate(present, axis=1) & ~present, axis=1)
     if not (back := emptied & (sizes > 1e-6 * scales)).any():
         return []

@@ -7,7 +7,19 @@ from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from hivfit.model.expression import Call, Expression, Label, Name, Number, Picked, Same, calls, free_indices, walk
+from hivfit.model.expression import (
+    Call,
+    Expression,
+    Label,
+    Name,
+    Number,
+    Picked,
+    Same,
+    Shifted,
+    calls,
+    free_indices,
+    walk,
+)
 from hivfit.model.structure import TIME
 from hivfit.solve.instructions import KERNEL, PIECE, Assembly, Value, number, type_of, zero
 from hivfit.solve.lower import SIDE, Lowered
@@ -146,6 +158,7 @@ class _Writer:
             self.stack[name.name] = self.code.reserve(f"[{padded(variable.size)} x double]")
         code, distance = self.code, "0"
         for index, axis, stride in zip(name.indices, variable.axes, variable.strides, strict=False):
+            assert not isinstance(index, Shifted)
             if isinstance(index, Picked):
                 position: str | int = code.let(f"fptosi {self.value(index.time, turn).typed} to i64")
             else:
