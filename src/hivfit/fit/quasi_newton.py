@@ -14,6 +14,7 @@ from scipy.linalg.lapack import dposv
 type OfPoint = Callable[[np.ndarray], np.ndarray]
 
 FIRST_DAMPING, LEAST_DAMPING, AFTER_FAILURE = 0.01, 1e-8, 1e-4
+LONGEST_STEP = 3.0  # from a poor start, a longer one more often lands on a plateau that the search never leaves
 WINDOW = 3  # steps, over which progress is judged
 MOST_FAILURES = 7  # in a row
 WORTH_ANOTHER = 30  # tolerances; a run that gains as much is followed by a fresh one
@@ -61,7 +62,11 @@ class QuasiNewton:
         (lower, upper), slope = (bound[self.free] for bound in self.bounds), self.gradient(point)[self.free]
         while taken < steps and failures < MOST_FAILURES:
             here, trial, taken = point[self.free], point.copy(), taken + 1
-            step = _step_within(self.curvature + damping * np.eye(len(here)), slope, lower - here, upper - here)
+            while True:
+                step = _step_within(self.curvature + damping * np.eye(len(here)), slope, lower - here, upper - here)
+                if not step @ step > LONGEST_STEP**2:
+                    break
+                damping = max(4 * damping, AFTER_FAILURE)
             trial[self.free] = np.minimum(np.maximum(here + step, lower), upper)
             if not (foreseen := -2 * slope @ step - step @ self.curvature @ step) > 0:
                 break

@@ -11,7 +11,7 @@ from typing import Any, Literal
 FITTING = ("ingest", "least_squares", "sample", "analyse", "project")
 # Core-seconds for each free parameter, about as the main job takes them. Only their ratios last: a run sets its pace.
 COSTS = {
-    "least_squares": 0.5,
+    "least_squares": 0.3,
     "sample": 2.0,
     "analyse": 0.4,
     "project": 0.25,
