@@ -1,4 +1,4 @@
-"""Shifted indices, on axes shorter and longer than a machine vector, against NumPy and SciPy. All rows are synthetic."""
+"""Shifted indices, on axes shorter and longer than a machine vector, against SciPy. The rows are synthetic."""
 
 import numpy as np
 import pytest
