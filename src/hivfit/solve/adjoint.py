@@ -7,6 +7,7 @@ from hivfit.model.expression import Call, Expression, Name, Number, Shifted, cal
 from hivfit.solve.lower import Lowered
 from hivfit.solve.program import Program, Statement, Variable, names_in
 from hivfit.solve.routine import Routine
+from hivfit.solve.substitute import substituted
 
 ONE = Number(1.0)
 TINY = Number(1e-300)
@@ -90,7 +91,7 @@ def backward_routine(lowered: Lowered, program_name: str, active: set[str]) -> R
         variables[f"#d {name}"] = _cotangent_variable(variable, name in lowered.saved)
     return Routine(
         arrays=("state", "memory", "d_result", "d_state", "d_memory"),
-        statements=statements,
+        statements=substituted(statements, variables),
         variables=variables,
         filled=("d_state", lowered.n_states),
         running={f"#d {name}" for name in lowered.constants},

@@ -23,11 +23,12 @@ from hivfit.model.expression import (
 from hivfit.model.structure import TIME
 from hivfit.solve.instructions import KERNEL, PIECE, Assembly, Value, number, type_of, zero
 from hivfit.solve.lower import SIDE, Lowered
-from hivfit.solve.program import VECTOR, names_in, padded
+from hivfit.solve.machine import register_width
+from hivfit.solve.program import names_in, padded
 from hivfit.solve.routine import LANE, Nest, Routine, nests
 
 CLOCK = {TIME: Value("%time"), SIDE: Value("%side")}
-TILE = 6 * VECTOR  # a product with a matrix keeps this many sums going, which hides the delay of each addition
+TILE = 6  # a product with a matrix keeps this many vectors of sums going, which hides the delay of each addition
 
 
 def assembly(lowered: Lowered, routine: Routine, name: str = KERNEL) -> str:
@@ -74,7 +75,7 @@ class _Writer:
     def write(self, nest: Nest, private: set[str]) -> None:
         """No other nest uses the `private` variables."""
         code, lanes = self.code, nest.lengths.get(LANE, 1)
-        width = min(VECTOR, 1 << (lanes - 1).bit_length())
+        width = min(register_width(), 1 << (lanes - 1).bit_length())
         targets = list(dict.fromkeys(statement.target for statement in nest.statements))
         self.start(nest, targets)
         self.passing = {
@@ -84,7 +85,7 @@ class _Writer:
         }
         self.look_up_series(nest)
         self.totals = {name: self.sum(width) for name in targets if nest.lengths and not free_indices(name)}
-        tile = TILE if len(nest.lengths) > 1 else width
+        tile = TILE * width if len(nest.lengths) > 1 else width
         whole = lanes // tile * tile if lanes > tile else 0
         if whole:
             with code.loop(whole, tile) as first:

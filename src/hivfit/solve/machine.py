@@ -9,19 +9,29 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from hivfit.solve.cache import cache_folder, fetch, store
 from hivfit.solve.instructions import KERNEL
+from hivfit.solve.program import VECTOR
 
 _engines: list[Any] = []  # an address is good for as long as its engine lives
 
 
-def _target() -> tuple[Any, str]:
-    """This processor, and words that tell it from others that may share the cache."""
+@cache
+def _features() -> str:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    triple, cpu = llvm.get_process_triple(), llvm.get_host_cpu_name()
     try:
-        features = llvm.get_host_cpu_features().flatten()
+        return str(llvm.get_host_cpu_features().flatten())
     except RuntimeError:
-        features = ""
+        return ""
+
+
+def register_width() -> int:
+    """The floats that generated loops take at once. Vectors wider than the registers would spill to memory."""
+    return VECTOR if "+avx512f" in _features().split(",") else VECTOR // 2
+
+
+def _target() -> tuple[Any, str]:
+    """This processor, and words that tell it from others that may share the cache."""
+    features, triple, cpu = _features(), llvm.get_process_triple(), llvm.get_host_cpu_name()
     machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
     return machine, f"{llvm.llvm_version_info} {triple} {cpu} {features}"
 
