@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.accuracy import Bar
 from benchmarks.cell import Outcome, run_cell
 from benchmarks.posterior import Sampling, judged, moments, most_ess_per_second
-from benchmarks.problems import PETAB, PROBLEMS, prepare
+from benchmarks.problems import PETAB, PROBLEMS, Prepared, prepare
 from benchmarks.record import record, summary
 from benchmarks.registry import INSTALLED, LIMIT, METHODS, OURS
 from benchmarks.task import CORES, Task, Timing
@@ -23,8 +23,12 @@ SECONDS_TO_WIND_UP = 5.0
 
 @dataclass(frozen=True)
 class Comparison:
-    task: Task
+    prepared: Prepared
     options: argparse.Namespace
+
+    @property
+    def task(self) -> Task:
+        return self.prepared.timed
 
     def run(self) -> None:
         ours = self._timing(OURS, "time_gradient")
@@ -51,8 +55,8 @@ class Comparison:
     def _cell(self, method: str, function: str, arguments: tuple[object, ...], cap: float) -> Outcome:
         log = self.options.into / "logs" / f"{self.task.problem}-{method}-{function}.log"
         name, sampling = f"benchmarks.methods.{METHODS[method].module}:{function}", function == "sample"
-        cores = CORES if sampling else 1
-        return run_cell(name, (self.task, *arguments), cores, cap, log, cold=sampling, installed=method == INSTALLED)
+        task, cores = (self.prepared.sampled, CORES) if sampling else (self.task, 1)
+        return run_cell(name, (task, *arguments), cores, cap, log, cold=sampling, installed=method == INSTALLED)
 
     def _timing(self, method: str, function: str, *arguments: object) -> Timing:
         if missing := METHODS[method].missing:
@@ -74,9 +78,10 @@ class Comparison:
             return Sampling(ess_per_second_at_most=ceiling, note=outcome.failure)
         # Kept, so that a later run of one peer has something to be compared with.
         path = self.options.into / f"{self.task.problem}-moments.npy"
+        chains = outcome.result if method in (OURS, INSTALLED) else self.prepared.uncentred(outcome.result)
         if method == OURS:
-            np.save(path, moments(outcome.result))
-        return judged(outcome.result, outcome.seconds, np.load(path) if path.exists() else None, ceiling)
+            np.save(path, moments(chains))
+        return judged(chains, outcome.seconds, np.load(path) if path.exists() else None, ceiling)
 
 
 def main() -> None:

@@ -1,15 +1,18 @@
 """The problems, each made ready for the peers: its equations, where to start, and the right answers."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.task import SEED, Nuts, Task
+from benchmarks.task import SEED, Chains, Nuts, Task
 from benchmarks.translate.equations import translate
 from hivfit.config import read_config
 from hivfit.exchange.importer import import_petab
+from hivfit.fit.coordinates import Coordinates
 from hivfit.fit.mode import find_mode
 from hivfit.fit.problem import Problem
+from hivfit.fit.transport import linear
 from hivfit.model.load import load_model
 
 # For the peers' NUTS. The usual 0.8 is fastest, but leaves divergences in all but the easiest posterior.
@@ -28,7 +31,18 @@ REFERENCE_TOLERANCE = dict.fromkeys(PROBLEMS, 1e-12) | {"kenya": 1e-8}  # its ta
 MOST_STATES_UNROLLED = 50
 
 
-def prepare(name: str, folder: Path) -> Task:
+@dataclass(frozen=True)
+class Prepared:
+    timed: Task
+    sampled: Task  # with any centred parameters as their values, as hivfit samples them
+    coordinates: Coordinates
+
+    def uncentred(self, chains: Chains) -> Chains:
+        size = chains.scores.shape[-1]
+        return replace(chains, scores=self.coordinates.scores(linear(np.zeros(size), np.eye(size)), chains.scores))
+
+
+def prepare(name: str, folder: Path) -> Prepared:
     """A PEtab problem is imported into `folder`. Its own values are its best fit."""
     settings = read_config({})[0].settings_for(name)
     source = str(import_petab(PETAB[name], folder.absolute() / name).model) if name in PETAB else name
@@ -36,7 +50,11 @@ def prepare(name: str, folder: Path) -> Task:
     starts = 1 if name in PETAB else settings.least_squares.starts
     mode = find_mode(Problem(model, settings.tolerance), starts, settings.seed)
     reference = Problem(model, REFERENCE_TOLERANCE[name])
-    return task_around(name, reference, mode.scores, np.linalg.cholesky(mode.covariance), source)
+    timed = sampled = task_around(name, reference, mode.scores, np.linalg.cholesky(mode.covariance), source)
+    coordinates = Coordinates(reference, mode)
+    if timed.nuts and coordinates.problem is not reference:
+        sampled = task_around(name, coordinates.problem, *map(np.array, coordinates.first[:2]), source)
+    return Prepared(timed, sampled, coordinates)
 
 
 def task_around(name: str, reference: Problem, centre: np.ndarray, root: np.ndarray, source: str = "") -> Task:

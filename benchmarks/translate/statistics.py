@@ -11,7 +11,7 @@ from benchmarks.translate.graph import Node, added, apply, data, joined, product
 from hivfit.fit.problem import Problem, log_choices, log_jacobian
 from hivfit.fit.scatter import ErrorModel
 from hivfit.model.priors import Prior
-from hivfit.model.structure import Observed
+from hivfit.model.structure import CENTRING, Observed, Pooled
 
 LINKS = {"logit_normal": "logit", "binomial": "logit", "log_normal": "log", "negative_binomial": "log"}
 
@@ -63,6 +63,8 @@ def log_likelihood_of(problem: Problem, dynamics: Dynamics, times: np.ndarray, o
         noise, bias = dynamics.term(block.noise, {}) if block.noise else data(0), dynamics.bias(block)
         linked = (mean if block.likelihood == "normal" else apply(LINKS[block.likelihood], mean)) + bias
         terms.append(total(_densities(block, problem.errors[block.name], linked, noise), len(block.rows)))
+    if (switch := dynamics.model.quantities.get(CENTRING)) and switch.values[0]:
+        terms += [dynamics.term(item.centring, {}) for item in dynamics.model.all(Pooled) if item.centred]
     return added(terms)
 
 

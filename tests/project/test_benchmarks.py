@@ -17,6 +17,8 @@ from benchmarks.posterior import judged
 from benchmarks.problems import REFERENCE_TOLERANCE, task_around
 from benchmarks.record import read_table, record
 from benchmarks.task import Chains, Timing
+from hivfit.fit.coordinates import Coordinates
+from hivfit.fit.mode import Mode
 from hivfit.fit.problem import Problem
 from hivfit.model.load import load_model
 
@@ -36,6 +38,15 @@ def test_the_translated_model_has_hivfits_log_likelihood(name):
     for equations in filter(None, (task.vectorised, task.unrolled)):
         likelihood = by_odeint(equations, task.smallest_group, compiled=False)(1e-10)
         assert likelihood(task.values[0])[0] == pytest.approx(task.log_likelihoods[0], rel=1e-6)
+
+
+def test_the_centred_form_that_the_peers_sample_has_hivfits_density():
+    problem, task = prepared("mobility")
+    centred = Coordinates(problem, Mode(task.centre, np.eye(len(task.centre)), np.zeros(1)))
+    task = task_around("mobility", centred.problem, np.array(centred.first.centre), task.root / 10)
+    likelihood = by_odeint(task.vectorised, task.smallest_group, compiled=False)(1e-10)
+    assert likelihood(task.values[0])[0] == pytest.approx(task.log_likelihoods[0], rel=1e-6)
+    assert problem.log_likelihood(task.values[0]) != pytest.approx(task.log_likelihoods[0], rel=0.01)
 
 
 @pytest.mark.parametrize("name", SHIPPED)

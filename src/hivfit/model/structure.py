@@ -13,7 +13,7 @@ from hivfit.data.observations import Observation
 from hivfit.errors import Place
 from hivfit.model import schema
 from hivfit.model.clock import Clock
-from hivfit.model.expression import Call, Expression, Name, Number, calls, children, walk
+from hivfit.model.expression import Call, Expression, Name, Number, Sum, call, calls, children, walk
 from hivfit.model.priors import Prior
 from hivfit.yamlfile import Node
 
@@ -114,6 +114,19 @@ class Pooled(Definition):
     sigma: Expression
     normal: Expression  # its value on the scale where it is normal
     centred: bool
+
+    @property
+    def true_score(self) -> Expression:
+        return call("/", call("-", self.normal, self.mu), self.sigma)
+
+    @property
+    def centring(self) -> Expression:
+        """What to add to the log density while its values stand where standard normal scores are expected."""
+        squares = call("-", call("*", self.score, self.score), call("*", self.true_score, self.true_score))
+        term: Expression = call("-", call("*", Number(0.5), squares), call("log", self.sigma))
+        for index in self.indices:
+            term = Sum(index, term)
+        return call("where", Name(CENTRING), term)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,7 +29,6 @@ from hivfit.model.expression import (
     walk,
 )
 from hivfit.model.structure import (
-    CENTRING,
     RUN_IN,
     START,
     TIME,
@@ -268,17 +267,11 @@ class Lowered:
         return zip(*(self.slots_of(name, loops).tolist() for name in names), strict=True)
 
     def _centring(self) -> Expression:
-        """What to add to the log density when centred values stand where standard normal scores are expected."""
         total: Expression = Number(0.0)
         for pooled in (item for item in self.model.all(Pooled) if item.centred):
-            normal = self._define(f"#normal {pooled.name}", pooled.indices, self._rewrite(pooled.normal))
-            true_score = call("/", call("-", normal, pooled.mu), pooled.sigma)
-            score = self._define(f"#score {pooled.name}", pooled.indices, self._rewrite(true_score))
-            squares = call("-", call("*", pooled.score, pooled.score), call("*", score, score))
-            term: Expression = call("-", call("*", Number(0.5), squares), call("log", pooled.sigma))
-            for index in pooled.indices:
-                term = Sum(index, term)
-            total = call("+", total, call("where", Name(CENTRING), term))
+            self._define(f"#normal {pooled.name}", pooled.indices, self._rewrite(pooled.normal))
+            self._define(f"#score {pooled.name}", pooled.indices, self._rewrite(pooled.true_score))
+            total = call("+", total, pooled.centring)
         return total
 
     def _hoist(self, node: Expression) -> Expression:
