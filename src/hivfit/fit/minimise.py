@@ -1,7 +1,6 @@
-"""Bounded least squares on a vector of unit scale: through lmfit, or where the gradient is known, by quasi-Newton."""
+"""Bounded least squares on a vector of unit scale: by quasi-Newton steps, or through lmfit."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import lmfit
 import numpy as np
@@ -11,7 +10,6 @@ from hivfit.fit.quasi_newton import QuasiNewton
 type Residuals = Callable[[np.ndarray], np.ndarray]
 
 STEP = 1e-5
-STEPS_FOR_A_JACOBIAN = 3  # a quasi-Newton step goes less far than one with a whole Jacobian
 
 
 def jacobian(residuals: Residuals, point: np.ndarray, free: np.ndarray, central: bool = False) -> np.ndarray:
@@ -44,19 +42,10 @@ def minimise(
     bounds: tuple[np.ndarray, np.ndarray],
     iterations: int = 100,
     tolerance: float = 1e-8,
-    gradient: Residuals | None = None,
-    enough: float = -1.0,
 ) -> np.ndarray:
-    """`point` with its `free` coordinates moved to the nearest minimum of the sum of squares.
-
-    It stops early if the sum falls to `enough`. The `gradient` of half the sum makes each iteration much cheaper.
-    """
+    """`point` with its `free` coordinates moved to the nearest minimum of the sum of squares, by lmfit."""
     if not free.any():
         return point
-    if gradient:
-        return quasi_newton(residuals, gradient, free, bounds).settle(
-            point, STEPS_FOR_A_JACOBIAN * iterations, tolerance, enough
-        )
     parameters = lmfit.Parameters(usersyms={})
     for position in np.flatnonzero(free):
         parameters.add(f"x{position}", point[position], min=bounds[0][position], max=bounds[1][position])
@@ -71,15 +60,13 @@ def minimise(
             last, here = moved, residuals(moved)
         if here @ here < least:
             best, least = last, here @ here
-        if least <= enough:
-            raise StopIteration
         return here
 
     def slopes(current: lmfit.Parameters) -> np.ndarray:
         misfit(current)
         return jacobian(residuals, last, free)
 
-    with suppress(StopIteration), np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         _Minimizer(misfit, parameters).least_squares(jac=slopes, max_nfev=iterations, ftol=tolerance)
     # Out of evaluations, lmfit gives its last trial, which may be one that it rejected.
     return best

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from hivfit.fit.minimise import jacobian, minimise
+from hivfit.fit.minimise import jacobian, minimise, quasi_newton
 from hivfit.fit.problem import Problem
 from hivfit.fit.scores import REACH, scores_at, values_at
 from hivfit.solve.trouble import causes
@@ -119,11 +119,12 @@ def _climb(problem: Problem, scores: np.ndarray) -> np.ndarray:
     def gradient(point: np.ndarray) -> np.ndarray:
         return -log_posterior(problem, point)[1]
 
-    many, exact = len(scores) > MANY, gradient if problem.is_sum_of_squares else None
+    many, residuals, free = len(scores) > MANY, partial(_penalised, problem), ~problem.is_noise
     for _ in range(ROUNDS):
-        moved = minimise(
-            partial(_penalised, problem), scores, ~problem.is_noise, bounds, 20 if many else 100, 1e-6, exact
-        )
+        if problem.is_sum_of_squares:
+            moved = quasi_newton(residuals, gradient, free, bounds).settle(scores, 60 if many else 300, 1e-6)
+        else:
+            moved = minimise(residuals, scores, free, bounds, 20 if many else 100, 1e-6)
         moved = _fit_noise(problem, moved)
         moved = _polished(problem, moved) if many else moved
         previous, height = height, log_posterior(problem, moved)[0]

@@ -31,29 +31,32 @@ class QuasiNewton:
     bounds: tuple[np.ndarray, np.ndarray]
     curvature: np.ndarray | None = None  # as the last search left it
 
-    def settle(self, point: np.ndarray, steps: int, tolerance: float, enough: float = -1.0) -> np.ndarray:
+    def settle(self, point: np.ndarray, steps: int, tolerance: float) -> np.ndarray:
         """Starts afresh until that gains nothing, for a curvature learnt elsewhere can stall a search."""
+        after = self._sum(point)
         while steps > 0:
-            before, self.curvature = self._sum(point), None
-            point, after, taken = self._run(point, steps, tolerance, enough)
+            before, self.curvature = after, None
+            point, after, taken = self._run(point, before, steps, tolerance)
             steps = steps - taken if before - after > WORTH_ANOTHER * tolerance * after else 0
         return point
 
     def start(self, point: np.ndarray, steps: int, tolerance: float, enough: float = -1.0) -> np.ndarray:
         self.curvature = None
-        return self._run(point, steps, tolerance, enough)[0]
+        return self._run(point, self._sum(point), steps, tolerance, enough)[0]
 
     def go_on(self, point: np.ndarray, steps: int, tolerance: float) -> np.ndarray:
         """From near where the last search ended."""
-        return self._run(point, steps, tolerance, -1.0)[0]
+        return self._run(point, self._sum(point), steps, tolerance)[0]
 
     def _sum(self, point: np.ndarray) -> float:
         residuals = self.residuals(point)
         return float(residuals @ residuals)
 
-    def _run(self, point: np.ndarray, steps: int, tolerance: float, enough: float) -> tuple[np.ndarray, float, int]:
+    def _run(
+        self, point: np.ndarray, its_sum: float, steps: int, tolerance: float, enough: float = -1.0
+    ) -> tuple[np.ndarray, float, int]:
         """The end, its sum and the steps tried. They are damped as Levenberg and Marquardt's are, by Nielsen's rule."""
-        sums, damping, failures, taken = [self._sum(point)], FIRST_DAMPING, 0, 0
+        sums, damping, failures, taken = [its_sum], FIRST_DAMPING, 0, 0
         if sums[0] <= enough or not self.free.any():
             return point, sums[0], taken
         if self.curvature is None:
