@@ -151,6 +151,7 @@ def test_a_detection_limit_gives_the_censored_posterior_and_a_good_verdict(fitte
     best = -optimize.minimize(lambda x: -density(*x[:, None])[0], [11, 0.5, 0.2], method="Nelder-Mead").fun
     found = [result.diagnostics[name] for name in ("max_log_likelihood", "aic", "bic")]
     assert found == pytest.approx([best, 6 - 2 * best, 3 * np.log(15) - 2 * best], abs=1e-3)
+    assert result.diagnostics["aic_caution"] == ""
     printed = hivfit("likelihood", CASES / "censored.yaml", "--set", "delta=0.45").stdout
     assert float(printed) == pytest.approx(density(*np.array([[np.log(1e5)], [0.45], [0.3]]))[0], abs=1e-6)
 

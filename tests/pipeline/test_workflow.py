@@ -132,6 +132,7 @@ def test_an_uninformed_parameter_is_named_and_the_report_is_still_built(space):
     assert lines[-1].endswith(",,,,the data do not inform it")
     report = (space.folder / "results/report.html").read_text()
     assert "the data do not inform it" in report
+    assert "parameters open or at a bound, so there may be a higher maximum" in report
     assert "(? to ?)" not in report
     assert "95% equal-tailed" in report
 

@@ -119,13 +119,11 @@ def analyse(job: Job) -> None:
 
     scores = np.concatenate(np.asarray(tree["unconstrained_posterior/scores"]))
     r0, prior_r0 = (np.ravel(tree[group]["R0"]) if "R0" in tree[group] else None for group in ("posterior", "prior"))
-    comparison = comparison_table(job.model, tree)
+    comparison, estimates = comparison_table(job.model, tree), read_csv(job.folder / "least_squares.csv")
     tables = {
         "r0": reproduction_table(system, draws, some, curves, at_start),
         "fit": comparison,
-        "identifiability": identifiability_table(
-            problem, scores, read_csv(job.folder / "least_squares.csv"), r0, prior_r0
-        ),
+        "identifiability": identifiability_table(problem, scores, estimates, r0, prior_r0),
         "goodness": goodness_table(comparison),
         "sensitivity": sensitivity_table(system.model, evenly_spaced(draws, chosen.reproduction_draws // 2)),
     }
@@ -137,17 +135,23 @@ def analyse(job: Job) -> None:
     verdict = {"converged": checks.converged, "faults": checks.faults, "seed": job.settings.seed}
     numbers = {name: value for name, value in asdict(checks).items() if name != "other_faults"}
     remarks = {"warnings": found.warnings, "notes": found.notes}
-    write_json(job.folder / "diagnostics.json", {**numbers, **verdict, **remarks, **_search(problem, tree), **record})
+    search = _search(problem, tree, estimates)
+    write_json(job.folder / "diagnostics.json", {**numbers, **verdict, **remarks, **search, **record})
 
 
-def _search(problem: Problem, tree: xr.DataTree) -> dict[str, object]:
+def _search(problem: Problem, tree: xr.DataTree, estimates: pd.DataFrame) -> dict[str, object]:
     search = json.loads(tree.attrs.get("search", "{}"))
     greatest, count = search.get("log_likelihood", math.nan), len(problem.names)
     greatest = math.nan if greatest is None else greatest
+    left_open = estimates["stderr"].isna().to_numpy() & ~problem.is_noise
+    caution = (
+        f"the data leave {left_open.sum()} of {count} parameters open or at a bound, so there may be a higher maximum"
+    )
     return {
         "max_log_likelihood": greatest,
         "aic": 2 * count - 2 * greatest,
         "bic": count * math.log(problem.n_rows) - 2 * greatest,
+        "aic_caution": caution if left_open.any() and math.isfinite(greatest) else "",
         **{name: search.get(name) for name in ("searches", "searches_at_best")},
         "peak_shares": json.loads(tree.attrs.get("peaks", "[1]")),
         "failed_solves": {

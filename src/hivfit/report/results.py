@@ -191,7 +191,7 @@ def _summary_row(fit: FitResults) -> dict[str, object]:
         "observations": goodness["rows"].sum(),
         "coverage": (goodness["coverage"] * goodness["rows"]).sum() / goodness["rows"].sum(),
         **{name: fit.diagnostics[name] for name in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "seed")},
-        **{name: fit.diagnostics.get(name) for name in ("max_log_likelihood", "aic", "bic")},
+        **{name: fit.diagnostics.get(name) for name in ("max_log_likelihood", "aic", "bic", "aic_caution")},
         "peaks": sum(share > MATTERS for share in fit.diagnostics.get("peak_shares", [1])),
         "warnings": " ".join(fit.warnings),
         "fitted_to": kind_of_data(fit.model),

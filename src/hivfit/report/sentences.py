@@ -139,6 +139,7 @@ def search(fit: FitResults) -> str:
     return (
         f"{found['searches_at_best']} of {found['searches']} searches reached the best value. The greatest "
         f"log-likelihood is {found['max_log_likelihood']:.2f} (AIC {found['aic']:.1f}, BIC {found['bic']:.1f})."
+        + (f" Do not choose a model by these: {found['aic_caution']}." if found.get("aic_caution") else "")
         + (f" The model could not be solved at {failed:,} of the points that were tried." if failed else "")
     )
 
