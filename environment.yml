@@ -20,6 +20,7 @@ dependencies:
   - matplotlib-base>=3.10
   - nbclient>=0.10
   - nbformat>=5.10
+  - netcdf4>=1.7
   - numba>=0.68
   - numpy>=2.2
   - nutpie>=0.16.11,<0.17

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -55,8 +56,7 @@ def marked(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    safe = table.replace(FORMULA, r"'\1", regex=True)
-    return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+    return _substituted(table, FORMULA, r"'\1").to_csv(index=False, float_format="%.8g", lineterminator="\n")
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -65,7 +65,14 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
-    return table.fillna(dict.fromkeys(TEXT_COLUMNS, "")).replace(GUARDED, "", regex=True)
+    return _substituted(table.fillna(dict.fromkeys(TEXT_COLUMNS, "")), GUARDED, "")
+
+
+def _substituted(table: pd.DataFrame, pattern: re.Pattern[str], replacement: str) -> pd.DataFrame:
+    """A long table has few distinct texts, and seldom one that matches."""
+    texts = {cell for _, column in table.select_dtypes(exclude="number").items() for cell in column.tolist()}
+    matches = any(isinstance(text, str) and pattern.match(text) for text in texts)
+    return table.replace(pattern, replacement, regex=True) if matches else table
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -84,7 +91,12 @@ def read_json(path: Path) -> dict[str, Any]:
 def write_tree(path: Path, tree: xr.DataTree) -> None:
     tree.attrs["format"] = RESULT_FORMAT
     with replacing(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        try:
+            tree.to_netcdf(scratch, engine="netcdf4")
+        except (RuntimeError, ValueError):
+            # It refuses some names, such as one that begins with a bracket. This takes four times as long.
+            scratch.unlink(missing_ok=True)
+            tree.to_netcdf(scratch, engine="h5netcdf")
 
 
 def read_tree(path: Path, *groups: str) -> xr.DataTree:

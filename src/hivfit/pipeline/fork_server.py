@@ -16,6 +16,7 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -23,46 +24,63 @@ from hivfit.errors import InputError
 from hivfit.files import socket_folder
 from hivfit.pipeline.launch import ADDRESS, INTERRUPT, STARTED, run_here
 from hivfit.pipeline.threads import limit_threads
-from hivfit.pipeline.warm_up import likely_after, warm_up_for
+from hivfit.pipeline.warm_up import likely_after, likely_first, warm_up, warm_up_for
 
-PAUSE = 0.05  # seconds without a request, after which a spare core prepares for the next
+PAUSE = 0.05  # seconds between looks for a spare core
+
+
+def prepare(cores: int) -> None:
+    """Lets a spare core begin on the imports while Snakemake plans the run."""
+    if cores > 1:
+        _launched(cores)
 
 
 def start(cores: int = 1) -> None:
-    """Serves the jobs that this process launches, until it ends. Only on Linux is a fork known to be safe."""
+    """Serves the jobs that this process launches, until it ends."""
+    if address := _launched(cores):
+        os.environ[ADDRESS] = address
+
+
+@cache
+def _launched(cores: int) -> str | None:
+    """The server's address. Only on Linux is a fork known to be safe."""
     if sys.platform != "linux" or ADDRESS in os.environ:
-        return
+        return None
     # Nobody else can enter the folder, and so nobody else can submit a job.
     try:
         folder = socket_folder()
     except InputError:
-        return
+        return None
     with socket.socket(socket.AF_UNIX) as listener:
         try:
             listener.bind(address := str(Path(folder.name, "jobs")))
         except OSError:
-            return folder.cleanup()
+            folder.cleanup()
+            return None
         listener.listen(1024)
         command = [sys.executable, "-m", __name__, str(listener.fileno()), str(cores)]
-        server = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
-    os.environ[ADDRESS] = address
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
     atexit.register(folder.cleanup)
-    atexit.register(server.communicate)
+    atexit.register(process.communicate)
+    return address
 
 
 def _serve(listener: socket.socket, cores: int) -> None:
     """Until standard input closes, as it does however the run ends."""
     running: set[int] = set()
-    expected: list[str] = []
-    while sys.stdin not in (ready := select.select([listener, sys.stdin], [], [], PAUSE if expected else None)[0]):
+    expected = likely_first() if cores > 1 else []
+    while True:
         running = {job for job in running if not os.waitpid(job, os.WNOHANG)[0]}
+        is_idle = len(running) < cores
+        ready = select.select([listener, sys.stdin], [], [], None if not expected else 0 if is_idle else PAUSE)[0]
+        if sys.stdin in ready:
+            break
         if ready:
             with listener.accept()[0] as connection, suppress(OSError, ValueError):
                 if command := _fork(listener, connection, running):
                     expected = likely_after(command)
-        elif len(running) < cores:
-            warm_up_for(expected)
-            expected = []
+        elif is_idle:
+            warm_up([expected.pop(0)])
     # A run that was killed cannot clear this away itself.
     shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
     for job in running:

@@ -260,6 +260,13 @@ class Plan:
         `onstart` would not do: Snakemake ignores it in a module, and under `--no-hooks`.
         """
         execute = workflow.execute
+        if (
+            workflow.is_main_process
+            and not workflow.output_settings.dryrun
+            and workflow.resource_settings.nodes is None
+        ):
+            spare_pytensor_folder()
+            fork_server.prepare(workflow.resource_settings.cores or 1)
 
         def guarded(executor_plugin: Any, *arguments: Any, **options: Any) -> Any:
             executor = executor_plugin.common_settings

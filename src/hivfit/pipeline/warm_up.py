@@ -3,11 +3,13 @@
 None of it may start a thread that lasts, for a fork keeps only one.
 """
 
+import compileall
 import importlib
 import os
 import shutil
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,18 +20,52 @@ if TYPE_CHECKING:
     from hivfit.fit.problem import Problem
 
 
-def warm_up_for(command: list[str]) -> None:
-    """Only what this job would have done anyway. If that fails, the job will say why."""
+type Step = Callable[[], object]
+
+# In stages, so that the server can take a job between any two.
+FOR_ANY_JOB = ("typer", "hivfit.pipeline.job")
+FOR_A_FIT = (
+    "numba",
+    "scipy.optimize",
+    "pandas",
+    "xarray",
+    "scipy.stats",
+    "lmfit",
+    "h5netcdf",
+    "netCDF4",
+    "hivfit.pipeline.fitting",
+)
+
+
+def steps_for(command: list[str]) -> list[Step]:
+    """Only what this job would have done anyway."""
     # Without its package, for the rules of older folders name the same modules in `hivfit.cli`.
     words = {word.rpartition(".")[2] for word in command[:3]}
+    steps = _imports(*FOR_ANY_JOB)
+    if "ingest" not in words:
+        steps += [*_imports(*FOR_A_FIT), _solver]
+    if words & {"sample", "areas", "checks", "alternatives", "forecasts"}:
+        steps += [*_imports("arviz_stats.base", "nutpie"), _sampler]
+    if "analyse" in words:
+        steps += _imports("arviz_stats.base")
+    if words & {"notebook", "figures", "report", "summarise"}:
+        steps += _imports("hivfit.report.notebook", "hivfit.report.page", "matplotlib.backends.backend_svg")
+    if "notebook" in words:
+        steps += _imports("arviz", "arviz_plots.backend.matplotlib", "ipykernel.ipkernel", "ipykernel.kernelapp")
+    if "algebra" in words:
+        steps += _imports("hivfit.report.algebra")
+    return steps
+
+
+def warm_up_for(command: list[str]) -> None:
+    warm_up(steps_for(command))
+
+
+def warm_up(steps: Iterable[Step]) -> None:
+    """If one fails, the job that needs it will say why."""
     with suppress(Exception):
-        _import("typer", "hivfit.pipeline.job")
-        if "ingest" not in words:
-            _solver()
-        if words & {"sample", "areas", "checks", "alternatives", "forecasts"}:
-            _sampler()
-        if words & {"notebook", "figures", "report", "summarise"}:
-            _import("hivfit.report.diagnostics", "hivfit.report.notebook", "hivfit.report.page", "ipykernel.ipkernel")
+        for step in steps:
+            step()
 
 
 def compile_for_installation() -> Path:
@@ -46,17 +82,23 @@ def compile_for_installation() -> Path:
         raise Place(str(INSTALLED)).error(
             f"cannot be written ({error.strerror}); a fit compiles what it lacks"
         ) from None
+    # pip leaves out an editable installation's, and Python may have been told to write none.
+    compileall.compile_dir(PACKAGE, quiet=2)
     _sampler()
     return cache_folder()
 
 
-def likely_after(command: list[str]) -> list[str]:
-    return ["sample"] if {"ingest", "least_squares"} & set(command[:3]) else []
+def likely_after(command: list[str]) -> list[Step]:
+    return steps_for(["sample"]) if {"ingest", "least_squares"} & set(command[:3]) else []
 
 
-def _import(*modules: str) -> None:
-    for module in modules:
-        importlib.import_module(module)
+def likely_first() -> list[Step]:
+    """Nothing is compiled yet, for the run may have no job, and would have to wait for that to end."""
+    return _imports(*FOR_ANY_JOB, *FOR_A_FIT)
+
+
+def _imports(*modules: str) -> list[Step]:
+    return [partial(importlib.import_module, module) for module in modules]
 
 
 @cache
@@ -66,7 +108,6 @@ def _solver() -> "Problem":
     from hivfit.fit.problem import Problem
     from hivfit.model.load import load_model
 
-    _import("hivfit.pipeline.fitting", "arviz_stats.base", "h5netcdf")
     labels = dict.fromkeys(("country", "area", "population_group", "sex", "age", "source_id"), "")
     fields = {**labels, "lower": None, "upper": None, "sample_size": None, "place": Place("synthetic")}
     row = Observation(year="1", value=1.0, indicator="x", unit="number", **fields)  # type: ignore[arg-type]
