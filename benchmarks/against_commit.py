@@ -15,7 +15,6 @@ ROUNDS, SECONDS = 300, 0.002
 
 
 def serve() -> None:
-    from hivfit.fit.density import log_likelihood
     from hivfit.fit.problem import Problem
     from hivfit.model.load import load_model
 
@@ -23,11 +22,10 @@ def serve() -> None:
     for name in map(str.strip, sys.stdin):
         problem = problems.get(name) or problems.setdefault(name, Problem(load_model(name, fitted=True)))
         values = problem.system.defaults
-        arguments = problem.likelihood, values, np.empty(problem.n_rows), np.empty(len(values))
-        log_likelihood(*arguments)
+        problem.gradient(values)
         began, calls = time.perf_counter(), 0
         while (spent := time.perf_counter() - began) < SECONDS:
-            log_likelihood(*arguments)
+            problem.gradient(values)
             calls += 1
         print(spent / calls, flush=True)
 

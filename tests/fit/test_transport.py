@@ -35,8 +35,9 @@ def random_transport(seed, n=3):
         frozen(shift),
         frozen(stretch),
         frozen(generator.uniform(-0.6, 0.6, n)),
-        *(frozen(indices, np.uint64) for indices in ([0, 0, 1, 4], [0, 0, 0, 1], [0, 0, 1, 1])),
-        frozen(generator.normal(0, 0.3, 4)),
+        frozen([0, 0, 2, 6], np.uint64),
+        frozen([[0, 1, 1], [1, 1, 1], [0, 1, 1], [0, 1, 2], [0, 2, 2], [1, 2, 2]], np.uint64),
+        frozen(generator.normal(0, [0.3, 0.03, 0.3, 0.3, 0.3, 0.03])),
     )
 
 
@@ -72,6 +73,14 @@ def test_a_bent_funnel_is_made_nearly_normal():
     assert stats.kurtosis(draws).max() > 3
     assert np.abs(stats.kurtosis(points)).max() < 0.5
     np.testing.assert_allclose(np.cov(points.T), np.eye(3), atol=0.15)
+
+
+def test_a_ridge_with_two_bends_is_straightened():
+    a, b = np.random.default_rng(1).standard_normal((2, 2000))
+    draws = np.column_stack([a, 0.3 * a**2 + 0.1 * (a**3 - 3 * a) + 0.05 * b])
+    slopes = np.column_stack([-a + (0.6 * a + 0.3 * (a**2 - 1)) * b / 0.05, -b / 0.05])
+    points = points_of(straighten(draws, slopes, np.zeros(2, dtype=bool)), draws)
+    assert np.abs(np.corrcoef(points.T, [a, b])[:2, 2:]).max(axis=0).min() > 0.95
 
 
 def test_the_pilot_gives_one_transport_on_any_number_of_cores(write, monkeypatch):

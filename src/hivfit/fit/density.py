@@ -5,11 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivfit.fit.families import BINOMIAL, count_density, count_tail, linked_mean, normal_tail, student_density
+from hivfit.fit.families import (
+    BINOMIAL,
+    count_density,
+    count_tail,
+    dispersed,
+    linked_mean,
+    normal_tail,
+    student_density,
+)
 from hivfit.solve.differentiate import run_backward, run_forward
 from hivfit.solve.kernel import Kernel, Schedule, zeros
 from hivfit.solve.lanes import count as add_to_tally
-from hivfit.solve.native import ARRAY, Sealed, compiled, inner, invoke, merged
+from hivfit.solve.native import ARRAY, POINTER, Sealed, compiled, inner, invoke, keep_alive, merged, on_stack, pointer
 from hivfit.solve.trouble import UNDEFINED_DENSITY
 
 
@@ -65,8 +73,9 @@ def _compare(
     d_memory: np.ndarray,
 ) -> float:
     count, with_residuals = len(rows.observed), len(residuals) > 0
-    residuals = residuals if with_residuals else np.empty(count)
-    linked, link_slope, d_linked = np.empty(count), np.empty(count), np.zeros(count)
+    space = np.zeros(4 * count)
+    linked, link_slope, d_linked = pointer(space, 0), pointer(space, count), pointer(space, 2 * count)
+    standardised = pointer(residuals, 0) if with_residuals else pointer(space, 3 * count)
     total = rows.constant + memory[rows.centring_slot]
     d_memory[rows.centring_slot] += 1
     for entry in range(len(rows.family)):
@@ -74,6 +83,7 @@ def _compare(
         slot = rows.degrees_slot[entry]
         degrees = memory[max(slot, 0)] if memory[max(slot, 0)] > 0 else math.nan
         noise, d_noise = memory[rows.noise_slot[entry]], 0.0
+        dispersion = dispersed(family, noise)
         for row in range(first, last):
             mean, share = 0.0, 1 / (rows.source_ends[row + 1] - rows.source_ends[row])
             for source in range(rows.source_ends[row], rows.source_ends[row + 1]):
@@ -84,12 +94,12 @@ def _compare(
             side = rows.side[row]
             if side:
                 density, d_linked[row], in_noise = _censored(rows, row, family, linked[row], noise)
-                residuals[row] = side * math.sqrt(2 * abs(density))
+                standardised[row] = side * math.sqrt(2 * abs(density))
             elif family >= BINOMIAL:
                 density, deviance, slope, in_noise = count_density(
-                    family, rows.observed[row], rows.trials[row], linked[row], noise, with_residuals
+                    family, rows.observed[row], rows.trials[row], linked[row], dispersion, with_residuals
                 )
-                residuals[row] = math.copysign(math.sqrt(abs(deviance)), slope)
+                standardised[row] = math.copysign(math.sqrt(abs(deviance)), slope)
                 d_linked[row] = slope
             elif slot >= 0:
                 variance = rows.own_variance[row] + noise * noise * rows.scaled_variance[row]
@@ -97,7 +107,7 @@ def _compare(
                 z = (rows.observed[row] - linked[row]) * scale
                 density, deviance, weight, in_degrees = student_density(z, degrees)
                 density, d_linked[row] = density - 0.5 * math.log(variance), weight * z * scale
-                residuals[row] = math.copysign(math.sqrt(deviance), z)
+                standardised[row] = math.copysign(math.sqrt(deviance), z)
                 in_noise = (weight * z * z - 1) * noise * rows.scaled_variance[row] / variance
                 d_memory[slot] += in_degrees
             else:
@@ -110,7 +120,7 @@ def _compare(
                 pull = rotated / variance
                 for k in range(np.uint64(end - start)):
                     d_linked[columns + k] += pull * rows.rotation[np.uint64(start) + k]
-                residuals[row] = rotated / math.sqrt(variance)
+                standardised[row] = rotated / math.sqrt(variance)
                 density = -0.5 * (rotated * pull + math.log(variance))
                 in_noise = (pull * pull - 1 / variance) * noise * rows.scaled_variance[row]
             total += density
@@ -120,6 +130,7 @@ def _compare(
             d_memory[rows.bias_slot[row]] += d_linked[row]
             for source in range(rows.source_ends[row], rows.source_ends[row + 1]):
                 d_outputs[rows.sources[source]] += d_linked[row] * link_slope[row]
+    keep_alive((space, residuals))
     return total
 
 
@@ -142,22 +153,20 @@ def _log_likelihood(plan: Plan, values: np.ndarray, residuals: np.ndarray, gradi
     return total if sound else -math.inf
 
 
-def _by_address(plan: Any, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray, result: np.ndarray) -> None:
+def _by_address(plan: Any, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray, result: Any) -> None:
     result[0] = _log_likelihood(plan[0], values, residuals, gradient)
 
 
 def sealed(plan: Plan) -> Sealed:
-    return Sealed(plan, _by_address, *[ARRAY] * 4)
+    return Sealed(plan, _by_address, ARRAY, ARRAY, ARRAY, POINTER)
 
 
 @compiled
-def log_likelihood(
-    addresses: tuple[int, int], values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray
-) -> float:
-    """Of a sealed plan. Fills `residuals` and `gradient`, each unless it is empty.
+def log_likelihood(function: int, plan: int, values: np.ndarray, residuals: np.ndarray, gradient: np.ndarray) -> float:
+    """By a sealed plan's addresses. Fills `residuals` and `gradient`, each unless it is empty.
 
     Gives -inf and a zero gradient if the solve fails.
     """
-    result = np.empty(1)
-    invoke(addresses[0], (addresses[1], values, residuals, gradient, result))
+    result = on_stack()
+    invoke(function, (plan, values, residuals, gradient, result))
     return result[0]

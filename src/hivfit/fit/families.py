@@ -1,6 +1,7 @@
 """The compiled densities of single rows, whole or censored, with their slopes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ NORMAL, LOG_NORMAL, LOGIT_NORMAL, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(6
 LEAST_DISPERSION = 1e-8  # below it the log-gamma terms cancel, and the Poisson is as good
 NEGLIGIBLE = 35.0  # a term this far below its sum, in logs
 MOST_TERMS = 1_000_000
+
+
+class Dispersion(NamedTuple):
+    """With what all the rows of a negative binomial would each compute from it. The size is its inverse."""
+
+    value: float
+    log: float
+    log_gamma_of_size: float
+    digamma_of_size: float
 
 
 @inner
@@ -69,11 +79,19 @@ def _beta_binomial(
 
 
 @inner
+def dispersed(family: int, dispersion: float) -> Dispersion:
+    if family != NEGATIVE_BINOMIAL or 0 <= dispersion < LEAST_DISPERSION:
+        return Dispersion(dispersion, 0.0, 0.0, 0.0)
+    size = 1 / dispersion
+    return Dispersion(dispersion, math.log(dispersion), math.lgamma(size), _digamma(size) if size > 0 else math.nan)
+
+
+@inner
 def count_density(
-    family: int, y: float, trials: float, linked: float, dispersion: float, with_deviance: bool
+    family: int, y: float, trials: float, linked: float, shared: Dispersion, with_deviance: bool
 ) -> tuple[float, float, float, float]:
     """The log-density's varying part, the deviance if it is wanted, and the slopes in `linked` and in `dispersion`."""
-    y_log_y = y * math.log(y) if with_deviance and y > 0 else 0.0
+    dispersion, y_log_y = shared.value, y * math.log(y) if with_deviance and y > 0 else 0.0
     if family == BINOMIAL and not 0 <= dispersion < LEAST_DISPERSION:
         size = 1 / dispersion if dispersion > 0 else math.nan
         return _beta_binomial(y, trials, 1 / (1 + math.exp(-linked)), size, with_deviance)
@@ -86,9 +104,11 @@ def count_density(
         return y * linked - mean, 2 * (y_log_y - y - y * linked + mean), y - mean, 0.0
     size, spread = 1 / dispersion, math.log1p(dispersion * mean)
     varying = y * linked - (y + size) * spread
-    density = varying + math.lgamma(y + size) - math.lgamma(size) + y * math.log(dispersion)
+    density = varying + math.lgamma(y + size) - shared.log_gamma_of_size + y * shared.log
     best = y_log_y - (y + size) * math.log1p(dispersion * y) if with_deviance else 0.0
-    in_size = _digamma(y + size) - _digamma(size) - spread + (mean - y) / (size + mean) if size > 0 else math.nan
+    in_size = (
+        _digamma(y + size) - shared.digamma_of_size - spread + (mean - y) / (size + mean) if size > 0 else math.nan
+    )
     return density, 2 * (best - varying), (y - mean) / (1 + dispersion * mean), -in_size * size * size
 
 
@@ -107,12 +127,13 @@ def _count_sum(
 ) -> tuple[float, float, float]:
     """The log of the chance of the counts from `first` outwards, and its slopes."""
     top, total, in_linked, in_dispersion = -math.inf, 0.0, 0.0, 0.0
+    shared = dispersed(family, dispersion)
     for term in range(MOST_TERMS):
         k = first + direction * term
         if k < 0 or (family == BINOMIAL and k > trials):
             break
         y = k / trials if family == BINOMIAL else k
-        density, _, slope, in_noise = count_density(family, y, trials, linked, dispersion, np.bool_(False))
+        density, _, slope, in_noise = count_density(family, y, trials, linked, shared, np.bool_(False))
         density -= math.lgamma(k + 1)
         if family == BINOMIAL:
             density += math.lgamma(trials + 1) - math.lgamma(trials - k + 1)

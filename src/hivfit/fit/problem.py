@@ -16,13 +16,14 @@ from hivfit.model.observed import GAUSSIAN
 from hivfit.model.structure import Compartment, Effect, Event, Flow, Model, Observed
 from hivfit.solve.audit import CAREFUL_STEPS, careful_step
 from hivfit.solve.native import frozen
-from hivfit.solve.system import System
+from hivfit.solve.system import MOST_IMPLICIT_STATES, System
 from hivfit.solve.trouble import new_tally
 
 TOLERANCE = 1e-6
 FAILED_RESIDUAL = 1e6
-UNWANTED = np.empty(0)
+UNWANTED, FLOAT = np.empty(0), np.dtype(float)
 MANY_STATES, STEP_LIMITS = 200, (150, 300, 600, 1200, 2400)
+PILOTS_PATIENCE = 20
 
 
 class Problem:
@@ -31,6 +32,7 @@ class Problem:
         self.tolerance = tolerance
         self.system = System(model.for_fitting())
         self.names = self.system.parameter_names
+        self._shape = self.system.defaults.shape
         self.priors = [item.prior for item in self.system.parameters if item.prior for _ in item.values]
         self.fitted = [block for block in model.observed if block.fitted]
         self.errors = {block.name: error_model(block) for block in model.observed}
@@ -69,11 +71,18 @@ class Problem:
                 return allowed
         return self
 
-    def _limited(self, steps: int) -> "Problem":
-        other = self._copy()
-        other.plan = self.plan._replace(
-            schedule=self.plan.schedule._replace(most_steps=steps, most_implicit_states=0, tally=new_tally())
-        )
+    def for_pilot(self, values: np.ndarray) -> "Problem":
+        """As `impatient`, for a small model too: a few wild points can take longer than the pilot's ten thousand."""
+        if (large := self.impatient(values)) is not self:
+            return large
+        for limit in STEP_LIMITS:
+            if np.isfinite(self._limited(limit, MOST_IMPLICIT_STATES).log_likelihood(values)):
+                return self._limited(PILOTS_PATIENCE * limit, MOST_IMPLICIT_STATES)
+        return self
+
+    def _limited(self, steps: int, most_implicit_states: int = 0) -> "Problem":
+        other, limits = self._copy(), {"most_steps": steps, "most_implicit_states": most_implicit_states}
+        other.plan = self.plan._replace(schedule=self.plan.schedule._replace(tally=new_tally(), **limits))  # type: ignore[arg-type]
         return other
 
     def _copy(self) -> "Problem":
@@ -144,21 +153,23 @@ class Problem:
         return np.array([values_at(self.score_map, row)[0] for row in rows]).reshape(given.shape)
 
     def _vector(self, values: ArrayLike) -> np.ndarray:
-        vector = np.array(values, dtype=float)
-        return vector if vector.shape == self.system.defaults.shape else self.system.draws(values)[0]
+        """Of the one type that the likelihood is compiled for."""
+        if type(values) is np.ndarray and values.dtype is FLOAT and values.shape == self._shape and values.flags.carray:
+            return values
+        return np.asarray(self.system.draws(values)[0])
 
     def log_likelihood(self, values: ArrayLike) -> float:
-        return float(log_likelihood(self.likelihood, self._vector(values), UNWANTED, UNWANTED))
+        return float(log_likelihood(*self.likelihood, self._vector(values), UNWANTED, UNWANTED))
 
     def gradient(self, values: ArrayLike) -> tuple[float, np.ndarray]:
         """The log-likelihood, and its gradient with respect to the values."""
-        gradient = np.empty(len(self.names))
-        return log_likelihood(self.likelihood, self._vector(values), UNWANTED, gradient), gradient
+        (function, plan), gradient = self.likelihood, np.empty(self._shape)
+        return log_likelihood(function, plan, self._vector(values), UNWANTED, gradient), gradient
 
     def residuals(self, values: ArrayLike) -> np.ndarray:
         """Standardised, or for counts deviance, residuals. They are large but finite where the solve fails."""
         residuals = np.empty(self.n_rows)
-        if np.isfinite(log_likelihood(self.likelihood, self._vector(values), residuals, UNWANTED)):
+        if np.isfinite(log_likelihood(*self.likelihood, self._vector(values), residuals, UNWANTED)):
             return np.clip(residuals, -FAILED_RESIDUAL, FAILED_RESIDUAL)
         return np.full(self.n_rows, FAILED_RESIDUAL)
 

@@ -124,7 +124,7 @@ def _sample_peak(
     # The recorded time is of sampling, so compiling comes first.
     densities(target, scores_of(target.transport, np.zeros((0, len(problem.names)))))
     began = time.monotonic()
-    scout = problem.impatient(problem.values(target.transport.centre))
+    scout = problem.for_pilot(problem.values(target.transport.centre))
     learnt = learn_transport(target_of(scout, target.transport), problem.is_noise, seed, cores)
     target = target_of(problem, learnt.transport)
     pilot_seconds = time.monotonic() - began

@@ -62,7 +62,8 @@ def run_backward(
 ) -> None:
     """Writes to `gradient` what the cotangents of the outputs and of the constants imply for the parameters."""
     n = kernel.n_states
-    d_states, d_seen = np.zeros((len(schedule.stops), n)), np.zeros(run.seen.shape)
+    both = np.zeros((len(schedule.stops) + len(run.seen), n))
+    d_states, d_seen = both[: len(schedule.stops)], both[len(schedule.stops) :]
     constants, d_constants = pointer(run.memory, 0), pointer(d_memory, 0)
     for row in range(len(schedule.reported)):
         stop = schedule.reported[row]

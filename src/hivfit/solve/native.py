@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
@@ -131,6 +132,12 @@ def pointer(typing_context: Any, array: Any, offset: Any) -> Any:
         return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
 
     return POINTER(array, types.intp), generate
+
+
+@intrinsic
+def on_stack(typing_context: Any) -> Any:
+    """The address of one float, for as long as the caller runs."""
+    return POINTER(), lambda context, builder, signature, values: cgutils.alloca_once(builder, ir.DoubleType())
 
 
 @intrinsic
