@@ -35,9 +35,8 @@ def random_transport(seed, n=3):
         frozen(shift),
         frozen(stretch),
         frozen(generator.uniform(-0.6, 0.6, n)),
-        frozen([0, 0, 2, 6], np.uint64),
-        frozen([[0, 1, 1], [1, 1, 1], [0, 1, 1], [0, 1, 2], [0, 2, 2], [1, 2, 2]], np.uint64),
-        frozen(generator.normal(0, [0.3, 0.03, 0.3, 0.3, 0.3, 0.03])),
+        *(frozen(indices, np.uint64) for indices in ([0, 0, 1, 4], [0, 0, 0, 1], [0, 0, 1, 1])),
+        frozen(generator.normal(0, 0.3, 4)),
     )
 
 
@@ -75,14 +74,6 @@ def test_a_bent_funnel_is_made_nearly_normal():
     np.testing.assert_allclose(np.cov(points.T), np.eye(3), atol=0.15)
 
 
-def test_a_ridge_with_two_bends_is_straightened():
-    a, b = np.random.default_rng(1).standard_normal((2, 2000))
-    draws = np.column_stack([a, 0.3 * a**2 + 0.1 * (a**3 - 3 * a) + 0.05 * b])
-    slopes = np.column_stack([-a + (0.6 * a + 0.3 * (a**2 - 1)) * b / 0.05, -b / 0.05])
-    points = points_of(straighten(draws, slopes, np.zeros(2, dtype=bool)), draws)
-    assert np.abs(np.corrcoef(points.T, [a, b])[:2, 2:]).max(axis=0).min() > 0.95
-
-
 def test_the_pilot_gives_one_transport_on_any_number_of_cores(write, monkeypatch):
     monkeypatch.setattr("hivfit.fit.pilot.LEAST_SECONDS_TO_SHARE", 0)
     problem = Problem(load_model(write(BANANA), fitted=True, observations=[row(1, 0)]))
@@ -91,6 +82,14 @@ def test_the_pilot_gives_one_transport_on_any_number_of_cores(write, monkeypatch
     assert len(one.weights)
     for part, other in zip(one, two, strict=True):
         np.testing.assert_array_equal(part, other)
+
+
+def test_values_of_any_array_type_give_one_gradient(write):
+    problem = Problem(load_model(write(BANANA), fitted=True, observations=[row(1, 0)]))
+    for values in ([1, 2], np.array([1, 2]), np.float32([1, 2]), frozen([1, 2]), np.array([1.0, 0, 2])[::2]):
+        assert problem.gradient(values)[1] == pytest.approx([2 / 0.05**2, -1 / 0.05**2])
+    with pytest.raises(ValueError, match="expected 2 values"):
+        problem.gradient(np.ones(3))
 
 
 def test_a_thin_curved_posterior_has_the_quantiles_of_its_closed_form(write):

@@ -18,7 +18,7 @@ from scipy.special import expit, logsumexp, softmax
 
 from hivfit.fit.convergence import convergence
 from hivfit.fit.problem import Problem
-from hivfit.fit.transport import Target, Transport, implied_density, log_ratios, scores_of
+from hivfit.fit.transport import Target, Transport, densities, implied_density, scores_of
 
 MOST_PEAKS = 8
 SCREENING_DRAWS, BRIDGE_DRAWS = 500, 1500  # of each kind; the second for each chain
@@ -47,7 +47,9 @@ class PeakRun:
         """Of all that its chains reach."""
         generator = np.random.default_rng(0)
         draws = generator.permutation(np.concatenate(self.points))[:SCREENING_DRAWS]
-        return _bridge(log_ratios(self.target, draws), log_ratios(self.target, generator.standard_normal(draws.shape)))
+        return _bridge(
+            _log_ratios(self.target, draws), _log_ratios(self.target, generator.standard_normal(draws.shape))
+        )
 
 
 class Merged(NamedTuple):
@@ -56,6 +58,12 @@ class Merged(NamedTuple):
     run_shares: list[float]
     peak_shares: list[float]
     faults: list[str]  # what stands against trusting it
+
+
+def _log_ratios(target: Target, points: np.ndarray) -> np.ndarray:
+    """Of the posterior to the transport's density."""
+    volume = np.linalg.slogdet(target.transport.root)[1]
+    return np.asarray(densities(target, points)[0] + (points**2).sum(axis=1) / 2 + volume)
 
 
 def _bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
@@ -86,7 +94,7 @@ def _screened(laplace: Transport, runs: Sequence[PeakRun]) -> tuple[np.ndarray, 
     The points are always the same, or a peak that was passed over as too small could later count as missed.
     """
     points = np.random.default_rng(0).standard_normal((SCREENING_DRAWS, len(laplace.centre)))
-    ratios = log_ratios(runs[0].target._replace(transport=laplace), points)
+    ratios = _log_ratios(runs[0].target._replace(transport=laplace), points)
     return points, ratios, _beside_greatest(logsumexp(ratios) - np.log(len(points)), runs)
 
 
@@ -149,7 +157,9 @@ def merged(runs: Sequence[PeakRun], generator: np.random.Generator) -> Merged:
         target, draws = runs[k].target, runs[k].points[chain, inside[k][chain]][-BRIDGE_DRAWS:]
         proposals = generator.standard_normal((BRIDGE_DRAWS, draws.shape[1]))
         own = owners(transports, scores_of(target.transport, proposals)) == k
-        log_masses[chain, k] = _bridge(log_ratios(target, draws), np.where(own, log_ratios(target, proposals), -np.inf))
+        log_masses[chain, k] = _bridge(
+            _log_ratios(target, draws), np.where(own, _log_ratios(target, proposals), -np.inf)
+        )
 
     faults, usable, peaks = [], np.isfinite(log_masses).all(axis=0), peaks_of(runs)
     for k in np.flatnonzero(~usable & np.isin(peaks, peaks[usable])).tolist():

@@ -10,22 +10,22 @@ from contextlib import suppress
 import numpy as np
 
 from hivfit.fit.straighten import straighten
-from hivfit.fit.transport import Target, Transport, densities, log_ratios, points_of
+from hivfit.fit.transport import Target, Transport, densities, points_of
 from hivfit.solve.parallel import in_parts, using_cores
 
 WALKERS, LEAPS = 48, 6
 STAGES = (3, 2, 2, 3, 3, 4, 5, 8, 12, 16, 20)  # moves of the crowd before each new transport
 # A hard posterior gets the last stages too: while the misfit per parameter is large, and the last transport cut it.
-USUAL_MOVES, LARGE_MISFIT, WORTHWHILE_CUT = 42, 0.25, 0.85
+USUAL_MOVES, LARGE_MISFIT, WORTHWHILE_CUT = 42, 0.5, 0.85
 # A hot crowd sees the tails, where NUTS would diverge. In many dimensions it would no longer see the bulk.
-MOST_HEAT, HEAT_TO_SHARE = 0.9, 30.0
+MOST_HEAT, HEAT_TO_SHARE = 1.3, 30.0
 LEAST_MOVES, GOOD_ENOUGH = 7, 0.2  # an easy posterior ends the pilot early
 LEAST_SECONDS_TO_SHARE = 0.003  # quicker work is done before a second thread has started
-DRAWS_ON_THE_WAY, MOST_DRAWS = 2500, 8000  # behind each transport of the pilot, and behind its last
+MOST_DRAWS = 2500  # behind one transport
 FIRST_SPREAD, FIRST_STEP, ACCEPTANCE = 0.7, 0.15, 0.8
 MOST_ENERGY_ERROR = 3.0  # a leap that loses more has left the posterior, and teaches nothing about it
 
-type Seen = tuple[np.ndarray, np.ndarray, np.ndarray]  # scores, the slopes at them, and the walkers that were there
+type Seen = tuple[np.ndarray, np.ndarray]  # scores, and the slopes at them
 type Region = Callable[[np.ndarray], np.ndarray]  # which of some draws' scores lie inside
 
 
@@ -72,20 +72,12 @@ class Crowd:
             heights, details = self.evaluate(points := points + steps * momenta)
             momenta = momenta + steps / 2 * details[:, 0]
             gain = np.nan_to_num(heights - (momenta**2).sum(axis=1) / 2 - before, nan=-np.inf) / self.temperature
-            sound = np.flatnonzero(gain > -MOST_ENERGY_ERROR)
-            seen.append((details[sound, 1], details[sound, 2], sound))
+            seen.append(details[gain > -MOST_ENERGY_ERROR])
             chances.append(np.exp(np.minimum(gain, 0)))
         taken = self.generator.random(WALKERS) < chances[-1]
         self.points[taken], self.heights[taken], self.details[taken] = points[taken], heights[taken], details[taken]
         self.step *= np.exp(1.5 * (np.mean(chances) - ACCEPTANCE))
-        return _together(seen)
-
-
-def _together(parts: list[Seen]) -> Seen:
-    """Walker by walker."""
-    scores, slopes, walkers = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(walkers, kind="stable")
-    return scores[order], slopes[order], walkers[order]
+        return np.concatenate(seen)[:, 1], np.concatenate(seen)[:, 2]
 
 
 def learn_transport(
@@ -101,35 +93,27 @@ def learn_transport(
             with using_cores(cores if worth_sharing else 1):
                 history += [crowd.move() for _ in range(moves)]
             earlier_misfit, misfit = misfit, crowd.misfit
-            scores, slopes, _ = _together(history[(len(history) - 1) // 2 :])
-            still_learning = LARGE_MISFIT * len(is_noise) < misfit < WORTHWHILE_CUT * earlier_misfit
-            is_easy = len(history) >= LEAST_MOVES and misfit < GOOD_ENOUGH
-            if is_easy or len(history) == sum(STAGES) or (len(history) >= USUAL_MOVES and not still_learning):
-                break
-            if transport := _fitted(scores, slopes, is_noise, DRAWS_ON_THE_WAY):
+            scores, slopes = map(np.concatenate, zip(*history[(len(history) - 1) // 2 :], strict=True))
+            if transport := _fitted(scores, slopes, is_noise):
                 crowd.adopt(transport)
-    return _refitted(crowd.target, scores, slopes, is_noise)
+            still_learning = LARGE_MISFIT * len(is_noise) < misfit < WORTHWHILE_CUT * earlier_misfit
+            if len(history) >= LEAST_MOVES and misfit < GOOD_ENOUGH:
+                break
+            if len(history) >= USUAL_MOVES and not still_learning:
+                break
+    return crowd.target
 
 
 def relearn_transport(target: Target, is_noise: np.ndarray, points: np.ndarray) -> Target:
     """From the `points` of a full run, which has been further into the tails than the crowd."""
     details = densities(target, points)[1]
-    return _refitted(target, details[:, 1], details[:, 2], is_noise)
-
-
-def _refitted(target: Target, scores: np.ndarray, slopes: np.ndarray, is_noise: np.ndarray) -> Target:
-    """It keeps the transport that it has if the new one is clearly wild: most of its points are far less likely."""
-    points = np.random.default_rng(0).standard_normal((WALKERS, len(is_noise)))
     with np.errstate(all="ignore"):
-        new = target._replace(transport=_fitted(scores, slopes, is_noise, MOST_DRAWS) or target.transport)
-        return (
-            new if np.median(log_ratios(new, points)) >= np.sort(log_ratios(target, points))[WALKERS // 10] else target
-        )
+        return target._replace(transport=_fitted(details[:, 1], details[:, 2], is_noise) or target.transport)
 
 
-def _fitted(scores: np.ndarray, slopes: np.ndarray, is_noise: np.ndarray, most: int) -> Transport | None:
+def _fitted(scores: np.ndarray, slopes: np.ndarray, is_noise: np.ndarray) -> Transport | None:
     if len(scores) >= 2 * scores.shape[1] + 10:
-        chosen = np.linspace(0, len(scores) - 1, min(len(scores), most)).astype(int)
+        chosen = np.linspace(0, len(scores) - 1, min(len(scores), MOST_DRAWS)).astype(int)
         with suppress(np.linalg.LinAlgError):
             transport = straighten(scores[chosen], slopes[chosen], is_noise)
             if all(np.isfinite(part).all() for part in transport):
