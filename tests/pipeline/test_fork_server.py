@@ -89,3 +89,14 @@ def test_a_forked_kernel_closes_quietly_and_a_long_tmpdir_stops_neither_it_nor_t
     """
     run(write, script, TMPDIR=str(long))
     assert nbformat.read(tmp_path / "done.ipynb", as_version=4).cells[0].outputs[0].text == "True\n"
+
+
+def test_a_server_that_began_early_takes_the_jobs(write):
+    script = """
+        del os.environ[launch.ADDRESS]
+        fork_server.prepare(2)
+        show(job("alone"))
+        fork_server.start(2)
+        show(job("forked"))
+    """
+    assert run(write, script) == ["hello False ['alone'] 0", "hello True ['forked'] 0"]
