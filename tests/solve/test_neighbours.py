@@ -35,10 +35,11 @@ def shifted(array, *by):
     return np.pad(array, reach)[tuple(slice(reach + k, reach + k + n) for k, n in zip(by, array.shape, strict=True))]
 
 
-@pytest.mark.parametrize("width", [4, 8])
-@pytest.mark.parametrize(("rows", "columns", "far"), [(1, 2, 1), (3, 3, 3), (9, 2, 1), (2, 13, 9), (3, 101, 2)])
-def test_the_solution_and_its_gradient_are_scipys(write, monkeypatch, rows, columns, far, width):
-    monkeypatch.setattr("hivfit.solve.generate.register_width", lambda: width)
+# The last three leave the upper half of a vector, of two, four and eight numbers, beyond the end.
+@pytest.mark.parametrize(
+    ("rows", "columns", "far"), [(1, 2, 1), (3, 3, 3), (9, 2, 1), (3, 101, 2), (2, 2, 1), (2, 7, 5), (2, 13, 9)]
+)
+def test_the_solution_and_its_gradient_are_scipys(write, rows, columns, far):
     generator = np.random.default_rng(columns)
     drift, first = generator.uniform(0.2, 1, columns).round(3), generator.uniform(0.2, 1, (rows, columns)).round(3)
     labels = {"rows": [f"r{k}" for k in range(rows)], "columns": [f"c{k}" for k in range(columns)]}
