@@ -38,6 +38,8 @@ class Prepared:
     coordinates: Coordinates
 
     def uncentred(self, chains: Chains) -> Chains:
+        if not chains.scores.size:  # stopped in its warm-up
+            return chains
         size = chains.scores.shape[-1]
         return replace(chains, scores=self.coordinates.scores(linear(np.zeros(size), np.eye(size)), chains.scores))
 
