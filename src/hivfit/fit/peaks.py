@@ -52,6 +52,28 @@ class PeakRun:
         )
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """A peak that a search found, and the posterior at some points around it.
+
+    The points are always the same, or a peak that was passed over as too small could later count as missed.
+    """
+
+    target: Target  # whose transport is the Laplace approximation
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return np.random.default_rng(0).standard_normal((SCREENING_DRAWS, len(self.target.transport.centre)))
+
+    @cached_property
+    def log_ratios(self) -> np.ndarray:
+        return _log_ratios(self.target, self.points)
+
+    def share(self, runs: Sequence[PeakRun]) -> float:
+        """Of the posterior, as far as the points suggest."""
+        return _beside_greatest(logsumexp(self.log_ratios) - np.log(SCREENING_DRAWS), runs)
+
+
 class Merged(NamedTuple):
     trace: xr.DataTree
     runs: Sequence[PeakRun]  # those that were used
@@ -88,38 +110,24 @@ def _beside_greatest(log_mass: float, runs: Sequence[PeakRun]) -> float:
     return float(np.exp(log_mass - max(run.rough_log_mass for run in runs)))
 
 
-def _screened(laplace: Transport, runs: Sequence[PeakRun]) -> tuple[np.ndarray, np.ndarray, float]:
-    """Points around a peak, their log ratios, and the share of the posterior that they suggest for it.
-
-    The points are always the same, or a peak that was passed over as too small could later count as missed.
-    """
-    points = np.random.default_rng(0).standard_normal((SCREENING_DRAWS, len(laplace.centre)))
-    ratios = _log_ratios(runs[0].target._replace(transport=laplace), points)
-    return points, ratios, _beside_greatest(logsumexp(ratios) - np.log(len(points)), runs)
-
-
-def seems_slight(laplace: Transport, runs: Sequence[PeakRun]) -> bool:
-    return _screened(laplace, runs)[2] < MATTERS
-
-
 def is_slight(run: PeakRun, runs: Sequence[PeakRun]) -> bool:
     """By its own draws, which can show a peak to be far wider than it seemed."""
     return _beside_greatest(run.rough_log_mass, runs) < MATTERS
 
 
-def scores_by_peak(laplaces: Sequence[Transport], runs: Sequence[PeakRun]) -> dict[int, np.ndarray]:
+def scores_by_peak(candidates: Sequence[Candidate], runs: Sequence[PeakRun]) -> dict[int, np.ndarray]:
     """The runs' draws around each peak that has real probability. There may be none."""
-    real = [k for k, laplace in enumerate(laplaces) if _screened(laplace, runs)[2] >= LEAST_SHARE]
+    real = [k for k, candidate in enumerate(candidates) if candidate.share(runs) >= LEAST_SHARE]
     scores = np.concatenate([run.scores for run in runs])
-    nearest = owners([laplaces[k] for k in real or [0]], scores)
+    nearest = owners([candidates[k].target.transport for k in real or [0]], scores)
     return {k: scores[nearest == place] for place, k in enumerate(real)}
 
 
-def is_missed(laplace: Transport, runs: Sequence[PeakRun]) -> bool:
+def is_missed(candidate: Candidate, runs: Sequence[PeakRun]) -> bool:
     """Whether there is real probability around a peak, and the chains so far have been there too seldom."""
-    points, ratios, share = _screened(laplace, runs)
-    if share < LEAST_SHARE:
+    if candidate.share(runs) < LEAST_SHARE:
         return False
+    laplace, points, ratios = candidate.target.transport, candidate.points, candidate.log_ratios
     for run in runs:
         pair = run.target.transport, laplace
         # Either the peak is part of this run's own hill, or its chains visit it.
@@ -139,10 +147,10 @@ def peaks_of(runs: Sequence[PeakRun]) -> np.ndarray:
     return np.asarray(connected_components(overlap > SAME_PEAK, directed=False)[1])
 
 
-def merged_whole(runs: Sequence[PeakRun], laplaces: Sequence[Transport], generator: np.random.Generator) -> Merged:
+def merged_whole(runs: Sequence[PeakRun], candidates: Sequence[Candidate], generator: np.random.Generator) -> Merged:
     """A run that is dropped as another's double may have had the only chain on some peak."""
     mixture = merged(runs, generator)
-    if len(runs) > 1 and any(is_missed(laplace, mixture.runs) for laplace in laplaces):
+    if len(runs) > 1 and any(is_missed(candidate, mixture.runs) for candidate in candidates):
         return mixture._replace(faults=[*mixture.faults, WOULD_NOT_STAY])
     return mixture
 

@@ -1,5 +1,6 @@
 """A compiled model joined to its data: the likelihood that least squares and NUTS both use."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -23,7 +24,7 @@ TOLERANCE = 1e-6
 FAILED_RESIDUAL = 1e6
 UNWANTED, FLOAT = np.empty(0), np.dtype(float)
 MANY_STATES, STEP_LIMITS = 200, (150, 300, 600, 1200, 2400)
-PILOTS_PATIENCE = 20
+PATIENCE_IF_LARGE, PATIENCE_IF_SMALL = 4, 20
 
 
 class Problem:
@@ -60,27 +61,19 @@ class Problem:
         other.plan = self.plan._replace(schedule=schedule._replace(longest_step=step, **changes))  # type: ignore[arg-type]
         return other
 
-    def impatient(self, values: np.ndarray) -> "Problem":
+    def impatient(self, values: np.ndarray, even_if_small: bool = False) -> "Problem":
         """For exploring only: it gives up where a solve takes far longer than at `values`.
 
-        In a large model, one wild point could otherwise cost more than all the rest.
+        In a large model, one wild point could otherwise cost more than all the rest. In a small one, a few can.
         """
-        for limit in STEP_LIMITS if self.system.lowered.n_states > MANY_STATES else ():
-            tried, allowed = (self._limited(steps) for steps in (limit, 4 * limit))
-            if np.isfinite(tried.log_likelihood(values)):
-                return allowed
+        ways = [(PATIENCE_IF_LARGE, 0)] if self.system.lowered.n_states > MANY_STATES else []
+        ways += [(PATIENCE_IF_SMALL, MOST_IMPLICIT_STATES)] if even_if_small else []
+        for (patience, most_implicit_states), limit in itertools.product(ways, STEP_LIMITS):
+            if np.isfinite(self._limited(limit, most_implicit_states).log_likelihood(values)):
+                return self._limited(patience * limit, most_implicit_states)
         return self
 
-    def for_pilot(self, values: np.ndarray) -> "Problem":
-        """As `impatient`, for a small model too: a few wild points can take longer than the pilot's ten thousand."""
-        if (large := self.impatient(values)) is not self:
-            return large
-        for limit in STEP_LIMITS:
-            if np.isfinite(self._limited(limit, MOST_IMPLICIT_STATES).log_likelihood(values)):
-                return self._limited(PILOTS_PATIENCE * limit, MOST_IMPLICIT_STATES)
-        return self
-
-    def _limited(self, steps: int, most_implicit_states: int = 0) -> "Problem":
+    def _limited(self, steps: int, most_implicit_states: int) -> "Problem":
         other, limits = self._copy(), {"most_steps": steps, "most_implicit_states": most_implicit_states}
         other.plan = self.plan._replace(schedule=self.plan.schedule._replace(tally=new_tally(), **limits))  # type: ignore[arg-type]
         return other

@@ -16,15 +16,16 @@ from hivfit.fit.failures import failed_solves
 from hivfit.fit.mode import Mode
 from hivfit.fit.nuts import nutpie_model
 from hivfit.fit.peaks import (
+    MATTERS,
     MOST_PEAKS,
     WOULD_NOT_STAY,
+    Candidate,
     PeakRun,
     is_missed,
     is_slight,
     merged_whole,
     peaks_of,
     scores_by_peak,
-    seems_slight,
 )
 from hivfit.fit.pilot import learn_transport, relearn_transport
 from hivfit.fit.problem import Problem
@@ -76,31 +77,32 @@ def sample(
     generator = np.random.default_rng([seed, 3])
     peaks = [Coordinates(problem, peak) for peak in (mode, *mode.others)]
     runs, faults = [_sample_peak(peaks[0], settings, seed, cores, say)], []
-    for number, coordinates in enumerate(peaks[1:], start=1):
-        if not is_missed(coordinates.first, runs):
+    candidates = [Candidate(target_of(peak.problem, peak.first)) for peak in peaks if mode.others]
+    for number in range(1, len(peaks)):
+        coordinates, candidate = peaks[number], candidates[number]
+        if not is_missed(candidate, runs):
             continue
         if peaks_of(runs).max() + 1 == MOST_PEAKS:
             faults.append(f"the posterior has more than {MOST_PEAKS} peaks: use priors to rule some out")
             break
         say(f"the searches found another peak, so sampling that too ({len(runs) + 1})")
         own_seed = (seed + number) % 2**32
-        run = sample_slight(coordinates, runs, own_seed, cores) if seems_slight(coordinates.first, runs) else None
+        run = sample_slight(coordinates, runs, own_seed, cores) if candidate.share(runs) < MATTERS else None
         runs.append(run if run and is_slight(run, runs) else _sample_peak(coordinates, settings, own_seed, cores, say))
-        if is_missed(coordinates.first, runs):
+        if is_missed(candidate, runs):
             faults.append(WOULD_NOT_STAY)
-    laplaces = [peak.first for peak in peaks if mode.others]
-    mixture = merged_whole(runs, laplaces, generator)
+    mixture = merged_whole(runs, candidates, generator)
     disagree = (
         mixture.faults
         or convergence(mixture.trace.posterior["scores"].values, mixture.trace.attrs).max_rhat > MOST_RHAT
     )
-    may_part = laplaces and settings.retry and disagree and not faults
-    if may_part and 1 < len(seen := scores_by_peak(laplaces, runs)) <= MOST_PEAKS:
+    may_part = candidates and settings.retry and disagree and not faults
+    if may_part and 1 < len(seen := scores_by_peak(candidates, runs)) <= MOST_PEAKS:
         for attempt in range(ATTEMPTS_APART):
             say(f"{SELDOM_CROSSING}, so sampling each apart" + (" once more" if attempt else ""))
             seeds = {k: (seed + k + attempt * len(peaks)) % 2**32 for k in seen}
             apart = [_sample_alone(peaks[k], seen[k], settings, seeds[k], cores, say) for k in seen]
-            spent, mixture = mixture.trace.attrs["sampling_seconds"], merged_whole(apart, laplaces, generator)
+            spent, mixture = mixture.trace.attrs["sampling_seconds"], merged_whole(apart, candidates, generator)
             mixture.trace.attrs["sampling_seconds"] += spent
             if not mixture.faults:
                 break
@@ -124,7 +126,7 @@ def _sample_peak(
     # The recorded time is of sampling, so compiling comes first.
     densities(target, scores_of(target.transport, np.zeros((0, len(problem.names)))))
     began = time.monotonic()
-    scout = problem.for_pilot(problem.values(target.transport.centre))
+    scout = problem.impatient(problem.values(target.transport.centre), even_if_small=True)
     learnt = learn_transport(target_of(scout, target.transport), problem.is_noise, seed, cores)
     target = target_of(problem, learnt.transport)
     pilot_seconds = time.monotonic() - began
