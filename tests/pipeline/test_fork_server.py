@@ -23,7 +23,6 @@ if sys.argv[2] == "hang":
 RUN = """
 import os, subprocess, sys
 from hivfit.pipeline import fork_server, launch
-fork_server.start()
 os.environ["GREETING"] = "hello"
 
 def job(*arguments):
@@ -35,9 +34,9 @@ def show(process):
 """
 
 
-def run(write, script, **environment):
+def run(write, script, begin="start()", **environment):
     folder = write(JOB, "job.py").parent
-    command = [sys.executable, "-c", RUN + textwrap.dedent(script)]
+    command = [sys.executable, "-c", f"{RUN}fork_server.{begin}\n{textwrap.dedent(script)}"]
     done = subprocess.run(
         command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, timeout=120, check=False
     )
@@ -93,10 +92,9 @@ def test_a_forked_kernel_closes_quietly_and_a_long_tmpdir_stops_neither_it_nor_t
 
 def test_a_server_that_began_early_takes_the_jobs(write):
     script = """
-        del os.environ[launch.ADDRESS]
-        fork_server.prepare(2)
         show(job("alone"))
-        fork_server.start(2)
+        fork_server.start(3)
+        print(len(open(f"/proc/self/task/{os.getpid()}/children").read().split()), "server")
         show(job("forked"))
     """
-    assert run(write, script) == ["hello False ['alone'] 0", "hello True ['forked'] 0"]
+    assert run(write, script, "prepare(2)") == ["hello False ['alone'] 0", "1 server", "hello True ['forked'] 0"]

@@ -16,7 +16,6 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -27,6 +26,8 @@ from hivfit.pipeline.threads import limit_threads
 from hivfit.pipeline.warm_up import likely_after, likely_first, warm_up, warm_up_for
 
 PAUSE = 0.05  # seconds between looks for a spare core
+
+_addresses: list[str | None] = []  # of this process's one server
 
 
 def prepare(cores: int) -> None:
@@ -41,8 +42,13 @@ def start(cores: int = 1) -> None:
         os.environ[ADDRESS] = address
 
 
-@cache
 def _launched(cores: int) -> str | None:
+    if not _addresses:
+        _addresses.append(_launch(cores))
+    return _addresses[0]
+
+
+def _launch(cores: int) -> str | None:
     """The server's address. Only on Linux is a fork known to be safe."""
     if sys.platform != "linux" or ADDRESS in os.environ:
         return None
