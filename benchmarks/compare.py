@@ -4,7 +4,7 @@ import argparse
 import signal
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +78,9 @@ class Comparison:
             return Sampling(ess_per_second_at_most=ceiling, note=outcome.failure)
         # Kept, so that a later run of one peer has something to be compared with.
         path = self.options.into / f"{self.task.problem}-moments.npy"
-        chains = outcome.result if method in (OURS, INSTALLED) else self.prepared.uncentred(outcome.result)
+        chains = outcome.result
+        if method not in (OURS, INSTALLED):
+            chains = replace(chains, scores=self.prepared.uncentred(chains.scores))
         if method == OURS:
             np.save(path, moments(chains))
         return judged(chains, outcome.seconds, np.load(path) if path.exists() else None, ceiling)

@@ -1,25 +1,25 @@
 """The problems, each made ready for the peers: its equations, where to start, and the right answers."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.task import SEED, Chains, Nuts, Task
+from benchmarks.task import SEED, Nuts, Task
 from benchmarks.translate.equations import translate
 from hivfit.config import read_config
 from hivfit.exchange.importer import import_petab
 from hivfit.fit.coordinates import Coordinates
 from hivfit.fit.mode import find_mode
 from hivfit.fit.problem import Problem
-from hivfit.fit.transport import linear
 from hivfit.model.load import load_model
 
 # For the peers' NUTS. The usual 0.8 is fastest, but leaves divergences in all but the easiest posterior.
 PROBLEMS = {
     "boarding_school": Nuts(target_accept=0.8, max_depth=10),
     "funding": Nuts(target_accept=0.95, max_depth=10),
-    "mobility": Nuts(target_accept=0.85, max_depth=5),
+    "mobility": Nuts(target_accept=0.93, max_depth=5, draws=2500),
     "kenya": None,
     "boehm": None,
 }
@@ -35,13 +35,7 @@ MOST_STATES_UNROLLED = 50
 class Prepared:
     timed: Task
     sampled: Task  # with any centred parameters as their values, as hivfit samples them
-    coordinates: Coordinates
-
-    def uncentred(self, chains: Chains) -> Chains:
-        if not chains.scores.size:  # stopped in its warm-up
-            return chains
-        size = chains.scores.shape[-1]
-        return replace(chains, scores=self.coordinates.scores(linear(np.zeros(size), np.eye(size)), chains.scores))
+    uncentred: Callable[[np.ndarray], np.ndarray] = np.asarray  # from the scores of `sampled` to those of `timed`
 
 
 def prepare(name: str, folder: Path) -> Prepared:
@@ -52,11 +46,11 @@ def prepare(name: str, folder: Path) -> Prepared:
     starts = 1 if name in PETAB else settings.least_squares.starts
     mode = find_mode(Problem(model, settings.tolerance), starts, settings.seed)
     reference = Problem(model, REFERENCE_TOLERANCE[name])
-    timed = sampled = task_around(name, reference, mode.scores, np.linalg.cholesky(mode.covariance), source)
-    coordinates = Coordinates(reference, mode)
-    if timed.nuts and coordinates.problem is not reference:
-        sampled = task_around(name, coordinates.problem, *map(np.array, coordinates.first[:2]), source)
-    return Prepared(timed, sampled, coordinates)
+    timed = task_around(name, reference, mode.scores, np.linalg.cholesky(mode.covariance), source)
+    if not timed.nuts or (coordinates := Coordinates(reference, mode)).problem is reference:
+        return Prepared(timed, timed)
+    sampled = task_around(name, coordinates.problem, *map(np.array, coordinates.first[:2]), source)
+    return Prepared(timed, sampled, coordinates.uncentred)
 
 
 def task_around(name: str, reference: Problem, centre: np.ndarray, root: np.ndarray, source: str = "") -> Task:

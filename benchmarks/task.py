@@ -43,6 +43,7 @@ class Equations:
 class Nuts:
     target_accept: float
     max_depth: int
+    draws: int = DRAWS  # kept in each chain
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from benchmarks.task import CHAINS, CORES, DRAWS, SEED, TUNE, Chains, Task
+from benchmarks.task import CHAINS, CORES, SEED, TUNE, Chains, Task
 
 
 def by_numpyro(task: Task, log_posterior: Callable[[jax.Array], jax.Array]) -> Chains:
@@ -28,7 +28,7 @@ def by_numpyro(task: Task, log_posterior: Callable[[jax.Array], jax.Array]) -> C
         return state, (state.z, state.diverging)
 
     def chain(key: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return jax.lax.scan(advance, kernel.init(key, TUNE, start), length=TUNE + DRAWS)[1]
+        return jax.lax.scan(advance, kernel.init(key, TUNE, start), length=TUNE + task.nuts.draws)[1]
 
     keys = list(jax.random.split(jax.random.key(SEED), CHAINS))
     compiled = jax.jit(chain).lower(keys[0], task.starts[0]).compile()
@@ -36,4 +36,4 @@ def by_numpyro(task: Task, log_posterior: Callable[[jax.Array], jax.Array]) -> C
     with ThreadPoolExecutor(CORES) as pool:
         runs = list(pool.map(lambda *own: jax.device_get(compiled(*own)), keys, task.starts))
     points, diverged = (np.array(part)[:, TUNE:] for part in zip(*runs, strict=True))
-    return Chains(task.scores(points), int(diverged.sum()), CHAINS * DRAWS, time.time() - began)
+    return Chains(task.scores(points), int(diverged.sum()), CHAINS * task.nuts.draws, time.time() - began)

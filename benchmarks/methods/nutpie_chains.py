@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.task import CHAINS, DISPERSION, DRAWS, SEED, TUNE, Chains, Task
+from benchmarks.task import CHAINS, DISPERSION, SEED, TUNE, Chains, Task
 
 
 def by_nutpie(task: Task, density: Callable[[np.ndarray], tuple[float, np.ndarray]], deadline: float) -> Chains:
@@ -35,7 +35,7 @@ def by_nutpie(task: Task, density: Callable[[np.ndarray], tuple[float, np.ndarra
         chains=CHAINS,
         cores=CHAINS,  # they share the cores, so all are as far along when the time runs out
         tune=TUNE,
-        draws=DRAWS,
+        draws=task.nuts.draws,
         seed=SEED,
         target_accept=task.nuts.target_accept,
         maxdepth=task.nuts.max_depth,
@@ -49,7 +49,7 @@ def by_nutpie(task: Task, density: Callable[[np.ndarray], tuple[float, np.ndarra
         trace, stopped_at = sampler.wait(timeout=max(deadline - time.time(), 0)), None
     except TimeoutError:
         trace, stopped_at = sampler.abort(), sum(made)
-    kept = DRAWS if stopped_at is None else max(min(made) - TUNE, 0)
+    kept = task.nuts.draws if stopped_at is None else max(min(made) - TUNE, 0)
     points = trace.posterior["point"].values[:, :kept]
     divergences = int(trace.sample_stats["diverging"].values[:, :kept].sum())
     return Chains(task.scores(points), divergences, CHAINS * kept, time.time() - began, stopped_at)

@@ -11,7 +11,7 @@ from pytensor.graph.replace import vectorize_graph
 
 from benchmarks.accuracy import Bar, measured
 from benchmarks.methods.pymc_chains import run_chains
-from benchmarks.task import DRAWS, TUNE, Chains, Equations, Task, Timing
+from benchmarks.task import TUNE, Chains, Equations, Task, Timing
 from benchmarks.translate.to_python import python_functions
 
 FIXED_TOLERANCE = 1.49012e-8  # odeint's default, which DifferentialEquation has no way to change
@@ -71,4 +71,4 @@ def sample(task: Task, timing: Timing, deadline: float) -> Chains:
         step = pm.NUTS(target_accept=task.nuts.target_accept, max_treedepth=task.nuts.max_depth)
         # Numba compiles at the first call. Made here, that is once and not in every chain.
         step.step({"point": task.starts[0]})
-        return run_chains(task, step, TUNE, DRAWS, deadline)
+        return run_chains(task, step, TUNE, task.nuts.draws, deadline)

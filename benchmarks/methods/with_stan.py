@@ -11,7 +11,7 @@ import numpy as np
 import stan
 
 from benchmarks.accuracy import Bar, loosest, microseconds
-from benchmarks.task import CHAINS, DRAWS, SEED, TUNE, Chains, Likelihood, Task, Timing
+from benchmarks.task import CHAINS, SEED, TUNE, Chains, Likelihood, Task, Timing
 from benchmarks.translate.to_stan import SOLVERS, stan_program
 
 # Python's own flags ask for debugging symbols, which only lengthen the build.
@@ -65,11 +65,11 @@ def sample(task: Task, timing: Timing, deadline: float) -> Chains:
     fit = model.sample(
         num_chains=CHAINS,
         num_warmup=TUNE,
-        num_samples=DRAWS,
+        num_samples=task.nuts.draws,
         delta=task.nuts.target_accept,
         max_depth=task.nuts.max_depth,
         init=[{"point": start} for start in task.starts],
     )
     seconds = time.time() - began
-    points = np.reshape(fit["point"], (-1, DRAWS, CHAINS)).T
-    return Chains(task.scores(points), int(fit["divergent__"].sum()), CHAINS * DRAWS, seconds)
+    points = np.reshape(fit["point"], (-1, task.nuts.draws, CHAINS)).T
+    return Chains(task.scores(points), int(fit["divergent__"].sum()), CHAINS * task.nuts.draws, seconds)

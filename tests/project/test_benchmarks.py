@@ -14,7 +14,7 @@ from benchmarks.accuracy import Bar, errors, loosest
 from benchmarks.cell import run_cell
 from benchmarks.methods.with_odeint import by_odeint, numpy_functions
 from benchmarks.posterior import judged
-from benchmarks.problems import REFERENCE_TOLERANCE, Prepared, task_around
+from benchmarks.problems import REFERENCE_TOLERANCE, task_around
 from benchmarks.record import read_table, record
 from benchmarks.task import Chains, Timing
 from hivfit.fit.coordinates import Coordinates
@@ -48,10 +48,8 @@ def test_the_centred_form_that_the_peers_sample_has_hivfits_density():
     assert likelihood(task.values[0])[0] == pytest.approx(task.log_likelihoods[0], rel=1e-6)
     assert problem.log_likelihood(task.values[0]) != pytest.approx(task.log_likelihoods[0], rel=0.01)
     for draws in (0, 2):
-        chains = Chains(np.tile(task.centre, (4, draws, 1)), 0, 0, 1.0)
-        np.testing.assert_allclose(
-            Prepared(task, task, centred).uncentred(chains).scores, np.full_like(chains.scores, 0.1)
-        )
+        scores = centred.uncentred(np.tile(task.centre, (4, draws, 1)))
+        np.testing.assert_allclose(scores, np.full((4, draws, len(task.centre)), 0.1), strict=True)
 
 
 @pytest.mark.parametrize("name", SHIPPED)

@@ -33,9 +33,14 @@ class Coordinates:
     def scores(self, transport: Transport, points: np.ndarray) -> np.ndarray:
         """The original problem's scores, over any leading axes."""
         moved = scores_of(transport, np.array(points, order="C").reshape(-1, points.shape[-1])).reshape(points.shape)
+        return self.uncentred(moved)
+
+    def uncentred(self, scores: np.ndarray) -> np.ndarray:
+        """The original problem's scores for those of `problem`, over any leading axes."""
         if not self._centred:
-            return np.asarray(moved)
-        return np.apply_along_axis(lambda point: self._swapped(self.problem, point, "score"), -1, moved)
+            return scores
+        rows = [self._swapped(self.problem, row, "score") for row in scores.reshape(-1, scores.shape[-1])]
+        return np.reshape(rows, scores.shape)
 
     def _swapped(self, problem: Problem, scores: np.ndarray, form: str) -> np.ndarray:
         system, swapped = problem.system, scores.copy()
