@@ -168,6 +168,13 @@ def test_the_density_stays_finite_as_an_epidemic_dies_out(write, likelihood):
     assert np.isfinite([density, *gradient]).all()
 
 
+@pytest.mark.parametrize("dispersion", [-1e-30, -0.3])
+def test_a_negative_dispersion_has_no_density(write, dispersion):
+    observe = "observe:\n  - {output: I, data: {indicator: y}, likelihood: negative_binomial}\n"
+    counted = Problem(load_model(write(SIR + observe), fitted=True, observations=[row(1, 7)]))
+    assert counted.gradient([*counted.system.defaults[:-1], dispersion])[0] == -np.inf
+
+
 def test_wild_prior_draws_give_a_finite_density_or_minus_infinity(problem):
     wild = Problem(problem.model)
     results = [

@@ -26,6 +26,8 @@ class Dispersion(NamedTuple):
 
 @inner
 def _digamma(x: float) -> float:
+    if not x > 0:  # no density has such a shape, and the climb from there could be endless
+        return math.nan
     total = 0.0
     while x < 10:
         total -= 1 / x
@@ -83,7 +85,7 @@ def dispersed(family: int, dispersion: float) -> Dispersion:
     if family != NEGATIVE_BINOMIAL or 0 <= dispersion < LEAST_DISPERSION:
         return Dispersion(dispersion, 0.0, 0.0, 0.0)
     size = 1 / dispersion
-    return Dispersion(dispersion, math.log(dispersion), math.lgamma(size), _digamma(size) if size > 0 else math.nan)
+    return Dispersion(dispersion, math.log(dispersion), math.lgamma(size), _digamma(size))
 
 
 @inner
@@ -106,9 +108,7 @@ def count_density(
     varying = y * linked - (y + size) * spread
     density = varying + math.lgamma(y + size) - shared.log_gamma_of_size + y * shared.log
     best = y_log_y - (y + size) * math.log1p(dispersion * y) if with_deviance else 0.0
-    in_size = (
-        _digamma(y + size) - shared.digamma_of_size - spread + (mean - y) / (size + mean) if size > 0 else math.nan
-    )
+    in_size = _digamma(y + size) - shared.digamma_of_size - spread + (mean - y) / (size + mean)
     return density, 2 * (best - varying), (y - mean) / (1 + dispersion * mean), -in_size * size * size
 
 
