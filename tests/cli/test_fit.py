@@ -136,6 +136,12 @@ def test_a_failed_job_gives_its_cause_and_its_log(stand_in, write, job, status, 
     assert len(done.stderr.splitlines()) <= 4
 
 
+def test_a_report_that_is_ready_is_named_while_other_jobs_wait(stand_in, write):
+    later = 'rule later:\n    input: "page"\n    output: "made"\n    shell: "false"\n'
+    write(RULES.split("rule sample")[0] + later + 'rule report:\n    output: touch("page")\n', "Snakefile")
+    assert hivfit("fit", cwd=stand_in).stdout.startswith("The report is in results/report.html")
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"), [("log:", "lg:", "Unexpected keyword lg"), ("log:", "input:", "Missing input files")]
 )

@@ -313,6 +313,12 @@ def test_a_mistake_stops_the_run_before_any_job(space, name, old, new, message):
     assert "Execute" not in output
 
 
+def test_the_report_does_not_wait_for_a_notebook(space):
+    printed = space.run("--dry-run", "--quiet", "host", "--cores", "1", "--forceall")
+    order = re.findall(r"log: results/logs/(\S+)\.log", printed)
+    assert set(order[-2:]) == {"north/notebook", "south/notebook"}
+
+
 def test_a_job_takes_no_more_cores_than_were_granted(space):
     with space.edited("config/config.yaml", "threads: 1", "threads: 4"):
         commands = space.run("--dry-run", "--quiet", "host", "-p", "--cores", "3", "--forcerun", "sample")

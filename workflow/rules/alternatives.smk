@@ -34,6 +34,7 @@ rule ensembles:
         "results/ensembles.csv",
     log:
         "results/logs/ensembles.log",
+    priority: 1
     conda:
         "../../environment.yml"
     resources:

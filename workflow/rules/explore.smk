@@ -17,6 +17,7 @@ rule explore:
         ),
     log:
         "results/logs/{model}/explore.log",
+    priority: 1
     conda:
         "../../environment.yml"
     resources:
@@ -32,6 +33,7 @@ rule algebra:
         "results/{model}/algebra.json",
     log:
         "results/logs/{model}/algebra.log",
+    priority: 1
     conda:
         "../../environment.yml"
     resources:

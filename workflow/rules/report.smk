@@ -1,4 +1,5 @@
 # Takes the results of every model in the config. Gives the summary, the report and the notebooks.
+# All that the report needs has a priority, so the notebooks come last, and keep the other cores busy meanwhile.
 
 FIT = [
     *rules.ingest.output,
@@ -40,6 +41,7 @@ rule summarise:
         "results/comparison.csv",
     log:
         "results/logs/summarise.log",
+    priority: 1
     conda:
         "../../environment.yml"
     resources:
@@ -61,7 +63,7 @@ rule report:
         report("results/scenarios.xlsx", caption="../report/scenarios.rst", category="Results"),
     log:
         "results/logs/report.log",
-    priority: 1
+    priority: 2
     conda:
         "../../environment.yml"
     resources:

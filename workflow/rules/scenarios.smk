@@ -32,6 +32,7 @@ rule stability:
         "results/{model}/stability.csv",
     log:
         "results/logs/{model}/stability.log",
+    priority: 1
     conda:
         "../../environment.yml"
     resources:

@@ -67,6 +67,8 @@ def _announce(task: Task, progress: Progress, now: float) -> None:
             say(f"{fit_line(task.model)}  {left}")
             if [other.rule for other in progress.that_are("finished")].count("project") == 1:
                 say(f"  Its results are in {RESULTS / task.model}; the report follows when all are done.")
+        elif task.rule == "report" and progress.that_are("waiting"):
+            say(f"The report is in {RESULTS / 'report.html'}, and can be read while the rest runs.  {left}")
         elif task.rule in ("area", "alternative"):
             say(f"{task.model}: finished with {Path(task.log).stem}  {left}")
 
