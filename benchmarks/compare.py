@@ -19,6 +19,7 @@ from benchmarks.task import CORES, Task, Timing
 
 LEAST_CAP_FOR_OURS = 1200.0  # every other row is read against it
 SECONDS_TO_WIND_UP = 5.0
+COMPILE = "hivfit.pipeline.warm_up:compile_for_installation"
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,11 @@ class Comparison:
         if timing.microseconds is None:
             return Sampling(note=f"not started, for want of a gradient ({timing.note})")
         cap, ceiling = self.options.cap, most_ess_per_second(METHODS[method].sampler, len(self.task.centre), timing)
+        if method == INSTALLED:
+            # Or an installation that is missing or stale would be timed as if it were there.
+            log = self.options.into / "logs" / "compile.log"
+            if failure := run_cell(COMPILE, (), CORES, LEAST_CAP_FOR_OURS, log, cold=False).failure:
+                return Sampling(note=f"not started, for `hivfit compile` {failure}")
         if method in (OURS, INSTALLED):
             outcome = self._cell(method, "sample", (), max(cap, LEAST_CAP_FOR_OURS))
         elif METHODS[method].least_draws / ceiling > cap:
