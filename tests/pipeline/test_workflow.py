@@ -314,9 +314,9 @@ def test_a_mistake_stops_the_run_before_any_job(space, name, old, new, message):
 
 
 def test_the_report_does_not_wait_for_a_notebook(space):
-    printed = space.run("--dry-run", "--quiet", "host", "--cores", "1", "--forceall")
-    order = re.findall(r"log: results/logs/(\S+)\.log", printed)
-    assert set(order[-2:]) == {"north/notebook", "south/notebook"}
+    planned = space.run("--dry-run", "--quiet", "host", "--forceall").split("\n\n")
+    last = re.findall(r"log: results/logs/(\S+)\.log", "\n".join(job for job in planned if "priority: " not in job))
+    assert sorted(last) == ["north/notebook", "south/notebook"]
 
 
 def test_a_job_takes_no_more_cores_than_were_granted(space):
