@@ -314,7 +314,7 @@ def test_a_mistake_stops_the_run_before_any_job(space, name, old, new, message):
 
 
 def test_the_report_does_not_wait_for_a_notebook(space):
-    planned = space.run("--dry-run", "--quiet", "host", "--forceall").split("\n\n")
+    planned = space.run("--dry-run", "--quiet", "host", "--forceall").split("\nrule ")
     last = re.findall(r"log: results/logs/(\S+)\.log", "\n".join(job for job in planned if "priority: " not in job))
     assert sorted(last) == ["north/notebook", "south/notebook"]
 
