@@ -1,5 +1,5 @@
 # Takes the results of every model in the config. Gives the summary, the report and the notebooks.
-# All that the report needs has a priority, so the notebooks come last, and keep the other cores busy meanwhile.
+# All that the report needs has a priority, so a notebook takes only a core that those jobs cannot use.
 
 FIT = [
     *rules.ingest.output,
