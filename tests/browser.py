@@ -1,5 +1,6 @@
-"""Chromium, on files and servers that the tests make."""
+"""A browser, on files and servers that the tests make. It is Chromium, unless FIREFOX gives the path of a Firefox."""
 
+import os
 import shutil
 from contextlib import contextmanager
 
@@ -9,13 +10,19 @@ from playwright.sync_api import sync_playwright
 ALL_DRAWN = "() => [...document.querySelectorAll('.chart')].every(item => !item.offsetWidth || item.matches('.drawn'))"
 
 
+def launched(playwright):
+    if firefox := os.environ.get("FIREFOX"):
+        return playwright.firefox.launch(channel="moz-firefox", executable_path=firefox)
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    return playwright.chromium.launch(executable_path=chromium)
+
+
 @contextmanager
 def opened(address, width=1280):
     """The page, with the lists `problems` and `requests`."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": width, "height": 800})
+        page = launched(playwright).new_page(viewport={"width": width, "height": 800})
         page.problems, page.requests = [], []
 
         def heard(message):
