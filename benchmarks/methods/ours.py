@@ -48,7 +48,8 @@ def time_limit(task: Task) -> Timing:
     system, schedule = problem.system, problem.plan.schedule
     states = np.empty((len(task.values), len(schedule.reported), system.lowered.n_states))
     steps = np.empty(len(task.values), dtype=np.int64)
-    solve_each(system.kernel, schedule, system.draws(task.values), states, np.empty_like(states), steps)
+    values, start = system.draws(task.values), float(system.model.start)
+    solve_each(system.kernel, schedule, values, start, np.empty((1, 0)), states, np.empty_like(states), steps)
     count = STAGES * steps.mean()
 
     def seconds(repeats: int) -> float:

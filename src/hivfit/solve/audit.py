@@ -54,7 +54,8 @@ def negative_compartments(system: System, solution: Solution) -> list[str]:
 
 def lost_troughs(system: System, solution: Solution) -> list[str]:
     sizes, scales = _sizes(system, solution)
-    present = np.abs(sizes) > (1e-12 if solution.status_counts[LOST_TROUGH] else OUT_OF_REACH) * scales
+    faint = (1e-12 if solution.status_counts[LOST_TROUGH] else OUT_OF_REACH) * scales
+    present = (sizes > faint) | (sizes < -faint)  # np.abs would copy the states, which are large
     if not (present[:, :-1] & ~present[:, 1:]).any():
         return []
     emptied = np.logical_or.accumulate(np.logical_or.accumulate(present, axis=1) & ~present, axis=1)

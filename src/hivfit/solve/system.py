@@ -39,6 +39,17 @@ class Solution:
     status_counts: np.ndarray  # of each kind of status
 
 
+@dataclass(frozen=True)
+class Past:
+    """The state of each draw at a time. Scenarios that are alike until then can all be solved on from it."""
+
+    time: float
+    states: np.ndarray  # over (draw, state)
+
+    def of(self, draws: slice | np.ndarray) -> "Past":
+        return Past(self.time, self.states[draws])
+
+
 class System:
     """`varied` names the parameters that a vector of values fills: by default, those with priors."""
 
@@ -128,14 +139,19 @@ class System:
         return self.kernel._replace(**addresses)
 
     def schedule(
-        self, times: ArrayLike, tolerance: float = TOLERANCE, most_steps: int | None = None, since: ArrayLike = math.nan
+        self,
+        times: ArrayLike,
+        tolerance: float = TOLERANCE,
+        most_steps: int | None = None,
+        since: ArrayLike = math.nan,
+        also_stop_at: float | None = None,
     ) -> Schedule:
         """`since` gives, for each of the times, where its totals begin. With NaN they keep their own windows."""
         start, wanted = self.model.start, np.atleast_1d(np.asarray(times, dtype=float))
         if not (np.isfinite(wanted).all() and wanted.min() >= start):
             raise self.model.place.error(f"the model runs from {start:g}, and cannot give the time {wanted.min():g}")
         knots = [knot for knot in self.lowered.knots if start < knot < wanted.max()]
-        stops = np.unique(np.concatenate([[start], wanted, knots]))
+        stops = np.unique(np.concatenate([[start, start if also_stop_at is None else also_stop_at], wanted, knots]))
         limit = self.model.quantities.get(LONGEST_STEP)
         schedule = Schedule(
             stops=frozen(stops),
@@ -201,9 +217,15 @@ class System:
         longest_step: float = math.inf,
         most_steps: int | None = None,
         since: ArrayLike = math.nan,
+        past: Past | None = None,
     ) -> Solution:
-        """With `stiff`, the solver turns to its implicit method wherever that pays."""
-        draws, schedule = self.draws(values), self.schedule(times, tolerance, most_steps, since)
+        """With `stiff`, the solver turns to its implicit method wherever that pays.
+
+        With a `past`, the solves go on from it. Whatever needs an earlier state is then NaN.
+        """
+        draws = self.draws(values)
+        past = past or Past(self.model.start, np.empty((len(draws), 0)))
+        schedule = self.schedule(times, tolerance, most_steps, since, past.time)
         longest_step = min(float(longest_step), schedule.longest_step)
         schedule = schedule._replace(most_implicit_states=MAX_IMPLICIT_STATES * stiff, longest_step=longest_step)
         wanted = schedule.stops[schedule.reported]
@@ -213,7 +235,8 @@ class System:
         def solve_part(part: slice) -> None:
             some = draws[part]
             seen = np.empty_like(reported[part])
-            solve_each(kernel, schedule, some, reported[part], seen, np.empty(len(some), dtype=np.int64))
+            steps = np.empty(len(some), dtype=np.int64)
+            solve_each(kernel, schedule, some, float(past.time), past.states[part].copy(), reported[part], seen, steps)
             if self.output_keys:
                 outputs[part] = self.evaluate("outputs", some, wanted, seen)[:, :, : len(self.output_keys)]
 
@@ -221,6 +244,14 @@ class System:
         if self.output_keys:
             outputs[:, self.too_early(wanted) & np.isnan(schedule.since)[:, None]] = np.nan
         return Solution(wanted, reported, outputs, schedule.status_counts)
+
+    def past_before(self, time: float, values: np.ndarray, tolerance: float) -> Past:
+        """Solves up to where the longest window that ends at `time` begins, and at least one unit of time before it."""
+        reach = math.inf
+        if not self.lowered.windows_move:
+            reach = max([1.0, *self.memory()[self.kernel.windows].sum(axis=1)])
+        earlier = max(time - reach, self.model.start)
+        return Past(earlier, self.solve(earlier, values, tolerance).states[:, 0])
 
     def too_early(self, times: np.ndarray) -> np.ndarray:
         """Over (time, output): whether a total's window would begin before the start."""

@@ -197,4 +197,6 @@ def rows_of(graph: sparse.sparray, kept: np.ndarray) -> sparse.csr_array:
 
 def among(values: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Which of `values` are nearly equal to one of `others`."""
-    return np.asarray(np.isclose(values[:, None], others, rtol=EQUAL_WITHIN, atol=0).any(axis=1))
+    # This runs for each flow, and np.isclose takes several times as long.
+    margins = EQUAL_WITHIN * np.abs(np.where(np.isfinite(others), others, 0))
+    return np.asarray(((values[:, None] >= others - margins) & (values[:, None] <= others + margins)).any(axis=1))

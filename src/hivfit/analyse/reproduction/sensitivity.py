@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hivfit.analyse.intervals import QUANTILES, summarise
+from hivfit.analyse.intervals import QUANTILES, evenly_spaced, summarise
 from hivfit.analyse.reproduction.next_generation import NextGeneration
 from hivfit.analyse.reproduction.table import has_r0
 from hivfit.model.structure import Compartment, Event, Flow, Model, Parameter
@@ -11,6 +11,7 @@ from hivfit.solve.system import System
 
 STEP = 1e-4
 NEGLIGIBLE = 1e-5
+TRIAL_DRAWS = 4
 
 
 def sensitivity_table(model: Model, draws: np.ndarray) -> pd.DataFrame:
@@ -31,12 +32,20 @@ def sensitivity_table(model: Model, draws: np.ndarray) -> pd.DataFrame:
         ]
         used = {name for expression in expressions for name in model.depends_on(expression)}
         for parameter in (item for item in system.parameters if item.name in used and not item.is_date):
-            shift = STEP * (owners == parameter.name)
-            higher, lower = (
-                matrix.at_start(values * np.exp(sign * shift), checked=False).control[:, 0] for sign in (1, -1)
-            )
-            index = np.log(higher / lower) / (2 * STEP)
+            is_own = owners == parameter.name
+            # Most of a large model's parameters act only later. A few draws show that, for they leave R0 exactly alone.
+            if matrix.is_large and not _indices(matrix, evenly_spaced(values, TRIAL_DRAWS), is_own).any():
+                continue
+            index = _indices(matrix, values, is_own)
             if np.abs(index).max() > NEGLIGIBLE:
                 rows.append({"parameter": parameter.name, **summarise(index)})
     table = pd.DataFrame(rows, columns=["parameter", *QUANTILES]).astype(dict.fromkeys(QUANTILES, float))
     return table.sort_values("median", key=abs, ascending=False)
+
+
+def _indices(matrix: NextGeneration, values: np.ndarray, changed: np.ndarray) -> np.ndarray:
+    """Each draw's index for the `changed` columns of `values`, by central differences."""
+    higher, lower = (
+        matrix.at_start(values * np.exp(sign * STEP * changed), checked=False).control[:, 0] for sign in (1, -1)
+    )
+    return np.asarray(np.log(higher / lower) / (2 * STEP))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import batched
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from hivfit.analyse.scenarios.projections import with_prevalence
 from hivfit.model.changes import Change, switch
 from hivfit.model.sections.policy import BURDENS
 from hivfit.model.structure import EVERYONE, Effect, Flow, Model, Parameter
-from hivfit.solve.system import System
+from hivfit.solve.system import Past, System
 
 DRAWS_AT_ONCE = 50  # a solution holds every state and output, of which only one is kept
 MAX_DRAWS = 500
@@ -49,6 +48,7 @@ class BasisFinder:
         # This shares the compiled code, and takes the constants' values after the others.
         self.with_constants = system.varying([item.name for item in (*system.parameters, *self.constants)])
         self._alone: dict[tuple[Change, int], Basis] = {}
+        self._unchanged: dict[tuple[float, int], tuple[Past, np.ndarray]] = {}
 
     def find(
         self,
@@ -65,8 +65,7 @@ class BasisFinder:
         some = evenly_spaced(np.arange(len(values)), MAX_DRAWS)
         values = values[some]
         for column in _judged_by(keys, outputs, baseline):
-            unchanged_curve = baseline[some, :, column]
-            ratio = self._ratio(changes, outputs[some, :, column], unchanged_curve)
+            ratio = self._ratio(changes, outputs[some, :, column], baseline[some, :, column])
             if (ratio[~np.isnan(ratio)] != 1).any():
                 break
         else:
@@ -74,7 +73,7 @@ class BasisFinder:
         found = [self._basis(changes, values, column, ratio)]
         if len(changes) > 1 and found[0].kind != ASSUMPTION:
             for change in self._that_matter(changes, self._typical(values, ratio), column):
-                found.append(self._basis_alone(change, values, column, unchanged_curve))
+                found.append(self._basis_alone(change, values, column))
         return weakest(found)
 
     def _typical(self, values: np.ndarray, ratio: np.ndarray) -> np.ndarray:
@@ -92,10 +91,16 @@ class BasisFinder:
         whole, *alone = np.abs(self._ratio(changes, curves[1:], curves[:1]) - 1)
         return [change for change, effect in zip(changes, alone, strict=True) if effect > MIN_SHARE * whole]
 
-    def _basis_alone(self, change: Change, values: np.ndarray, column: int, unchanged_curve: np.ndarray) -> Basis:
+    def _basis_alone(self, change: Change, values: np.ndarray, column: int) -> Basis:
+        first = change.start or self.model.start
+        if (first, column) not in self._unchanged:
+            baseline = self._with_only([], values)
+            past = self.system.past_before(first, baseline, self.tolerance)
+            self._unchanged[first, column] = past, self._curves(self.system, baseline, column, past)
         if (change, column) not in self._alone:
+            past, unchanged_curve = self._unchanged[first, column]
             values = self._with_only([change], values)
-            ratio = self._ratio([change], self._curves(self.system, values, column), unchanged_curve)
+            ratio = self._ratio([change], self._curves(self.system, values, column, past), unchanged_curve)
             self._alone[change, column] = self._basis([change], values, column, ratio)
         return self._alone[change, column]
 
@@ -199,9 +204,12 @@ class BasisFinder:
         values[..., list(self.switches.values())] = [change in changes for change in self.switches]
         return values
 
-    def _curves(self, system: System, values: np.ndarray, column: int) -> np.ndarray:
+    def _curves(self, system: System, values: np.ndarray, column: int, past: Past | None = None) -> np.ndarray:
         """One output, over (draw, time)."""
-        solutions = (system.solve(self.times, part, self.tolerance) for part in batched(values, DRAWS_AT_ONCE))
+        parts = (slice(first, first + DRAWS_AT_ONCE) for first in range(0, len(values), DRAWS_AT_ONCE))
+        solutions = (
+            system.solve(self.times, values[part], self.tolerance, past=past and past.of(part)) for part in parts
+        )
         return np.concatenate([with_prevalence(system, solution)[1][..., column].copy() for solution in solutions])
 
     def _ratio(self, changes: Sequence[Change], changed: np.ndarray, unchanged_curve: np.ndarray) -> np.ndarray:

@@ -22,12 +22,14 @@ def factors_for(
     columns: Sequence[int],
     goals: Sequence[Goal],
     yearly: Sequence[bool],
+    first: float,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Two arrays over (draw, goal): the factors for these `columns` of `values`, and whether each goal is then met.
 
     A goal that is met without its own change keeps the factor 1. The rest are solved together, by Newton's method.
     Where a goal is `yearly`, its level is for the output's rise in the unit of time before its date.
+    No factor acts before the time `first`.
     """
     dates = np.array([goal.time for goal in goals])
     year_before = np.maximum(dates - np.array(yearly), system.model.start)
@@ -35,12 +37,13 @@ def factors_for(
     outputs = [system.output_keys.index((goal.output, EVERYONE)) for goal in goals]
     levels = np.array([goal.level for goal in goals])
     signs = np.array([1.0 if goal.rises else -1.0 for goal in goals])
+    past = system.past_before(min(first, times[0]), values, tolerance)
 
     def surplus(draws: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """By what share each goal is exceeded, at these log factors. Negative if it is not met."""
         tried = values[draws]
         tried[:, columns] = np.exp(logs)
-        curves = system.solve(times, tried, tolerance).outputs
+        curves = system.solve(times, tried, tolerance, past=past.of(draws)).outputs
         reached = curves[:, at_date, outputs] - np.where(yearly, curves[:, before, outputs], 0)
         return np.asarray(signs * (reached - levels) / np.where(levels, np.abs(levels), 1))
 

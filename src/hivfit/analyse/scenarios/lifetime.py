@@ -31,7 +31,7 @@ from hivfit.model.structure import (
 )
 from hivfit.model.terms import Expander, is_multiple, state_part
 from hivfit.model.transform import rewrite, rewritten
-from hivfit.solve.system import System
+from hivfit.solve.system import Past, System
 
 FOLLOW_UPS = np.arange(0, 201, 20)  # years after the policy ends
 SETTLED = 0.01  # the share by which a longer follow-up may still move a total
@@ -91,6 +91,7 @@ class Lifetime:
             for item in model.outputs
         }
         self._baselines: dict[tuple[bytes, float, bytes], np.ndarray] = {}
+        self._pasts: dict[tuple[bytes, float], Past] = {}
 
     def horizon(
         self, values: np.ndarray, baseline_values: np.ndarray, first: float, prices: Mapping[str, float]
@@ -105,7 +106,7 @@ class Lifetime:
         values = evenly_spaced(values, PILOT_DRAWS)
         baseline_values = evenly_spaced(baseline_values, PILOT_DRAWS)
         baseline = self._baseline(baseline_values, first, times)
-        extra = self._solve(values, first, times) - baseline
+        extra = self._solve(values, baseline_values, first, times) - baseline
 
         def monitored(states: np.ndarray) -> np.ndarray:
             """The cost and each burden, over (draw, time, total)."""
@@ -127,7 +128,7 @@ class Lifetime:
     def differences(self, values: np.ndarray, baseline_values: np.ndarray, first: float, until: float) -> Differences:
         """The policy's totals less the baseline's, counted from `first` to `until`."""
         times = np.array([until, first + BUDGET_YEARS * self.year])
-        extra = self._solve(values, first, times) - self._baseline(baseline_values, first, times)
+        extra = self._solve(values, baseline_values, first, times) - self._baseline(baseline_values, first, times)
         return Differences(self._by_output("discounted", extra[:, 0]), self._by_output("plain", extra[:, 1]))
 
     def annuity(self, first: float) -> float:
@@ -144,13 +145,18 @@ class Lifetime:
     def _baseline(self, baseline_values: np.ndarray, first: float, times: np.ndarray) -> np.ndarray:
         key = (baseline_values.tobytes(), first, times.tobytes())
         if key not in self._baselines:
-            self._baselines[key] = self._solve(baseline_values, first, times)
+            self._baselines[key] = self._solve(baseline_values, baseline_values, first, times)
         return self._baselines[key]
 
-    def _solve(self, values: np.ndarray, first: float, times: np.ndarray) -> np.ndarray:
-        """Over (draw, time, total)."""
-        values = np.column_stack([values, np.full(len(values), first)])
-        return self.system.solve(times, values, self.tolerance).states[..., list(self._columns.values())]
+    def _solve(self, values: np.ndarray, baseline_values: np.ndarray, first: float, times: np.ndarray) -> np.ndarray:
+        """Over (draw, time, total). Until `first` every policy is the baseline, so those years are solved once."""
+        firsts = np.full(len(values), first)
+        key = (baseline_values.tobytes(), first)
+        if key not in self._pasts:
+            baseline = np.column_stack([baseline_values, firsts])
+            self._pasts[key] = self.system.past_before(first, baseline, self.tolerance)
+        solution = self.system.solve(times, np.column_stack([values, firsts]), self.tolerance, past=self._pasts[key])
+        return solution.states[..., list(self._columns.values())]
 
 
 def follow_up_of(model: Model) -> float | None:

@@ -216,7 +216,9 @@ class Projector:
             return []
         columns = list(by_column)
         yearly = [self._is_yearly(goal, change) for change, goal in zip(by_column.values(), goals, strict=True)]
-        values[:, columns], met = factors_for(self.system, values, columns, goals, yearly, self.settings.tolerance)
+        first_date = scenario.first_date(self.model)
+        tolerance = self.settings.tolerance
+        values[:, columns], met = factors_for(self.system, values, columns, goals, yearly, first_date, tolerance)
         return [
             f"In {(~draws).sum():,} of {len(draws):,} draws {goal.output} does not come to {goal.level:g} by "
             f"{self.model.clock.words(goal.time)}, though {change.target} may change {MAX_FACTOR:g}-fold."

@@ -13,11 +13,19 @@ from hivfit.solve.ode.windows import cut_to_windows, for_this_solve
 
 @compiled
 def solve_each(
-    kernel: Kernel, schedule: Schedule, values: np.ndarray, states: np.ndarray, seen: np.ndarray, steps: np.ndarray
+    kernel: Kernel,
+    schedule: Schedule,
+    values: np.ndarray,
+    known_at: float,
+    known: np.ndarray,
+    states: np.ndarray,
+    seen: np.ndarray,
+    steps: np.ndarray,
 ) -> None:
     """Fills `states` and `seen` (draw, reported, state), and `steps`, which is negative where a solve failed.
 
     In `states` the totals run from the start, and in `seen` they cover their windows.
+    If the stop `known_at` is after the start, the solves go on from `known` (draw, state), and are NaN before it.
     """
     tape, initial = zeros(row_length(kernel)), np.empty(kernel.n_states)
     for draw in range(len(values)):
@@ -26,7 +34,15 @@ def solve_each(
         at_stops = np.empty((len(own.stops), kernel.n_states))
         for i in range(kernel.n_states):
             at_stops[0, i] = initial[i]
-        steps[draw] = integrate(kernel, own, memory, at_stops, tape)
+        first = np.int64(0)
+        while own.stops[first] < known_at:
+            first += 1
+        for i in range(kernel.n_states if first else 0):
+            at_stops[first, i] = known[draw, i]
+        steps[draw] = integrate(kernel, own, memory, at_stops, tape, first)
+        for stop in range(first):
+            for i in range(kernel.n_states):
+                at_stops[stop, i] = np.nan
         cut_to_windows(kernel, own, at_stops, seen[draw])
         for row in range(len(own.reported)):
             for i in range(kernel.n_states):

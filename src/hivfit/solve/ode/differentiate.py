@@ -41,7 +41,7 @@ def run_forward(kernel: Kernel, schedule: Schedule, values: np.ndarray, taped: b
             states[0, i] = initial[i]
         length = capacity * row_length(kernel)
         tape = lent[:length] if length <= len(lent) else aligned(length)
-        steps = integrate(kernel, schedule, memory, states, tape)
+        steps = integrate(kernel, schedule, memory, states, tape, np.int64(0))
         if steps != TAPE_FULL:
             break
         capacity *= 2

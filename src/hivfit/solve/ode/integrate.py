@@ -110,9 +110,12 @@ def _inverse_fifth_root(x: float) -> float:
 
 
 @inner
-def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np.ndarray, tape: np.ndarray) -> int:
+def integrate(
+    kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np.ndarray, tape: np.ndarray, first: int
+) -> int:
     """Fills `states`, whose first row holds the initial values, and returns the number of steps, FAILED or TAPE_FULL.
 
+    With `first` above 0, the state at that stop is known too, and the solve goes on from there.
     A tape of one row is reused for each step, and records nothing.
     """
     m, n, width, stops = kernel.n_states, whole_vectors(kernel.n_states), row_length(kernel), schedule.stops
@@ -124,20 +127,24 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
     turns = pointer(space, 13 * n + 2 * span)
     seed = _smallest_group(pointer(states, 0), m)
     status, vanished = IMPOSSIBLE_START if math.isnan(seed) else -1, VANISHED * seed
-    time, running_in = 0.0 if kernel.runs_in else stops[0], kernel.runs_in > 0
+    running_in = kernel.runs_in > 0 and first == 0
+    time = 0.0 if running_in else stops[first]
     vanished = FAINT * seed if running_in else vanished
     for i in range(m):
-        state[i] = states[0, i]
+        state[i] = states[first, i]
+        status = UNDEFINED_RATE if status < 0 and math.isnan(state[i]) else status
     for i in range(n):
         least[i] = vanished if state[i] else FAINT * seed
     for jump in range(len(kernel.jumps)):
         status = UNDEFINED_RATE if math.isnan(memory[kernel.jumps[jump]]) else status
-    status = status if turns_before(kernel, memory, stops[0], turns) else IMPOSSIBLE_EVENT
+    # A known state comes after the events at its time.
+    pending_from = stops[first] + 3 * blur(stops[first]) if first else stops[0]
+    status = status if turns_before(kernel, memory, pending_from, turns) else IMPOSSIBLE_EVENT
     error_weight = 1 / (m * schedule.tolerance**2)
     may_be_implicit = m <= schedule.most_implicit_states
     implicit_cost = 4 + m * m // 60  # in explicit steps, roughly
     next_step, longest, steps, effort = 1.0, math.inf if running_in else schedule.longest_step, 0, 0
-    stop, end, side = 0, time, stops[0] - 1e3 * blur(stops[0]) * running_in
+    stop, end, side = first, time, stops[first] - 1e3 * blur(stops[0]) * running_in
     implicit, calm_steps, has_slope, stalled = running_in and may_be_implicit, 0, False, False
     row, began, steps_left, first_count = pointer(tape, 0), time, 1.0, 1.0
     while status < 0:
@@ -252,7 +259,7 @@ def integrate(kernel: Kernel, schedule: Schedule, memory: np.ndarray, states: np
     if status < 0:
         return steps
     count(schedule.status_counts, NO_EQUILIBRIUM if running_in and steps else status, True)
-    for later in range(stop if steps else 1, len(stops)):
+    for later in range(stop if steps else first + 1, len(stops)):
         for i in range(m):
             states[later, i] = math.nan
     return FAILED
