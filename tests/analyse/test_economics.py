@@ -86,6 +86,17 @@ def test_effects_are_followed_after_the_policy_stops_until_a_longer_time_no_long
     assert runs["cut"].warnings == ()
 
 
+def test_the_cost_of_averting_an_infection_counts_the_childrens_too(write):
+    adults = chronic(write)[2]["later"].totals
+    text = CHRONIC.format(prior=POSITIVE, rate=0.03, sigma=0, more="")
+    text = text.replace("treated: T}", "treated: T, child_infections: over_year(0.25 * infection)}")
+    everyone = project(write(text), (0.6,))[2]["later"].totals
+    assert everyone["infections_averted"] == pytest.approx(adults["infections_averted"], rel=1e-6)
+    assert everyone["cost_per_infection_averted"] == pytest.approx(
+        adults["cost_per_infection_averted"] / 1.25, rel=1e-5
+    )
+
+
 def test_a_cut_that_kills_only_looks_worthwhile_if_the_count_stops_with_it(write):
     assert (
         chronic(write, more="follow_up: 0")[2]["cut"].totals["net_benefit"]

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import optimize
 
 from hivfit.analyse.intervals import evenly_spaced, summarise
-from hivfit.analyse.scenarios.economics import Prices
+from hivfit.analyse.scenarios.economics import Prices, averted_at_all_ages
 from hivfit.analyse.scenarios.lifetime import ByOutput, Lifetime
 from hivfit.common.config import Settings
 from hivfit.model.changes import switch
@@ -61,7 +61,7 @@ class Allocator:
         """What `amount` achieves when each option gets its share of it."""
         extra = self._differences(self.draws, amount, shares)
         spend = amount * shares.sum() * self.lifetime.annuity(self.start)
-        averted = {name: 0 - extra[name] for name in self.lifetime.burdens}
+        averted = {name: averted_at_all_ages(extra, name) for name in self.lifetime.burdens}
         cost = spend + self.prices.cost_of(extra, leaving_out=self.policy.budgeted).mean()
         gain = averted[self.burden].mean()
         return Outcome(averted, spend, cost, cost / gain if gain > 0 else np.nan, self._horizon(amount))
@@ -73,7 +73,8 @@ class Allocator:
 
         @cache
         def mean_averted(shares: tuple[float, ...]) -> float:
-            return float(-self._differences(draws, amount, _feasible(np.array(shares)))[self.burden].mean())
+            extra = self._differences(draws, amount, _feasible(np.array(shares)))
+            return float(averted_at_all_ages(extra, self.burden).mean())
 
         def gain(shares: np.ndarray) -> float:
             return mean_averted(tuple(shares))

@@ -8,7 +8,7 @@ from scipy import special
 
 from hivfit.analyse.scenarios.lifetime import ByOutput, Differences
 from hivfit.model.schema import Costs
-from hivfit.model.sections.policy import NEW_INFECTIONS, Policy
+from hivfit.model.sections.policy import BURDENS, NEW_INFECTIONS, Policy
 
 MIN_CHANCE_FOR_A_RATIO = 0.975
 # For each burden, the names of its discounted total and of its cost ratio.
@@ -53,13 +53,19 @@ class Prices:
         return sum((self.draws[name] * amounts[item.output] for name, item in items.items()), self._zeros)
 
 
+def averted_at_all_ages(extra: ByOutput, burden: str) -> np.ndarray:
+    """The fall in the lifetime total of a burden's output. Costs are everybody's, so children's gains count too."""
+    of_children = {NEW_INFECTIONS: BURDENS["child_infections"], BURDENS["deaths"]: BURDENS["child_deaths"]}
+    return np.asarray(0 - extra[burden] - extra.get(of_children.get(burden, ""), 0))
+
+
 def value_for_money(extra: Differences, prices: Prices, worth_of_a_daly: float | None) -> dict[str, np.ndarray]:
     """The lifetime totals of a costed scenario and their ratios, each over draws."""
     cost = prices.cost_of(extra.lifetime)
     totals = {"extra_cost": cost, BUDGET_IMPACT: prices.cost_of(extra.first_years)}
     for burden, (total, ratio) in RATIOS.items():
         if burden in extra.lifetime:
-            totals[total] = gain = 0 - extra.lifetime[burden]
+            totals[total] = gain = averted_at_all_ages(extra.lifetime, burden)
             # A draw that meets a goal anyway buys nothing, and has no ratio.
             acts = (cost != 0) | (gain != 0)
             paid = cost[acts]

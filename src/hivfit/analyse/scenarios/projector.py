@@ -28,6 +28,11 @@ from hivfit.solve.audit import warnings_of
 from hivfit.solve.system import Solution, System
 
 AVERTED = {output: f"{burden}_averted" for burden, output in BURDENS.items()}
+# These totals take in the children's, though each has its own curve.
+AT_ALL_AGES = {
+    "dalys_averted": ("dalys", CHILD_DALYS),
+    "discounted_infections_averted": (NEW_INFECTIONS, BURDENS["child_infections"]),
+}
 # The UNAIDS target: 90% fewer new infections in 2030 than in 2010.
 REFERENCE_YEAR = 2010
 TARGET_YEAR = 2030
@@ -76,10 +81,10 @@ class Run:
             sources = {averted: output for output, averted in AVERTED.items()}
             keys = list(zip(table[column], table.get("stratum", [EVERYONE] * len(table)), strict=True))
             whom = {key: counted_by(self.model, sources.get(key[0], key[0]), key[1]) for key in set(keys)}
-            # The total of DALYs takes in the children's, though each has its own curve.
-            if column == "quantity" and (CHILD_DALYS, EVERYONE) in self.keys:
-                parts = dict.fromkeys(counted_by(self.model, name) for name in ("dalys", CHILD_DALYS))
-                whom["dalys_averted", EVERYONE] = ", and ".join(filter(None, parts))
+            for total, (of_adults, of_children) in AT_ALL_AGES.items():
+                if column == "quantity" and (of_children, EVERYONE) in self.keys:
+                    parts = dict.fromkeys(counted_by(self.model, name) for name in (of_adults, of_children))
+                    whom[total, EVERYONE] = ", and ".join(filter(None, parts))
             table = table.assign(counts=[whom[key] for key in keys])
         return table.assign(caution=" ".join(self.warnings)) if self.warnings else table
 
