@@ -61,8 +61,8 @@ TEXT_COLUMNS = (
 )
 COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
 MIN_COMPRESSED = 1000  # numbers
-# These have a number for each row in each draw, and so are most of a posterior's size.
-BY_ROW = ("expected", "log_likelihood", "posterior_predictive", "prior_predictive")
+# These have a number for each row or parameter in each draw, and so are most of a posterior's size.
+SINGLE_PRECISION = ("expected", "log_likelihood", "log_prior", "posterior_predictive", "prior_predictive")
 
 
 type Content = pd.DataFrame | xr.DataTree | Mapping[str, Any] | str | bytes
@@ -141,7 +141,7 @@ def _encoding(group: str | None, array: xr.DataArray) -> dict[str, Any]:
     if array.size < MIN_COMPRESSED:
         return {}
     # Single precision has seven digits, which is far finer than the spread of the draws. A wild prior can overflow it.
-    if group in BY_ROW and not (np.abs(array.to_numpy()) > np.finfo(np.float32).max).any():
+    if group in SINGLE_PRECISION and not (np.abs(array.to_numpy()) > np.finfo(np.float32).max).any():
         return COMPRESSED | {"dtype": "float32"}
     return COMPRESSED
 

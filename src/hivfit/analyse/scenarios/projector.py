@@ -188,28 +188,26 @@ class Projector:
 
     def _with_averted(self, run: Run) -> Run:
         """Add the running totals of infections, deaths and DALYs averted, and their final values."""
-        columns = [column for column, (name, _) in enumerate(run.keys) if name in AVERTED]
-        keys = [(AVERTED[name], stratum) for name, stratum in run.keys if name in AVERTED]
-        gaps = self.baseline.outputs[..., columns] - run.outputs[..., columns]
-        is_total = np.array([run.keys[column] in self._running_totals for column in columns], dtype=bool)
+        burdens = [(column, key) for column, key in enumerate(run.keys) if key[0] in AVERTED]
+        keys = [(AVERTED[name], stratum) for _, (name, stratum) in burdens]
+        outputs = np.pad(run.outputs, [(0, 0), (0, 0), (0, len(keys))], constant_values=np.nan)
         is_added = self.is_whole & (self.times >= self.model.start + 1)
-        running = np.where(is_total, gaps, np.where(is_added[:, None], gaps, 0).cumsum(axis=1))
-        known = (self.is_whole | (self.times == self.model.start))[:, None] | is_total
-        ends = np.where(is_total, self.times[-1], self.times[self.is_whole][-1])
-        overall = {name: k for k, (name, stratum) in enumerate(keys) if stratum == EVERYONE}
-        # These are copies, because a view would keep all the run's curves in memory.
-        totals = {name: running[:, -1, k].copy() for name, k in overall.items()}
-        counted_until = {name: ends[k] for name, k in overall.items()}
+        is_known = self.is_whole | (self.times == self.model.start)
+        totals, counted_until = {}, {}
+        for position, (column, (name, stratum)) in enumerate(burdens, len(run.keys)):
+            running = self.baseline.outputs[..., column] - run.outputs[..., column]
+            known = np.ones_like(is_known)
+            if (name, stratum) not in self._running_totals:
+                running = np.where(is_added, running, 0).cumsum(axis=1)
+                known = is_known
+            outputs[:, known, position] = running[:, known]
+            if stratum == EVERYONE:
+                totals[AVERTED[name]] = running[:, -1]
+                counted_until[AVERTED[name]] = self.times[known][-1]
         if (children := AVERTED[CHILD_DALYS]) in totals:
             totals["dalys_averted"] = totals.get("dalys_averted", 0) + totals.pop(children)
             counted_until["dalys_averted"] = counted_until.pop(children)
-        return replace(
-            run,
-            keys=run.keys + keys,
-            outputs=np.dstack([run.outputs, np.where(known, running, np.nan)]),
-            totals=totals,
-            counted_until=counted_until,
-        )
+        return replace(run, keys=run.keys + keys, outputs=outputs, totals=totals, counted_until=counted_until)
 
     def _meet_goals(self, scenario: Scenario, values: np.ndarray) -> list[str]:
         """Put the factors that the scenario's goals need into `values`. Return a warning for each goal not met."""
