@@ -59,6 +59,16 @@ def pair(fit):
     return {"flat": fit(line(0), table()), "sloped": fit(line(), table())}
 
 
+def test_the_reports_comparison_finds_shared_rows_whatever_the_outputs_are_called(fit, pair):
+    renamed = line(0) | {"outputs": {"level": "x"}}
+    renamed["observe"]["y"]["output"] = "level"
+    flat = fit(renamed, table())
+    found = ranking.compare_forms(pair["sloped"], flat)
+    exact = left_out(VALUES).logpdf(VALUES) - left_out(VALUES, slope_sd=0).logpdf(VALUES)
+    assert (found["rows"], found["elpd_difference"]) == (12, pytest.approx(exact.sum(), abs=0.5))
+    assert ranking.compare_forms(flat, fit(line(), table(times=TIMES + 0.5))) == {"rows": 0}
+
+
 def test_scores_errors_and_aic_are_those_of_the_closed_form(pair):
     found = hivfit.compare(pair)
     sloped, flat = (left_out(VALUES, slope_sd=sd).logpdf(VALUES) for sd in (1, 0))

@@ -37,7 +37,11 @@ class Ranking:
 class _Scores:
     elpd: np.ndarray  # of each shared row
     tempered: int  # how many were found without importance sampling
-    unreliable: int
+    is_unreliable: np.ndarray  # of each shared row
+
+    @property
+    def unreliable(self) -> int:
+        return int(self.is_unreliable.sum())
 
 
 @dataclass(frozen=True)
@@ -68,26 +72,30 @@ class _Candidate:
         stored = self.fit.posterior("unconstrained_posterior")["unconstrained_posterior/scores"]
         return np.concatenate(np.asarray(stored.sel(parameter=list(self.problem.names))))
 
-    def scores(self, rows: Sequence[FittedRow], spacings: Sequence[float]) -> _Scores:
-        """Each row's score: as a density where its spacing is 0, and otherwise as the chance of a step that wide."""
+    def stored(self, rows: Sequence[FittedRow]) -> pd.DataFrame:
+        """These rows of its `fit.csv`."""
         table = self.fit.table("fit")
         table = table.assign(position=table.groupby("entry").cumcount()).set_index(["entry", "position"])
-        stored = table.loc[[(row.entry, row.position) for row in rows]]
+        return table.loc[[(row.entry, row.position) for row in rows]]
+
+    def scores(self, rows: Sequence[FittedRow], spacings: Sequence[float]) -> _Scores:
+        """Each row's score: as a density where its spacing is 0, and otherwise as the chance of a step that wide."""
+        stored = self.stored(rows)
         elpd = stored["elpd_loo"].to_numpy(copy=True)
-        doubtful = np.flatnonzero(stored["pareto_k"] > MAX_PARETO_K).tolist()
-        tempered = 0
+        is_unreliable = (stored["pareto_k"] > MAX_PARETO_K).to_numpy(copy=True)
+        doubtful = np.flatnonzero(is_unreliable).tolist()
         if len(doubtful) <= MAX_TEMPERED_ROWS and can_be_tempered(self.fit.model):
             for k in doubtful:
                 score = tempered_score(self.problem, self.latents, rows[k].entry, rows[k].position)
                 if math.isfinite(score):
                     elpd[k] = score
-                    tempered += 1
+                    is_unreliable[k] = False
         for k, (row, spacing) in enumerate(zip(rows, spacings, strict=True)):
             if row.spacing:
                 elpd[k] += math.log(spacing / row.spacing)
             elif spacing:
                 elpd[k] += density_to_chance(self.predictions[row.entry], row.position, spacing)
-        return _Scores(elpd, tempered, len(doubtful) - tempered)
+        return _Scores(elpd, len(doubtful) - int(is_unreliable.sum()), is_unreliable)
 
 
 def rank_fits(fits: Mapping[str, FitResult]) -> Ranking:
@@ -101,10 +109,7 @@ def rank_fits(fits: Mapping[str, FitResult]) -> Ranking:
     # Where most values differ, the few that agree do so by chance.
     if not shared or differing > len(shared):
         raise _refusal(candidates, differing)
-    spacings = [max(row.spacing for row in group) for group in shared]
-    scores = {
-        name: candidates[name].scores(own, spacings) for name, own in zip(fits, zip(*shared, strict=True), strict=True)
-    }
+    scores = _scored(candidates, shared)
     for name, own in scores.items():
         if not np.isfinite(own.elpd).all():
             raise InputError(f"{name} has no score for some of the shared rows, so it cannot be ranked")
@@ -130,6 +135,35 @@ def rank_fits(fits: Mapping[str, FitResult]) -> Ranking:
     table.insert(0, "rank", table["elpd_loo"].rank(method="min", ascending=False).astype(int))
     notes = [_verdict(table), *_scoring_notes(candidates, shared, differing, scores), *_aic_notes(fits, no_aic)]
     return Ranking(table, notes, list(_warnings(fits, scores)))
+
+
+def compare_forms(revised: FitResult, published: FitResult) -> dict[str, float]:
+    """Scores two forms of a model as `rank_fits` does. A positive difference favours the revised form."""
+    candidates = {"revised": _Candidate(revised), "published": _Candidate(published)}
+    shared, differing = shared_rows([item.rows for item in candidates.values()])
+    if not shared or differing > len(shared):
+        return {"rows": 0}
+    scores = _scored(candidates, shared)
+    gains = scores["revised"].elpd - scores["published"].elpd
+    return {
+        "rows": len(shared),
+        **{f"elpd_loo_{form}": own.elpd.sum() for form, own in scores.items()},
+        "elpd_difference": gains.sum(),
+        "difference_se": _error_of_sum(gains),
+        "unreliable_rows": int((scores["revised"].is_unreliable | scores["published"].is_unreliable).sum()),
+        **{
+            f"crps_{form}": item.stored([group[position] for group in shared])["crps"].mean()
+            for position, (form, item) in enumerate(candidates.items())
+        },
+    }
+
+
+def _scored(candidates: Mapping[str, _Candidate], shared: Shared) -> dict[str, _Scores]:
+    spacings = [max(row.spacing for row in group) for group in shared]
+    return {
+        name: item.scores([group[position] for group in shared], spacings)
+        for position, (name, item) in enumerate(candidates.items())
+    }
 
 
 def _refusal(candidates: Mapping[str, _Candidate], differing: int) -> InputError:

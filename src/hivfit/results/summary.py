@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hivfit.analyse.checks.scores import compare
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.analyse.scenarios.basis import kind_of_data
 from hivfit.fit.sample.modes import MATTERS
 from hivfit.results.fit_result import FitResult
+from hivfit.results.ranking import compare_forms
 
 
 def summary_table(fits: Sequence[FitResult]) -> pd.DataFrame:
@@ -27,7 +27,7 @@ def comparison_table(fits: Sequence[FitResult]) -> pd.DataFrame:
         {
             "revised": revised.model.name,
             "published": published.model.name,
-            **compare(revised.table("fit"), published.table("fit")),
+            **compare_forms(revised, published),
             "converged": revised.converged and published.converged,
         }
         for revised, published in pairs

@@ -1,4 +1,4 @@
-"""Predictive scores, and the comparison of two fits on the rows that both used."""
+"""Predictive scores, and the comparison of two fits to the same data."""
 
 import warnings
 
@@ -39,16 +39,14 @@ def _as_densities(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(elpd_loo=table["elpd_loo"] - np.log(table.get("spacing", 1.0)))
 
 
-def compare(revised: pd.DataFrame, published: pd.DataFrame) -> dict[str, float]:
-    """Compare two `fit.csv` tables on the rows that they share. A positive difference favours the revised form."""
-    first, second = (_as_densities(table.query("fitted")) for table in (revised, published))
-    shared = first.merge(second, on=SAME_ROW, suffixes=("_revised", "_published"))
-    gains = shared["elpd_loo_revised"] - shared["elpd_loo_published"]
+def compare(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
+    """Compare the `fit.csv` tables of two fits to the same data. A positive difference favours the first."""
+    tables = (_as_densities(table.query("fitted")).sort_values(SAME_ROW, kind="stable") for table in (first, second))
+    elpd, pareto_k = np.transpose([table[["elpd_loo", "pareto_k"]] for table in tables], (2, 0, 1))  # (fit, row)
+    gains = pd.Series(elpd[0] - elpd[1])
     return {
-        "rows": len(shared),
-        **{name: shared[name].sum() for name in ("elpd_loo_revised", "elpd_loo_published")},
+        "rows": len(gains),
         "elpd_difference": gains.sum(),
-        "difference_se": float(gains.std() * np.sqrt(len(shared))),
-        "unreliable_rows": int((shared[["pareto_k_revised", "pareto_k_published"]] > MAX_PARETO_K).any(axis=1).sum()),
-        **{name: shared[name].mean() for name in ("crps_revised", "crps_published")},
+        "difference_se": float(gains.std() * np.sqrt(len(gains))),
+        "unreliable_rows": int((pareto_k > MAX_PARETO_K).any(axis=0).sum()),
     }
