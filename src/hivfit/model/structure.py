@@ -19,7 +19,18 @@ from hivfit.common.yamlfile import Node
 from hivfit.model import schema
 from hivfit.model.clock import Clock
 from hivfit.model.families import FAMILIES, Family, NormalFamily
-from hivfit.model.language.expression import Call, Expression, Name, Number, Sum, call, children, walk
+from hivfit.model.language.expression import (
+    COMPARISONS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    Sum,
+    call,
+    calls,
+    children,
+    walk,
+)
 from hivfit.model.language.functions import FUNCTIONS
 from hivfit.model.priors import Prior
 from hivfit.observations.rows import Observation
@@ -381,6 +392,12 @@ class Model:
     def uses_state(self, expression: Expression) -> bool:
         roots = self.depends_on(expression)
         return WINDOW in roots or any(isinstance(self.quantities.get(name), Compartment) for name in roots)
+
+    @property
+    def has_switches(self) -> bool:
+        """Whether a definition holds a comparison that the state decides, such as `I > 100`."""
+        nodes = (node for item in self.all(Definition) for node in walk(item.value))
+        return any(calls(node, *COMPARISONS) and self.uses_state(node) for node in nodes)
 
     def is_constant(self, expression: Expression) -> bool:
         return TIME not in self.depends_on(expression) and not self.uses_state(expression)

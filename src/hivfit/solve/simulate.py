@@ -6,8 +6,7 @@ import warnings
 import numpy as np
 
 from hivfit.common.errors import InputError, ModelWarning
-from hivfit.model.language.expression import COMPARISONS, calls, walk
-from hivfit.model.structure import Compartment, Definition, Flow, Model
+from hivfit.model.structure import Compartment, Flow, Model
 from hivfit.solve.audit import CAREFUL_STEPS, careful_step, warnings_of
 from hivfit.solve.ode.status import causes
 from hivfit.solve.system import System
@@ -32,11 +31,10 @@ def simulate(model: Model, years: float, every: float | None = None) -> tuple[li
     solution = system.solve(model.start + watched, tolerance=1e-10, longest_step=step, most_steps=CAREFUL_STEPS)
     states = solution.states[0, np.isin(watched, elapsed), : len(system.compartment_names)]
     if not (solved := np.isfinite(states).all(axis=1)).all():
-        switches = (node for item in model.all(Definition) for node in walk(item.value) if calls(node, *COMPARISONS))
         hint = ". A switch may be flipping back and forth: write it as a steep logistic()"
         raise model.place.error(
             f"the equations cannot be solved up to time {elapsed[~solved][0]:g}: {causes(solution.status_counts)}"
-            + hint * any(map(model.uses_state, switches))
+            + hint * model.has_switches
         )
     for text in warnings_of(system, solution):
         warnings.warn(text, ModelWarning, stacklevel=3)

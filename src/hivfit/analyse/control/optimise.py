@@ -10,9 +10,8 @@ from scipy import optimize
 
 from hivfit.analyse.control.pontryagin import Check, check
 from hivfit.analyse.control.transcription import Transcription
-from hivfit.model.language.expression import COMPARISONS, calls, walk
 from hivfit.model.sections.control import objective_of
-from hivfit.model.structure import Control, Definition, Event, Model
+from hivfit.model.structure import Control, Event, Model
 from hivfit.solve.simulate import check_start
 from hivfit.solve.system import System
 
@@ -87,7 +86,8 @@ def optimal_control(
         states = problem.states(course)
         rest = problem.constant(problem.resting)
         own, resting = problem.totals(course, states), problem.totals(rest, problem.states(rest))
-        if _has_jumps(model):
+        # The check needs adjoint variables that never jump, as they do at an event or a switch.
+        if model.all(Event) or model.has_switches:
             break
         checked = check(problem, course, states, bounds[0] < bounds[1])
         scale = np.nanmax(np.abs([value, resting["objective"].mean() - value, 1e-300]))
@@ -168,9 +168,3 @@ def _refined(knots: np.ndarray, gaps: np.ndarray, checked: Check) -> np.ndarray:
         is_split[order[gaps[order].cumsum() > 0.05 * gaps.sum()]] = True
     positions = np.flatnonzero(is_split)[:, None] + np.arange(1, SPLIT_INTO) / SPLIT_INTO
     return np.union1d(knots, np.interp(positions, np.arange(len(knots)), knots))
-
-
-def _has_jumps(model: Model) -> bool:
-    """Whether the adjoint variables jump, as they do at an event or where the state flips a switch."""
-    comparisons = (node for item in model.all(Definition) for node in walk(item.value) if calls(node, *COMPARISONS))
-    return bool(model.all(Event)) or any(map(model.uses_state, comparisons))
