@@ -23,13 +23,46 @@ tables:
   - observations/unaids_2026.csv
 
 limits:
-  - Adults all mix alike within their ages and sexes. What it calls a fall in transmission includes
-    the saturation of groups at high risk, so R0 leans on the assumed shape of that fall.
-  - The last survey is of 2018. Later infections follow from the numbers on treatment, and the wandering of transmission.
-  - Before the first survey, in 2003, the antenatal sites give the epidemic's trend but not its level.
-  - Circumcision and PrEP are spread over the country, though programmes aim them where risk is highest.
-  - Children's infections are not observed. They follow from Spectrum's risks, one survey, and the numbers on treatment.
-  - Counts on treatment are of each year's end, and are taken for its middle.
+  - The last household survey was in 2018. New infections since then are inferred from the numbers on treatment, and are not measured.
+  - Infections in children are not measured. They follow from the risks of mother-to-child transmission in UNAIDS's Spectrum software,
+    from one survey, and from the numbers on treatment.
+  - The national model has no risk groups, and spreads circumcision and pre-exposure prophylaxis (PrEP) evenly over the country.
+    Real programmes aim them where risk is highest, so they may avert more than the scenarios show.
+  - Adults of one age and sex all mix alike. What the model calls a fall in transmission also includes HIV running out of people to
+    infect in groups at high risk, so R0 depends on the assumed shape of that fall.
+  - Before the first survey, in 2003, the antenatal clinics show whether the epidemic was rising or falling, but not how large it was.
+  - The numbers on treatment were counted at the end of each year, and the model takes them to be of its middle.
+
+preferred_to:
+  - model: national
+    question: How many more people would die if donors withdrew?
+    scenarios: [donor_withdrawal, withdrawal_50]
+    outputs: art_coverage
+    reasons:
+      - The two scenarios are different cuts, though both speak of a half. In the model by age and sex, only about half of those who
+        know that they have HIV stay on treatment. In the model of one population, it is the rate of starting treatment that is halved,
+        and the rate of stopping that is doubled. People still start much faster than they stop, so most of them stay on treatment.
+        Given that milder cut, the model by age and sex also finds far fewer deaths.
+      - The model of one population starts people with AIDS on treatment many times sooner than anyone else, even during the cut,
+        so few of them die. In the model by age and sex, the sickest wait as long as everyone else. A programme that put the sickest
+        first would lose fewer lives than that model says.
+      - The model of one population stops counting people when they turn 50, and leaves out children.
+    because: >-
+      It is fitted to surveys and programme counts, covers all ages, and follows what happens to people who stop treatment.
+      Say which cut you mean, because the answer depends on the depth of the cut more than on the model.
+  - model: mobility
+    question: How common is HIV in each county?
+    outputs: prevalence
+    places: [Homa Bay, Kisumu, Nairobi, Turkana]
+    reasons:
+      - They are fitted to different data. Both use the household surveys and the antenatal clinics. The model with travel is also
+        fitted to estimates that UNAIDS, the national council and the Institute for Health Metrics and Evaluation made with their
+        own models. So it stays near those estimates, and its intervals are narrower.
+      - They are built differently. The model by age and sex fits the nation first, and then shares it out among the counties.
+        The model with travel runs an epidemic in each county, with no age groups, and gives all the counties one course of treatment.
+    because: >-
+      It is not fitted to those estimates, it gives head counts by age and sex, and its counties add up to the national figures on the summary.
+      Use the model with travel only for questions about travel.
 
 inputs:
   reported_prep: {data: {indicator: on_prep}}
@@ -265,7 +298,7 @@ observe:
 
   # Another model's estimates: shown beside the fit, and never part of it.
   unaids_prevalence:
-    label: UNAIDS 2026
+    label: UNAIDS 2026 prevalence
     output: prevalence
     stratum: all
     data: {source_id: unaids_2026, country: Kenya, indicator: hiv_prevalence}

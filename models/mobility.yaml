@@ -21,6 +21,8 @@ changes:
     reason: The table seems to be of trips a month, and time away need not bring contacts in proportion.
 
 limits:
+  - This model is for questions about travel. To plan for a county, use the Kenyan model by age and sex, which is not fitted to other
+    models' estimates of the counties.
   - County trips are derived from those between 20 regions. A county's residents travel as its regions' do, and a region's
     visitors spread over its counties by population. Trips within a region were not recorded, and count as none.
   - The trips are from one year's phone records, and are applied to every year. Travel across borders is left out.

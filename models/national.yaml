@@ -30,6 +30,8 @@ limits:
   - UNAIDS series are themselves model estimates, made from the same surveys and from similar priors.
   - Only prevalence, and the numbers with HIV and on treatment, start from the last figure and carry a forecast's error.
     The model's incidence is above UNAIDS's latest.
+  - People with AIDS start treatment much sooner than others, even during a cut, and nobody is counted after the age of 49.
+    So its donor withdrawals add far fewer deaths than that of the Kenyan model by age and sex, which is the one to quote.
   - Projections hold transmission and treatment rates at their last values, and continue the population's last trend.
 
 parameters:

@@ -167,6 +167,18 @@ class Change(Section):
     reason: str
 
 
+class Preference(Section):
+    """Why this model, and not another, should be quoted on a question that both answer."""
+
+    model: str
+    question: str
+    reasons: list[str] = Field(min_length=1, description="Why the two answers differ")
+    because: str = Field("", description="Why this model's answer is the one to quote")
+    scenarios: tuple[str, str] | None = Field(None, description="This model's scenario, and then the other's")
+    outputs: OneOrMore = Field([], description="Outputs of both models, to show side by side")
+    places: OneOrMore = Field([], description="Places in which to show those outputs too")
+
+
 class Map(Section):
     """Where the labels of a dimension lie."""
 
@@ -350,6 +362,7 @@ class ModelFile(Section):
     as_published: bool = False
     changes: list[Change] = []
     limits: list[str] = []
+    preferred_to: list[Preference] = []
     start: float | str = 0
     time_unit: Unit | None = None
     end: Time | None = None

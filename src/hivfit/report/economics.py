@@ -1,34 +1,45 @@
 """The ranking of costed policies and the split of a budget, in words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hivfit.analyse.scenarios.economics import BUDGET_IMPACT
 from hivfit.analyse.scenarios.ranking import DOMINATED, EQUAL, FRONTIER
 from hivfit.model.sections.policy import BASELINE
 from hivfit.model.structure import Model
-from hivfit.report.scenario_sentences import counting_period
-from hivfit.report.style import count, money, number
+from hivfit.report.changes import SPENT, directed
+from hivfit.report.scenario_sentences import cash, chance, counting_period
+from hivfit.report.sentences import listed, sentence
+from hivfit.report.style import count, number
 from hivfit.results.fit_result import FitResult
 
 UNITS = {"dalys": "DALY", "infections": "infection", "deaths": "death"}
+MIN_SHARE = 0.005  # a smaller part of a budget would be written as 0%
 
 
-def _money(model: Model, value: float) -> str:
-    return money(float(value), model.spec.costs.currency if model.spec.costs else "")
+def amount_of(value: float) -> str:
+    """Write a number of infections, deaths or DALYs. A mean of a few keeps its decimals."""
+    return number(value, 2) if value < 10 else count(value)
 
 
-def _amount(value: float) -> str:
-    if abs(value) < 10:
-        return number(value, 2)
-    return count(value) if value > 0 else f"-{count(-value)}"
+def spent(model: Model, extra_cost: float) -> str:
+    """Write `$96 million more` or `$1.3 billion saved`."""
+    return directed(extra_cost, lambda value: cash(model, value), SPENT)
 
 
 def policy_label(fit: FitResult, scenario: str) -> str:
     return "Baseline" if scenario == BASELINE else fit.scenarios.get(scenario, scenario)
+
+
+def has_results(fit: FitResult) -> bool:
+    """Whether there is anything to show on the page of budgets and best buys."""
+    spec = fit.model.spec
+    wanted = {"cost_effectiveness": spec.costs, "allocation": spec.budget, "spending_impact": spec.spending}
+    return any(section and len(fit.optional(name)) for name, section in wanted.items())
 
 
 def ranking(fit: FitResult) -> pd.DataFrame:
@@ -40,9 +51,9 @@ def ranking(fit: FitResult) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Policy": f"{places[row['scenario']]}. {policy_label(fit, row['scenario'])}",
-            f"{unit[0].upper()}{unit[1:]}s averted": _amount(row["averted"]),
-            "Extra cost": _money(fit.model, row["extra_cost"]),
-            "Extra cost in the first five years": _money(fit.model, row[BUDGET_IMPACT]),
+            f"{sentence(unit)}s": directed(row["averted"], amount_of),
+            "Cost": spent(fit.model, row["extra_cost"]),
+            "Cost in the first five years": spent(fit.model, row[BUDGET_IMPACT]),
             "Where it stands": _standing(fit.model, row, unit, places),
         }
         for row in rows
@@ -52,20 +63,90 @@ def ranking(fit: FitResult) -> pd.DataFrame:
 def _standing(model: Model, row: Mapping[Any, Any], unit: str, places: Mapping[str, int]) -> str:
     other = f"policy {places.get(row['compared_with'])}"
     if row["status"] == FRONTIER and row["compared_with"]:
-        return f"{_money(model, row['icer'])} for each {unit} averted beyond {other}"
+        return f"Compared with {other}, it averts more at {cash(model, row['icer'])} for each {unit}"
     words = {
         FRONTIER: "The cheapest",
-        DOMINATED: f"Dominated: {other} averts more for less",
+        DOMINATED: f"Never the best buy: {other} averts more for less (dominated)",
         EQUAL: f"The same as {other}",
     }
-    return words.get(row["status"], "Extendedly dominated: a mixture of two others averts more for less")
+    return words.get(row["status"], "Never the best buy: a mix of two others does better (extendedly dominated)")
+
+
+def best_buy(fit: FitResult) -> list[str]:
+    """Name the best buy among the costed scenarios, and then the next policy up. Empty if none was ranked."""
+    table, costs = fit.optional("cost_effectiveness"), fit.model.spec.costs
+    if table.empty or costs is None:
+        return []
+    rows, unit = table.set_index("scenario").to_dict("index"), UNITS[table["averting"].iloc[0]]
+    if unit != "DALY" or not costs.worth_of_a_daly:
+        return _cheapest_gain(fit, rows, unit)
+    curves = fit.table("acceptability")
+    at_worth = curves[np.isclose(curves["threshold"], costs.worth_of_a_daly) & curves["best_on_average"]]
+    best, probability = at_worth.iloc[0][["scenario", "probability"]]
+    found = [
+        f"If a year of healthy life is worth {cash(fit.model, costs.worth_of_a_daly)}, the best buy among the costed "
+        f"scenarios is {_choice(fit, best)}. The chance that it is the best is {chance(probability)}."
+    ]
+    if rows[best]["averted"] < 0:
+        found[0] += " It harms health, and comes first only because of the money that it saves."
+    for name, row in rows.items():
+        if row["status"] == FRONTIER and row["compared_with"] == best:
+            found.append(
+                f"The next step up is {_choice(fit, str(name))}. On average it costs {cash(fit.model, row['icer'])} "
+                "for each further DALY that it averts."
+            )
+    return found
+
+
+def _choice(fit: FitResult, scenario: str) -> str:
+    return "to carry on as now" if scenario == BASELINE else f"“{policy_label(fit, scenario)}”"
+
+
+def _cheapest_gain(fit: FitResult, rows: Mapping[Any, Any], unit: str) -> list[str]:
+    """With no threshold, the best that can be said is which policy does good at the lowest price."""
+    prices = {name: row["extra_cost"] / row["averted"] for name, row in rows.items() if row["averted"] > 0}
+    if not prices:
+        return []
+    if savers := [name for name, value in prices.items() if value <= 0]:
+        best = max(savers, key=lambda name: rows[name]["averted"])
+        return [f"On average, {_choice(fit, best)} both averts {_plural(unit)} and saves money."]
+    best = min(prices, key=lambda name: prices[name])
+    return [
+        f"Among the costed scenarios, the cheapest way to avert {_plural(unit)} is {_choice(fit, best)}. "
+        f"On average it costs {cash(fit.model, prices[best])} for each one."
+    ]
+
+
+def _plural(unit: str) -> str:
+    return "disability-adjusted life years (DALYs)" if unit == "DALY" else f"{unit}s"
+
+
+def best_split(rows: Sequence[Mapping[Any, Any]]) -> str:
+    """Write `84% to testing and 16% to linkage`, from one budget's rows of `allocation.csv`."""
+    funded = sorted((row for row in rows if row["share"] >= MIN_SHARE), key=lambda row: -row["share"])
+    return listed([f"{row['share']:.0%} to {row['option'].replace('_', ' ')}" for row in funded]) if funded else ""
+
+
+def extra_money(fit: FitResult) -> list[str]:
+    """Say how the model's first extra budget is best spent. Empty if it has none."""
+    table = fit.optional("allocation")
+    if table.empty or fit.model.spec.budget is None:
+        return []
+    rows = table[table["budget"] == table["budget"].iloc[0]].to_dict("records")
+    if not (split := best_split(rows)):
+        return []
+    first = rows[0]
+    text = f"The best use of an extra {cash(fit.model, first['budget'])} {fit.model.clock.each} gives {split}."
+    if "unspent" in first:
+        text += f" {budget_value(fit.model, first['cost_per_averted'], first['unspent'])}"
+    return [text]
 
 
 def budget_objective(model: Model) -> str:
     """Say what the best split of a budget maximises."""
     assert model.spec.budget is not None
     counted = counting_period(model) + (", discounted" if model.spec.costs else "")
-    return f"The split averts the most {UNITS[model.spec.budget.averting]}s, counted {counted}."
+    return f"The best split is the one that averts the most {UNITS[model.spec.budget.averting]}s, counted {counted}."
 
 
 def budget_value(model: Model, cost_per_averted: float, unspent: float) -> str:
@@ -74,10 +155,12 @@ def budget_value(model: Model, cost_per_averted: float, unspent: float) -> str:
     if not math.isfinite(cost_per_averted):
         return "No option averts anything, so the money is left unspent."
     unit, costs = UNITS[model.spec.budget.averting], model.spec.costs
-    text = f"Each {unit} averted costs {_money(model, cost_per_averted)}, net of other costs and savings."
-    if unit == "DALY" and costs and (worth := costs.worth_of_a_daly):
+    text = f"Each {unit} averted costs {cash(model, cost_per_averted)}, after other costs and savings are counted."
+    if cost_per_averted < 0:
+        text = "The savings that follow are greater than the money spent."
+    elif unit == "DALY" and costs and (worth := costs.worth_of_a_daly):
         side = "more" if cost_per_averted > worth else "no more"
-        text += f" That is {side} than the {_money(model, worth)} that one is taken to be worth."
+        text += f" That is {side} than the {cash(model, worth)} at which a DALY is valued."
     if unspent >= 1:
-        text += f" {_money(model, unspent)} {model.clock.each} would buy nothing, and is left unspent."
+        text += f" {cash(model, unspent)} {model.clock.each} would buy nothing, and is left unspent."
     return text

@@ -5,16 +5,17 @@ import itertools
 import pandas as pd
 
 from hivfit.analyse.scenarios.ranking import FRONTIER
+from hivfit.report.changes import AVERTED, SPENT, directed
 from hivfit.report.charts import DOTTED, SHAPES, Chart, Look, axis, by_series, hover, xy_chart
-from hivfit.report.economics import UNITS, policy_label
+from hivfit.report.economics import UNITS, amount_of, policy_label, spent
 from hivfit.report.fit_charts import INTERVAL
-from hivfit.report.scenario_charts import scenario_looks
-from hivfit.report.scenario_sentences import averted_by_budget
+from hivfit.report.scenario_charts import directed_axis, scenario_looks
+from hivfit.report.scenario_sentences import budget_burden
 from hivfit.report.style import BLUE, COLOURS, GREY, VERMILION, scenario_colour, titled
 from hivfit.results.fit_result import FitResult
 
 MIN_CHANCE_DRAWN = 0.01
-WORTH = "What a DALY is taken to be worth"
+WORTH = "The value put on a DALY"
 
 
 def ranking_charts(fit: FitResult) -> list[Chart]:
@@ -34,7 +35,12 @@ def _frontier(fit: FitResult) -> Chart:
     """The cost-effectiveness plane, with a line through the policies that are not dominated."""
     table = fit.table("cost_effectiveness")
     labels = [policy_label(fit, name) for name in table["scenario"]]
-    points = table[["averted", "extra_cost"]].assign(kind="point", series=labels)
+    unit = UNITS[table["averting"].iloc[0]]
+    words = [
+        f"{unit}s: {directed(averted, amount_of)}. Cost: {spent(fit.model, cost)}."
+        for averted, cost in zip(table["averted"], table["extra_cost"], strict=True)
+    ]
+    points = table[["averted", "extra_cost"]].assign(kind="point", series=labels, words=words)
     frontier = points[table["status"] == FRONTIER].assign(kind="trace", series="Frontier")
     looks = {"Frontier": Look(GREY)}
     for name, shape in zip(table["scenario"], itertools.cycle(SHAPES)):
@@ -42,10 +48,10 @@ def _frontier(fit: FitResult) -> Chart:
     return xy_chart(
         titled(fit, "Cost-effectiveness frontier"),
         pd.concat([frontier, points]),
-        axis("averted", f"{UNITS[table['averting'].iloc[0]]}s averted, discounted"),
-        axis("extra_cost", _in_money(fit, "extra cost, discounted")),
+        directed_axis(axis("averted", f"{unit}s against the baseline, discounted"), AVERTED),
+        directed_axis(axis("extra_cost", _in_money(fit, "cost, discounted")), SPENT),
         looks,
-        hover(series_="Policy", averted="Averted", extra_cost="Extra cost"),
+        hover(series_="Policy", words_="Against the baseline"),
     )
 
 
@@ -75,10 +81,10 @@ def _averted_by_budget(fit: FitResult) -> Chart:
     parts = [rows.assign(kind=kind) for rows in (best, even) for kind in ("trace", "point")]
     budgets = [float(table["budget"].min()) / 2, float(table["budget"].max()) * 2]
     return xy_chart(
-        titled(fit, f"{averted_by_budget(fit)} by a budget"),
+        titled(fit, f"{budget_burden(fit)} averted by a budget"),
         pd.concat([*parts, best.assign(kind="bar")]),
         axis("budget", _in_money(fit, f"budget {fit.model.clock.each}"), type="log", domain=budgets, nice=False),
-        axis("median", averted_by_budget(fit)),
+        directed_axis(axis("median", budget_burden(fit)), AVERTED),
         {best["series"].iloc[0]: Look(BLUE, "circle"), "Even split": Look(VERMILION, "square")},
         hover(series_="Split", budget="Budget", median="Median", lower="From", upper="To"),
     )

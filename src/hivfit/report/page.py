@@ -1,6 +1,7 @@
 """The report and the brief. Each is one HTML file, with its charts and scripts inside it."""
 
 import base64
+import datetime
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,17 +20,21 @@ from hivfit.model.structure import Model
 from hivfit.readers.sources import Source, read_sources
 from hivfit.report import (
     analysis_charts,
+    burden,
+    cuts,
     economics,
     economics_charts,
     fit_charts,
     maps,
     places,
+    products,
     scenario_charts,
     scenario_sentences,
     sentences,
     summary,
 )
 from hivfit.report.charts import vega_script
+from hivfit.report.disagreements import disagreements
 from hivfit.report.style import PEOPLE, money, number, scenario_colour
 from hivfit.results.fit_result import FitResult
 from hivfit.results.summary import printed_table
@@ -60,6 +65,9 @@ def templates() -> jinja2.Environment:
         sentences=sentences,
         scenario_sentences=scenario_sentences,
         economics=economics,
+        burden=burden,
+        cuts=cuts,
+        products=products,
         fit_charts=fit_charts,
         scenario_charts=scenario_charts,
         economics_charts=economics_charts,
@@ -79,7 +87,9 @@ def _page(template: str, **content: Any) -> str:
     """Render a template. The page's security policy lists the scripts' hashes, so that no other script can run."""
     scripts = [vega_script(), *((TEMPLATES / name).read_text(encoding="utf-8") for name in ("charts.js", "views.js"))]
     hashes = [f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'" for script in scripts]
-    return templates().get_template(template).render(scripts=scripts, hashes=" ".join(hashes), **content)
+    today = datetime.date.today()
+    content |= {"scripts": scripts, "hashes": " ".join(hashes), "date": f"{today.day} {today:%B %Y}"}
+    return templates().get_template(template).render(content)
 
 
 def render(
@@ -98,7 +108,9 @@ def render(
         "report.html",
         summary=summary.summary_of(fits),
         sections=[_section(fit, by_name.get(fit.model.spec.revises)) for fit in fits],
-        with_r0=[fit for fit in fits if fit.r0["lower"] > 0],
+        from_papers=from_papers(fits),
+        with_r0=[fit for fit in _in_pairs(fits) if fit.r0["lower"] > 0],
+        disagreements=disagreements(fits),
         literature=literature if any(len(fit.curve("aids_deaths")) for fit in fits) else {},
         printed=printed_table(fits).reindex(columns=PRINTED, fill_value="").to_dict("records"),
         sources={name: sources[name] for name in cited},
@@ -121,6 +133,25 @@ def cited_sources(model: Model) -> set[str]:
     if model.spec.costs and model.spec.costs.price_index:
         cited.update(model.spec.costs.price_index.source_id or [])
     return cited | {model.spec.paper}
+
+
+def from_papers(fits: Sequence[FitResult]) -> set[str]:
+    """The names of the papers' models: published forms, their revisions, and other models of the same papers.
+
+    The leading model is never one of them, because the report is about it.
+    """
+    forms = [fit.model for fit in fits if fit.model.spec.as_published or fit.model.spec.revises]
+    papers = {model.spec.paper for model in forms} - {""}
+    names = {model.name for model in forms} | {fit.model.name for fit in fits if fit.model.spec.paper in papers}
+    return names - {fits[0].model.name}
+
+
+def _in_pairs(fits: Sequence[FitResult]) -> list[FitResult]:
+    """The fits in their own order, but with each published form just before its revision."""
+    by_name = {fit.model.name: fit for fit in fits}
+    revised = {fit.model.spec.revises for fit in fits}
+    paired = [name for own, fit in by_name.items() if own not in revised for name in (fit.model.spec.revises, own)]
+    return [by_name[name] for name in dict.fromkeys([*paired, *by_name]) if name in by_name]
 
 
 def _section(fit: FitResult, published: FitResult | None) -> Section:

@@ -1,7 +1,7 @@
 """What scenarios change, in words built from the stored numbers."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,26 +11,42 @@ from hivfit.analyse.scenarios.lifetime import follow_up_of
 from hivfit.model.counted import counted_by
 from hivfit.model.sections.policy import BASELINE, NEW_INFECTIONS
 from hivfit.model.structure import Model
-from hivfit.report.sentences import interval, listed, quoted
-from hivfit.report.style import PEOPLE, SCALES, Scale, describe, money
+from hivfit.report.changes import SPENT, Change
+from hivfit.report.sentences import interval, listed, quoted, sentence
+from hivfit.report.style import PEOPLE, SCALES, Scale, count, describe, money, number
 from hivfit.results.fit_result import FitResult
 
 MIN_SHARE = 0.05
 MIN_PEOPLE = 5
-ADULTS = {"infections_averted": "infections", "deaths_averted": "deaths", "dalys_averted": "DALYs"}
+INFECTIONS, DEATHS, DALYS, COST = "infections_averted", "deaths_averted", "dalys_averted", "extra_cost"
+ADULTS = {DEATHS: "deaths", INFECTIONS: "infections"}
 # A model that counts its children apart has these as well. Its DALYs are everybody's.
-CHILDREN = {"child_infections_averted": "infections in children", "child_deaths_averted": "deaths of children"}
-NOUNS = ADULTS | CHILDREN
+CHILDREN = {"child_deaths_averted": "deaths of children", "child_infections_averted": "infections in children"}
+NOUNS = ADULTS | CHILDREN | {DALYS: "DALYs"}
+DALY = "A disability-adjusted life year (DALY) is one year of healthy life lost to illness or early death."
 
 
 def totals(model: Model) -> dict[str, str]:
-    """The heading of each total that a scenario has, by its name in `impact.csv`."""
+    """The heading of each total as `impact.csv` stores it, by its name there."""
+    people = {name: f"{noun.capitalize()} averted" for name, noun in (ADULTS | CHILDREN).items()}
+    return people | {COST: f"Extra {cost_heading(model).lower()}"}
+
+
+def cost_heading(model: Model) -> str:
     follow_up = follow_up_of(model) if model.spec.costs else None
-    cost = "Extra lifetime cost" if follow_up is None else "Extra cost"
-    if follow_up:
-        cost += f", with {follow_up:g} years of follow-up"
-    people = {name: f"{noun.capitalize()} averted" for name, noun in NOUNS.items() if name != "dalys_averted"}
-    return people | {"extra_cost": cost}
+    if follow_up is None:
+        return "Lifetime cost"
+    return f"Cost, with {follow_up:g} years of follow-up" if follow_up else "Cost"
+
+
+def headings(fit: FitResult, quantities: Iterable[str]) -> dict[str, str]:
+    """The heading of a table's column for each of these totals, in the usual order. It says whom the total counts."""
+    whom = counted_by(fit.model, NEW_INFECTIONS)
+    found = {name: noun.capitalize() + f" ({whom})" * bool(whom) for name, noun in ADULTS.items()}
+    found |= {name: noun.capitalize() for name, noun in CHILDREN.items()}
+    found |= {DALYS: "DALYs" + " (all ages)" * counts_children(fit), COST: cost_heading(fit.model)}
+    present = set(quantities)
+    return {name: heading for name, heading in found.items() if name in present}
 
 
 def counting_period(model: Model) -> str:
@@ -48,24 +64,51 @@ def chance(probability: float) -> str:
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
+def change(fit: FitResult, quantity: str, row: Mapping[Any, Any]) -> Change:
+    """A row of `impact.csv` or `spending_impact.csv`, ready to be written in words."""
+    if quantity in NOUNS:
+        return Change(row, count if counting(fit) else number)
+    return Change(row, lambda value: cash(fit.model, value), SPENT)
+
+
+def cash(model: Model, value: float) -> str:
+    """An amount in the model's currency."""
+    return money(float(value), model.spec.costs.currency if model.spec.costs else "")
+
+
+def among(fit: FitResult) -> str:
+    """Whom the totals of infections and deaths count, with a space in front. Empty if the model does not say."""
+    whom = counted_by(fit.model, NEW_INFECTIONS)
+    return f" among {whom}" if whom else ""
+
+
+def phrases(fit: FitResult, rows: Mapping[Any, Any], nouns: Mapping[str, str]) -> str:
+    """Write `416 more deaths (283 to 581) and 2,400 more infections (1,200 to 6,500)`, from `rows` by quantity."""
+    found = [change(fit, name, rows[name]).of(noun) for name, noun in nouns.items() if name in rows]
+    return listed(found) if found else ""
+
+
+def results(fit: FitResult, scenario: str) -> dict[str, dict[str, Any]]:
+    """A scenario's rows of `impact.csv` by quantity. They are pooled if the model's alternatives were fitted."""
+    return {name: fit.headline(name, scenario) for name in fit.impact(scenario)}
+
+
+def effects(fit: FitResult, scenario: str) -> str:
+    """The change in deaths and infections, with whom they count. It is the children's, if only they are affected."""
+    rows = results(fit, scenario)
+    if _affects_only_children(fit, scenario):
+        return f"{phrases(fit, rows, CHILDREN)}, and next to no change{among(fit)}"
+    return phrases(fit, rows, ADULTS) + among(fit)
+
+
 def finding(fit: FitResult, scenario: str) -> str:
     """A scenario's paragraph: what it changes, what that rests on, and any cautions."""
-    cautions = {text for text in fit.curves_of(scenario).get("caution", ()) if text}
-    parts = [_effect(fit, scenario), basis_of_row(fit, _first_row(fit, scenario))]
-    parts += [f"Take care: {text}" for text in sorted(cautions)]
+    parts = [*_effect(fit, scenario), basis_of_row(fit, _first_row(fit, scenario)), *cautions(fit, scenario)]
     return " ".join(filter(None, parts))
 
 
-def effects(fit: FitResult, scenario: str, nouns: Mapping[str, str] = ADULTS) -> str:
-    """Write a phrase such as `adds 249,000 (120,000 to 658,000) infections and 416 (283 to 581) deaths`."""
-    phrases, last = [], ""
-    for name, noun in nouns.items():
-        if (row := fit.headline(name, scenario)) and not is_lifetime(fit, name):
-            verb, sign = ("averts", 1) if row["median"] >= 0 else ("adds", -1)
-            phrase = f"{interval(_signed(row, sign), counting(fit))} {noun}"
-            phrases.append(phrase if verb == last else f"{verb} {phrase}")
-            last = verb
-    return listed(phrases) if phrases else ""
+def cautions(fit: FitResult, scenario: str) -> list[str]:
+    return [f"Take care: {text}" for text in sorted(set(fit.curves_of(scenario).get("caution", ()))) if text]
 
 
 def counts_children(fit: FitResult) -> bool:
@@ -75,7 +118,7 @@ def counts_children(fit: FitResult) -> bool:
 
 def is_lifetime(fit: FitResult, quantity: str) -> bool:
     """Whether a total is discounted and followed with the costs. Older results have no `counted_until`, and none is."""
-    return quantity == "dalys_averted" and fit.model.spec.costs is not None and "counted_until" in fit.table("impact")
+    return quantity == DALYS and fit.model.spec.costs is not None and "counted_until" in fit.table("impact")
 
 
 def costing(fit: FitResult) -> str:
@@ -85,9 +128,9 @@ def costing(fit: FitResult) -> str:
     until = fit.table("impact").get("counted_until", pd.Series(dtype=float)).max()
     followed = fit.model.clock.words(until) if math.isfinite(until) else horizon(fit)
     return (
-        f"Policies run until {horizon(fit)}. Their costs, and the infections and DALYs that those are set against, "
-        f"are followed until {followed} at the latest, and discounted at "
-        f"{100 * costs.discount_rate:g}% a year. Costs are in {costs.price_year} {costs.currency}."
+        f"Each policy runs until {horizon(fit)}. Its later effects on costs and health are counted too, up to "
+        f"{followed} at the latest. Future costs and health are discounted at {100 * costs.discount_rate:g}% a year, "
+        f"and money is in {costs.currency} at the prices of {costs.price_year}."
     )
 
 
@@ -97,16 +140,26 @@ def counting(fit: FitResult) -> Scale | None:
 
 
 def figure(fit: FitResult, scenario: str, quantity: str) -> str:
-    """Write one of a scenario's totals with its interval. Empty if the scenario has no such total."""
+    """Write one of a scenario's totals, as in `408,000 more (216,000 to 645,000)`. Empty if it has no such total."""
     if not (row := fit.headline(quantity, scenario)):
         return ""
-    return interval(row, counting(fit)) if quantity in NOUNS else amount(fit.model, row)
+    return "next to no change" if _is_slight(fit, scenario, quantity) else str(change(fit, quantity, row))
 
 
 def amount(model: Model, row: Mapping[str, float]) -> str:
-    currency = model.spec.costs.currency if model.spec.costs else ""
-    median, lower, upper = (money(row[name], currency) for name in ("median", "lower", "upper"))
+    median, lower, upper = (cash(model, row[name]) for name in ("median", "lower", "upper"))
     return f"{median} ({lower} to {upper})"
+
+
+def price(model: Model, middle: float, lower: float, upper: float) -> str:
+    """What averting one infection or DALY costs, as a phrase that begins with a verb. A cost below zero is a saving."""
+    if upper <= 0:
+        return "saves money"
+    if middle <= 0:
+        return f"is likely to save money, but may cost up to {cash(model, upper)}"
+    least = cash(model, lower) if lower >= 0 else "from a saving"
+    most = cash(model, upper) if math.isfinite(upper) else "no upper limit"
+    return f"costs {cash(model, middle)} ({least} to {most})"
 
 
 def is_nil(fit: FitResult, scenario: str, names: Iterable[str] = NOUNS) -> bool:
@@ -129,6 +182,35 @@ def horizon(fit: FitResult) -> str:
     return fit.model.clock.words(fit.table("projections")["time"].max())
 
 
+def period(fit: FitResult, names: Iterable[str]) -> str:
+    """Write `from 2027 to 2040` if these scenarios begin together, and otherwise `up to 2040`."""
+    starts = {_start(fit.model, name) for name in names}
+    if len(starts) != 1:
+        return f"up to {horizon(fit)}"
+    return f"from {fit.model.clock.words(starts.pop())} to {horizon(fit)}"
+
+
+def _start(model: Model, scenario: str) -> float:
+    entry = model.spec.scenarios[scenario]
+    usual = model.start if entry.start is None else entry.start
+    starts = [usual if item.start is None else item.start for item in entry.changes]
+    return min([*starts, *(_start(model, other) for other in entry.combine)], default=usual)
+
+
+def benefit(fit: FitResult, scenario: str) -> float:
+    """The median of a scenario's DALYs averted, or else of its deaths or its infections averted. A harm is below 0."""
+    rows = results(fit, scenario)
+    return next((float(rows[name]["median"]) for name in (DALYS, DEATHS, INFECTIONS) if name in rows), 0.0)
+
+
+def _is_slight(fit: FitResult, scenario: str, quantity: str) -> bool:
+    return quantity in NOUNS and is_nil(fit, scenario, [quantity])
+
+
+def _affects_only_children(fit: FitResult, scenario: str) -> bool:
+    return counts_children(fit) and is_nil(fit, scenario, ADULTS) and not is_nil(fit, scenario, CHILDREN)
+
+
 def _first_row(fit: FitResult, scenario: str) -> Mapping[Any, Any]:
     return next(iter(fit.impact(scenario).values()), {})
 
@@ -149,84 +231,83 @@ def basis_of_row(fit: FitResult, row: Mapping[Any, Any]) -> str:
     if not (word := _word(row)):
         return ""
     names = [name for name in row["rests_on"].split(", ") if name in fit.model.quantities]
-    return f"Its size rests mostly on {word}" + (f": {quoted(fit, names)}." if names else ".")
+    return f"The size of this effect rests mostly on {word}" + (f" about {quoted(fit, names)}." if names else ".")
 
 
-def _effect(fit: FitResult, scenario: str) -> str:
-    impact = fit.impact(scenario)
-    if not (averted := fit.headline("infections_averted", scenario)):
-        curve = fit.curve("prevalence", scenario=scenario)
-        return (
-            f"Prevalence ends at {interval(curve.iloc[-1], describe(fit.model, 'prevalence')[1])}."
-            if len(curve)
-            else ""
-        )
-    if all(row["lower"] == row["upper"] == 0 for name in NOUNS if (row := fit.headline(name, scenario))):
-        return "It changes nothing."
-    among = f" among {whom}" if (whom := counted_by(fit.model, NEW_INFECTIONS)) else ""
+def _effect(fit: FitResult, scenario: str) -> Iterator[str]:
+    rows = results(fit, scenario)
+    if INFECTIONS not in rows:
+        if len(curve := fit.curve("prevalence", scenario=scenario)):
+            level = interval(curve.iloc[-1], describe(fit.model, "prevalence")[1])
+            yield f"By {horizon(fit)}, prevalence would be {level}."
+        return
+    if all(rows[name]["lower"] == rows[name]["upper"] == 0 for name in NOUNS if name in rows):
+        yield "It changes nothing."
+        return
     if fit.is_counterfactual(scenario):
-        more, sign = ("fewer", 1) if averted["median"] >= 0 else ("more", -1)
-        infections = interval(_signed(averted, sign), counting(fit))
-        return f"A counterfactual, and no policy: it has {infections} {more} infections{among} by {horizon(fit)}."
-    for_children = effects(fit, scenario, CHILDREN)
-    if for_children and is_nil(fit, scenario, ("infections_averted", "deaths_averted")):
-        text = f"By {horizon(fit)} it {for_children}, and changes next to nothing{among}."
-        averted = fit.headline("child_infections_averted", scenario) or averted
-    else:
-        text = f"By {horizon(fit)} it {effects(fit, scenario)}{among}." + f" It also {for_children}." * bool(
-            for_children
-        )
-    if is_lifetime(fit, "dalys_averted") and (dalys := fit.headline("dalys_averted", scenario)):
-        verb, sign = ("averts", 1) if dalys["median"] >= 0 else ("adds", -1)
-        period = counting_period(fit.model).capitalize()
-        text += f" {period} it {verb} {interval(_signed(dalys, sign), counting(fit))} discounted DALYs."
-    the_chance = "In the model as written, the chance" if len(fit.ensemble) else "The chance"
+        yield "This asks what might have been, and is not a policy that anyone can choose."
+        yield f"By {horizon(fit)} there would have been {effects(fit, scenario)}."
+        return
+    yield f"{sentence(period(fit, [scenario]))} there would be {effects(fit, scenario)}."
+    only_children = _affects_only_children(fit, scenario)
+    if not only_children and (for_children := phrases(fit, rows, CHILDREN)):
+        yield f"There would also be {for_children}."
+    if lost := phrases(fit, rows, {DALYS: "DALYs"}):
+        if is_lifetime(fit, DALYS):
+            yield f"Counted {counting_period(fit.model)} and discounted, there would be {lost}."
+        else:
+            yield f"In the same period there would be {lost}."
+    averted = rows.get("child_infections_averted", rows[INFECTIONS]) if only_children else rows[INFECTIONS]
     if averted["lower"] < 0 < averted["upper"] and math.isfinite(averted["probability"]):
-        text += f" {the_chance} that it averts any infections is {chance(averted['probability'])}."
-    if costs := fit.model.spec.costs:
-        for noun, name in (("infection", "cost_per_infection_averted"), ("DALY", "cost_per_daly_averted")):
-            if ratio := fit.headline(name, scenario):
-                text += f" Each {noun} averted costs {amount(fit.model, ratio)}"
-                text += ": it saves money." if ratio["upper"] < 0 else "."
-        harms = (fit.headline("dalys_averted", scenario) or averted)["median"] < 0
-        if harms and (cost := fit.headline("extra_cost", scenario)) and cost["upper"] < 0:
-            # A scenario that saves money by doing harm is not judged against the cost-effectiveness threshold.
-            text += f" It cuts spending by {amount(fit.model, _signed(cost, -1))}."
-        elif (benefit := impact.get("net_benefit")) and math.isfinite(benefit["probability"]):
-            worth = money(costs.worth_of_a_daly or 0, costs.currency)
-            text += f" {the_chance} that it is cost-effective, at {worth} a DALY, is {chance(benefit['probability'])}."
-    return text
+        yield f"{_the_chance(fit)} that there would be fewer infections is {chance(averted['probability'])}."
+    if fit.model.spec.costs:
+        yield from _value(fit, scenario)
 
 
-def _signed(row: Mapping[str, float], sign: int) -> dict[str, float]:
-    """An interval multiplied by 1 or -1, with its ends in order."""
-    lower, upper = sorted((sign * row["lower"], sign * row["upper"]))
-    return {"median": sign * row["median"], "lower": lower, "upper": upper}
+def _value(fit: FitResult, scenario: str) -> Iterator[str]:
+    rows, model = results(fit, scenario), fit.model
+    assert model.spec.costs is not None
+    for noun, name in (("infection", "cost_per_infection_averted"), ("DALY", "cost_per_daly_averted")):
+        if ratio := rows.get(name):
+            yield f"Averting one {noun} {price(model, ratio['median'], ratio['lower'], ratio['upper'])}."
+    if benefit(fit, scenario) < 0 and COST in rows and rows[COST]["upper"] < 0:
+        # A scenario that saves money by doing harm is not judged against the cost-effectiveness threshold.
+        saving = change(fit, COST, rows[COST])
+        yield f"Spending would be {cash(model, -rows[COST]['median'])} lower ({saving.interval})."
+    elif "net_benefit" in rows and math.isfinite(probability := rows["net_benefit"]["probability"]):
+        worth = cash(model, model.spec.costs.worth_of_a_daly or 0)
+        yield f"{_the_chance(fit)} that it is worth its cost is {chance(probability)}, if a DALY is valued at {worth}."
+
+
+def _the_chance(fit: FitResult) -> str:
+    """Probabilities are never pooled."""
+    return "Without the model's alternatives, the chance" if len(fit.ensemble) else "The chance"
 
 
 def targets(fit: FitResult) -> dict[str, str]:
     """The heading of each target for 2030. The target for new infections applies only to models of HIV."""
-    headings = {"r_effective_2030": "Effective R in 2030, and the chance that it is under 1"}
+    headings = {"r_effective_2030": "Infections from each case in 2030, and the chance that this is under 1"}
     if len(fit.curve("aids_deaths")):
-        headings["infections_fall_2010_2030"] = "Fall in new infections from 2010 to 2030, and the chance of 90%"
+        headings["infections_fall_2010_2030"] = "New infections in 2030 against 2010, and the chance of a 90% fall"
     return {name: heading for name, heading in headings.items() if name in fit.impact(BASELINE)}
 
 
 def target(fit: FitResult, scenario: str, quantity: str) -> str:
     row = fit.impact(scenario)[quantity]
-    level = interval(row, SCALES["proportion"] if "fall" in quantity else None)
-    return level + (f"; {chance(row['probability'])}" if math.isfinite(row["probability"]) else "")
+    is_fall = "fall" in quantity
+    level = str(Change(row, SCALES["proportion"].write, ("lower", "higher"))) if is_fall else interval(row)
+    return level + (f"; chance {chance(row['probability'])}" if math.isfinite(row["probability"]) else "")
 
 
 def withheld(fit: FitResult) -> str:
     """Say why the targets have no probabilities, if they have none."""
     why = next((text for row in fit.impact(BASELINE).values() if (text := row.get("withheld_because"))), "")
-    return f"No chance is given, because {why}." if why else ""
+    return f"The chance of meeting each target is not given, because {why}." if why else ""
 
 
-def averted_by_budget(fit: FitResult) -> str:
-    burden = fit.model.spec.budget.averting if fit.model.spec.budget else "infections"
-    return f"{'DALYs' if burden == 'dalys' else burden.capitalize()} averted"
+def budget_burden(fit: FitResult) -> str:
+    """What a budget is spent to avert, as a heading."""
+    return sentence(NOUNS[f"{fit.model.spec.budget.averting}_averted" if fit.model.spec.budget else INFECTIONS])
 
 
 def drivers(fit: FitResult, scenario: str, quantity: str, subject: str) -> str:
@@ -237,10 +318,9 @@ def drivers(fit: FitResult, scenario: str, quantity: str, subject: str) -> str:
         f"{quoted(fit, [str(row.parameter)])} ({row.share_of_variance:.0%})"
         for row in rows[rows["share_of_variance"] >= MIN_SHARE].head(3).itertuples()
     ]
-    return f"The variance of {subject} goes most with {listed(named)}." if named else ""
+    return f"The largest shares of the uncertainty in {subject} come from {listed(named)}." if named else ""
 
 
 def columns(fit: FitResult, names: Sequence[str]) -> dict[str, str]:
-    """The headings of the totals that any of these scenarios has."""
-    present = {quantity for name in names for quantity in fit.impact(name)}
-    return {quantity: heading for quantity, heading in totals(fit.model).items() if quantity in present}
+    """The headings of the deaths, infections and costs that any of these scenarios has."""
+    return headings(fit, {quantity for name in names for quantity in fit.impact(name)} - {DALYS})

@@ -42,6 +42,16 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def sentence(text: str) -> str:
+    """Give a text a capital first letter, and leave the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def when(fit: FitResult, time: float) -> str:
+    """Write `in 2024` or `at day 14`."""
+    return f"{'in' if fit.model.clock.in_calendar_years else 'at'} {fit.model.clock.words(time)}"
+
+
 def quoted(fit: FitResult, parameters: Sequence[str]) -> str:
     """List parameters by their descriptions, in quotation marks."""
     return listed([f"“{label_of(fit.model, name)}”" for name in parameters])
@@ -55,10 +65,15 @@ def error_in_units(fit: FitResult, entry: str, error: float) -> str:
 
 def trust(fit: FitResult) -> str:
     """Say whether the model follows its data, which series it misses, and how it compares with unfitted rows."""
+    return f"{agreement(fit)} {comparisons(fit)}".strip()
+
+
+def agreement(fit: FitResult) -> str:
+    """Say whether the model follows the data that it was fitted to, and which series it misses."""
     text = _followed(fit, fit.table("goodness").query("fitted").to_dict("records"))
     if kind_of_data(fit.model) == ESTIMATES:
-        text += " Most of what it is fitted to is another model's estimates, so it largely echoes that model."
-    return f"{text} {comparisons(fit)}".strip()
+        text += " Most of those data are another model's estimates, so this model largely repeats that one."
+    return text
 
 
 def comparisons(fit: FitResult) -> str:
@@ -67,22 +82,36 @@ def comparisons(fit: FitResult) -> str:
     if table.empty:
         return ""
     differing = [labels[entry] for entry in table["entry"][~table["follows"]]]
-    found = f"differs from {listed(differing)}" if differing else "agrees with them"
-    return f"Rows that were not fitted do not count towards the verdict. The model {found}."
+    found = f"differs from {listed(differing)}" if differing else "agrees with " + ("them" if len(table) > 1 else "it")
+    if 0 < len(differing) < len(table):
+        found = f"agrees with {len(table) - len(differing)}, and {found}"
+    return f"It was also compared with {len(table)} series that it was not fitted to. It {found}."
 
 
 def structure(fit: FitResult) -> str:
     """Say whether the intervals allow for other model structures, by pooling the model's alternatives."""
     if len(fit.ensemble):
         members = fit.ensemble[fit.ensemble["member"] != POOLED].drop_duplicates("member")
-        text = f"Headline figures pool the model with {len(members) - 1} alternatives to it."
-        text += " Curves are of the model as written."
+        text = (
+            f"The model was also fitted with {_counted(len(members) - 1, 'other structure')}. The intervals of R0, of "
+            f"the scenarios' effects and of the main figures for {fit.model.clock.words(fit.now)} pool them all. "
+            "Charts of curves and all other figures come from the main structure alone."
+        )
         unsettled = members["label"][~members["converged"].astype(bool)].tolist()
-        return text + (f" Not converged, so take care: {listed(unsettled)}." if unsettled else "")
-    text = "The intervals measure doubt within this one model, and leave out doubt about its structure."
+        return text + (f" Take care, because these fits did not converge: {listed(unsettled)}." if unsettled else "")
+    text = "The intervals assume that the model's structure is right, so the true uncertainty is greater."
     if count := len(fit.model.spec.alternatives):
-        text += f" To fit and pool its {count} alternatives, run: hivfit fit --alternatives {fit.model.name}"
+        text += f" The model's file lists {_counted(count, 'other structure')} to try, which this report leaves out."
     return text
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def is_reliable(fit: FitResult) -> bool:
+    """Whether a reader may be given the fit's answers: it converged, and the model does not miss its data."""
+    return fit.converged and fit.verdict != "poor"
 
 
 def left_out(fit: FitResult) -> str:
@@ -115,10 +144,13 @@ def _followed(fit: FitResult, rows: Sequence[Mapping[Any, Any]]) -> str:
     blocks = {block.name: block for block in fit.model.observed}
 
     def miss(row: Mapping[Any, Any]) -> str:
-        scaled = {"log_normal": "typically", "logit_normal": "its odds typically"}.get(blocks[row["entry"]].likelihood)
+        scaled = {"log_normal": "typically", "logit_normal": "the odds are typically"}.get(
+            blocks[row["entry"]].likelihood
+        )
         if scaled and "scaled_rmse" in row:
-            return f"{scaled} by a factor of {number(math.exp(min(row['scaled_rmse'], 700)), 2)}"
-        return f"typical error {error_in_units(fit, row['entry'], row['rmse'])}, {row['relative_rmse']:.0%} of the mean"
+            return f"{scaled} out by a factor of {number(math.exp(min(row['scaled_rmse'], 700)), 2)}"
+        error = error_in_units(fit, row["entry"], row["rmse"])
+        return f"typically out by {error}, which is {row['relative_rmse']:.0%} of the mean"
 
     misses = [f"{blocks[row['entry']].label} ({miss(row)})" for row in rows if not row["follows"]]
     if len(misses) > MAX_NAMED + 1:
@@ -128,15 +160,15 @@ def _followed(fit: FitResult, rows: Sequence[Mapping[Any, Any]]) -> str:
     if fit.verdict == "partial":
         return f"The model follows most of its data, but misses {listed(misses)}."
     return (
-        f"The model misses {listed(misses)}. Do not plan on its R0 or projections: "
-        "an interval measures doubt within a model, and can be narrow when the model is wrong."
+        f"The model misses {listed(misses)}. Do not base plans on its figures. "
+        "Its intervals assume that the model is right, so they can be narrow and still be wrong."
     )
 
 
 def r0_finding(fit: FitResult) -> str:
     text = f"R0 is {interval(fit.headline('R0'))}."
-    text += f" In the model as written it is {interval(fit.r0)}." if fit.pooled("R0") else ""
-    return text + (" Below 1, no epidemic could have started." if fit.r0["upper"] < 1 else "")
+    text += f" Without the model's alternatives it is {interval(fit.r0)}." if fit.pooled("R0") else ""
+    return text + (" That is below 1, so in this model no epidemic could have started." if fit.r0["upper"] < 1 else "")
 
 
 def r0_basis(fit: FitResult) -> str:
@@ -144,9 +176,9 @@ def r0_basis(fit: FitResult) -> str:
     basis = fit.r0_basis
     named = quoted(fit, str(basis["other"]).split(" with "))
     return {
-        "data": f"Within this model, {kind_of_data(fit.model)} decide it more than the priors do.",
-        "prior": f"The priors decide it more than the data do, above all that of {named}.",
-        "combination": f"The data fix only a combination of {named}, so the priors decide much of it.",
+        "data": f"Within this model, {kind_of_data(fit.model)} decide R0 more than the priors do.",
+        "prior": f"The priors decide R0 more than the data do. The prior that matters most is that of {named}.",
+        "combination": f"The data cannot separate {named}, so the priors decide much of R0.",
         "": "",
     }[basis["informed_by"]]
 
@@ -156,7 +188,8 @@ def data_behind(fit: FitResult) -> str:
     rows = [row for block in fit.model.observed if block.fitted for row in block.rows]
     first, last = min(row.times[0] for row in rows), max(row.times[-1] for row in rows)
     sources, words = len({row.source_id for row in rows}), fit.model.clock.words
-    return f"{len(rows)} figures from {sources} source{'s' * (sources > 1)}, {words(first)} to {words(last)}"
+    span = f"{words(first)} to {words(last)}" if last > first else words(first)
+    return f"{_counted(len(rows), 'figure')} from {_counted(sources, 'source')}, covering {span}"
 
 
 def search(fit: FitResult) -> str:
@@ -166,10 +199,14 @@ def search(fit: FitResult) -> str:
         return ""
     failed = sum(count for step in found["failed_solves"].values() for kind, count in step.items() if kind in FAILURES)
     return (
-        f"{found['searches_at_best']} of {found['searches']} searches reached the best value. The greatest "
-        f"log-likelihood is {found['max_log_likelihood']:.2f} (AIC {found['aic']:.1f}, BIC {found['bic']:.1f})."
-        + (f" Do not choose a model by these: {found['aic_caution']}." if found.get("aic_caution") else "")
-        + (f" The model could not be solved at {failed:,} of the points that were tried." if failed else "")
+        f"Of the searches from different starting values, {found['searches_at_best']} of {found['searches']} reached "
+        f"the best fit. The greatest log-likelihood is {found['max_log_likelihood']:.2f} (AIC {found['aic']:.1f}, BIC {found['bic']:.1f})."
+        + (
+            f" Do not use AIC or BIC to choose a model here: {found['aic_caution']}."
+            if found.get("aic_caution")
+            else ""
+        )
+        + (f" The model could not be solved at {failed:,} of the parameter values that were tried." if failed else "")
     )
 
 
@@ -178,14 +215,17 @@ def score(comparison: Mapping[str, float]) -> str:
     if comparison["rows"] < 2:
         return ""
     gain, error = comparison["elpd_difference"], comparison["difference_se"]
-    winner = "neither clearly" if abs(gain) < 2 * error else "the revised form" if gain > 0 else "the published form"
-    text = (
-        f"On the {comparison['rows']} observations that both use, leave-one-out prediction favours {winner}: "
-        f"the revised form's log score is {abs(gain):.1f} {'higher' if gain > 0 else 'lower'} "
-        f"(standard error {error:.1f})."
+    winner = (
+        "neither form is clearly" if abs(gain) < 2 * error else f"the {'revised' if gain > 0 else 'published'} form is"
     )
-    unreliable = comparison["unreliable_rows"]
-    return text + (f" The estimate is unreliable for {unreliable} of them (Pareto k above 0.7)." if unreliable else "")
+    text = (
+        f"Each of the {comparison['rows']} observations that both forms use was left out in turn, and predicted from "
+        f"the rest. By that test, {winner} better: the revised form's log score is {abs(gain):.1f} "
+        f"{'higher' if gain > 0 else 'lower'} (standard error {error:.1f})."
+    )
+    if unreliable := comparison["unreliable_rows"]:
+        text += f" The score is unreliable for {unreliable} of the observations (Pareto k above 0.7)."
+    return text
 
 
 def made_at(fit: FitResult, record: "Mapping[str, Any] | pd.Series", holds_rates: bool = True) -> str:
@@ -195,8 +235,8 @@ def made_at(fit: FitResult, record: "Mapping[str, Any] | pd.Series", holds_rates
     if time is None or pd.isna(time):
         return VALUES[source]
     # The model as written may have another clock than the one that was fitted.
-    when = fit.model.clock.words(time) if source == FITTED else f"time {time:g}"
-    return f"{VALUES[source]}, {'with the rates as' if holds_rates else 'and'} at {when}"
+    held = fit.model.clock.words(time) if source == FITTED else f"time {time:g}"
+    return f"{VALUES[source]}, {'with the rates as' if holds_rates else 'and'} at {held}"
 
 
 def fitted_values(fit: FitResult) -> str:
@@ -205,12 +245,12 @@ def fitted_values(fit: FitResult) -> str:
     if FITTED not in set(table.get("values_from", ())):
         return ""
     own = table.iloc[0]
-    text = "The fitted values are one central draw of the posterior, and fitted_values.csv lists them."
+    text = "The fitted values are one typical set of parameters from the posterior, listed in fitted_values.csv."
     if own["time"] > fit.model.start + 1e-7 * abs(fit.model.start):
-        when = fit.model.clock.words(own["time"])
-        text += f" With the rates as at {when}, their R0 is {number(own['r0'])}."
-        return f"{text} At the start, the posterior's is {interval(fit.r0)}."
-    return f"{text} Their R0 is {number(own['r0'])}, and the posterior's is {interval(fit.r0)}."
+        held = fit.model.clock.words(own["time"])
+        text += f" With the rates held at their values of {held}, they give an R0 of {number(own['r0'])}."
+        return f"{text} At the start of the epidemic, the whole posterior gives {interval(fit.r0)}."
+    return f"{text} They give an R0 of {number(own['r0'])}, and the whole posterior gives {interval(fit.r0)}."
 
 
 def published_r0(fit: FitResult) -> str:
@@ -268,7 +308,7 @@ def bifurcation(fit: FitResult) -> str:
         for row in marked.to_dict("records")
     ]
     first = marked.iloc[0]
-    return f"{text}From {made_at(fit, first)}, along {first['parameter']} there is {listed(places)}."
+    return f"{text}Starting from {made_at(fit, first)}, varying {first['parameter']} gives {listed(places)}."
 
 
 def outlook(fit: FitResult) -> str:
@@ -281,8 +321,10 @@ def outlook(fit: FitResult) -> str:
     among = f" among {whom}" if (whom := counted_by(fit.model, "prevalence")) else ""
     now, end, clock = fit.now, curve.index[-1], fit.model.clock
     text = (
-        f"{'In' if clock.in_calendar_years else 'At'} {clock.words(now)}, where its data end, "
+        f"{sentence(when(fit, now))}, where the data end, "
         f"prevalence{among} is {interval(curve.loc[now], scale)} "
-        f"and the effective reproduction number {interval(effective.loc[now])}."
+        f"and each case leads to {interval(effective.loc[now])} new infections (the effective reproduction number)."
     )
-    return text + (f" By {clock.words(end)} the model projects {interval(curve.loc[end], scale)}." if end > now else "")
+    if end > now:
+        text += f" The model projects a prevalence of {interval(curve.loc[end], scale)} by {clock.words(end)}."
+    return text

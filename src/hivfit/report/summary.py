@@ -1,19 +1,21 @@
 """What the report opens on, and what the brief holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hivfit.model.counted import counted_by
-from hivfit.report import maps, places
+from hivfit.report import burden, maps, places, sentences
+from hivfit.report.answers import Answer, answers_of, certainty
 from hivfit.report.charts import Chart
 from hivfit.report.fit_charts import lead_chart
-from hivfit.report.scenario_charts import effects_chart
-from hivfit.report.scenario_sentences import policies
+from hivfit.report.scenario_sentences import DALY, policies
 from hivfit.report.style import Scale, describe, number
 from hivfit.results.fit_result import FitResult
 
 HEADLINES = ("plhiv", "prevalence", "new_infections", "aids_deaths")
+# The outputs that add children to adults, in a model that has both.
+ALL_AGES = {"plhiv": "all_ages_plhiv", "new_infections": "all_ages_infections", "aids_deaths": "all_ages_deaths"}
 MAX_NUMBERS, MAX_POLICIES = 4, 9
 
 
@@ -28,33 +30,32 @@ class Headline:
 
 @dataclass(frozen=True)
 class Summary:
-    """The parts of the summary view."""
+    """The parts of the summary view. A fit that cannot be relied on has no answers, numbers or policies."""
 
     fit: FitResult
-    curve: Chart
+    how_to_read: str
+    answers: dict[str, Answer]
+    certainty: Answer
     numbers: list[Headline]
     policies: list[str]
-    effects: Chart | None
+    curve: Chart
     map: Chart | None
+
+    @property
+    def glossary(self) -> str:
+        """What a DALY is, if any answer speaks of one."""
+        texts = (text for answer in self.answers.values() for text in (answer.lead, *answer.details))
+        return DALY if any("DALY" in text for text in texts) else ""
 
 
 def headlines(fit: FitResult) -> list[Headline]:
-    """The main outputs where the data end, and R0. They are pooled if the model's alternatives were fitted."""
-    when = fit.model.clock.words(fit.now)
-    found = []
-    for output in dict.fromkeys((*HEADLINES, *(block.output for block in fit.model.observed))):
-        curve = fit.curve(output)
-        title, scale = describe(fit.model, output)
-        whom = counted_by(fit.model, output)
-        for own in curve[curve["time"] == fit.now].to_dict("records"):
-            row = own | fit.pooled(f"{output}_{fit.now:g}")
-            label = f"{title.removesuffix(f' ({whom})')}, {when}" + (f", {whom}" if whom else "")
-            found.append(_headline(row, scale, label))
+    """For a model's own page: the main outputs where the data end, and R0."""
+    found = _levels(fit, HEADLINES, fit.now)
     if not math.isfinite(fit.r0["median"]):
         return found[:MAX_NUMBERS]
     effective = fit.reproduction("R_effective")
     now = [
-        _headline(row, Scale(1, ""), f"Infections from each case, {when}")
+        _headline(row, Scale(1, ""), f"Infections from each case, {fit.model.clock.words(fit.now)}")
         for row in effective[effective["time"] == fit.now].to_dict("records")
     ]
     r0 = fit.headline("R0")
@@ -66,14 +67,66 @@ def headlines(fit: FitResult) -> list[Headline]:
     return [*found[: MAX_NUMBERS - 1], first, *now][:MAX_NUMBERS]
 
 
+def _levels(fit: FitResult, outputs: Iterable[str], time: float) -> list[Headline]:
+    """These outputs and then the observed ones, at one time. They are pooled if the alternatives' results have them."""
+    found = []
+    for output in dict.fromkeys((*outputs, *(block.output for block in fit.model.observed))):
+        curve = fit.curve(output)
+        title, scale = describe(fit.model, output)
+        whom = counted_by(fit.model, output)
+        name = title.removesuffix(f" ({whom})")
+        if whom:
+            name = name.removesuffix(", all ages")
+        for own in curve[curve["time"] == time].to_dict("records"):
+            label = f"{name} {sentences.when(fit, time)}" + (f", {whom}" if whom else "")
+            found.append(_headline(own | fit.pooled(f"{output}_{time:g}"), scale, label))
+    return found
+
+
 def _headline(row: dict, scale: Scale, label: str) -> Headline:
     return Headline(scale.write(row["median"]), f"{scale.figure(row['lower'])} to {scale.write(row['upper'])}", label)
 
 
+def _numbers(fit: FitResult) -> list[Headline]:
+    """Deaths take the place of R0, which priors mostly decide. A model with no deaths and no places keeps R0."""
+    if fit.curve("aids_deaths").empty and not fit.places:
+        return headlines(fit)
+    outputs = [ALL_AGES[name] if len(fit.curve(ALL_AGES.get(name, ""))) else name for name in HEADLINES]
+    return _levels(fit, outputs, burden.year_of(fit))[:MAX_NUMBERS]
+
+
+def _how_to_read(fit: FitResult) -> str:
+    year, words = burden.year_of(fit), fit.model.clock.words
+    text = f"Figures are for {words(year)}"
+    if year > fit.now:
+        text += f", projected from data that end in {words(fit.now)}"
+    elif year == fit.now:
+        text += ", where the data end"
+    return f"{text}. Each is the model's best estimate, and the range with it is its 95% interval."
+
+
+def _map(fit: FitResult) -> Chart | None:
+    """New infections by place in the summary's year, or the first map of a model whose equations run over places."""
+    results = fit.places
+    if results and results.geography:
+        year = int(burden.year_of(fit))
+        values = {place: [places.headlines(results, place, year)["new_infections"]] for place in results.places}
+        links = {place: places.anchor(fit, place) for place in results.places}
+        return maps.single_maps(fit, maps.shaded_map("", results.geography, values, links))[0]
+    return maps.single_maps(fit, maps.map_chart(fit))[0] if fit.model.geography else None
+
+
 def summary_of(fits: Sequence[FitResult]) -> Summary:
-    """Summarise the first fit. No other model's map is shown, for its places would not add up to these numbers."""
+    """Summarise the first fit. No other model's figures are shown, for they would not add up to these."""
     fit = fits[0]
-    shown = policies(fit)[:MAX_POLICIES]
-    whole = places.map_chart(fit) or (maps.map_chart(fit) if fit.model.geography else None)
-    first_map = maps.single_maps(fit, whole)[0] if whole else None
-    return Summary(fit, lead_chart(fit), headlines(fit), shown, effects_chart(fit, shown), first_map)
+    is_reliable = sentences.is_reliable(fit)
+    return Summary(
+        fit=fit,
+        how_to_read=_how_to_read(fit) if is_reliable else "",
+        answers=answers_of(fit),
+        certainty=certainty(fit),
+        numbers=_numbers(fit) if is_reliable else [],
+        policies=policies(fit)[:MAX_POLICIES] if is_reliable else [],
+        curve=lead_chart(fit),
+        map=_map(fit),
+    )

@@ -10,19 +10,25 @@ from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 
-from hivfit.model.counted import counted_in
+from hivfit.model.counted import counted_by, counted_in
+from hivfit.model.sections.policy import NEW_INFECTIONS
 from hivfit.model.structure import EVERYONE
-from hivfit.report import economics, places, scenario_sentences, sentences
+from hivfit.report import cuts, economics, places, scenario_sentences, sentences
+from hivfit.report.disagreements import disagreements
 from hivfit.report.style import titled
+from hivfit.report.summary import summary_of
 from hivfit.results.fit_result import FitResult
 
 NOTES = (
-    "Figures are posterior medians. Lower and upper are the ends of 95% equal-tailed intervals.",
-    "Each scenario uses the baseline's own draws. A negative number averted is a harm.",
-    "Probability is that of a benefit, or of meeting the target. Proportions are between 0 and 1.",
-    "It is blank where the effect is assumed, or the model misses its latest data.",
-    "Findings and At a glance pool a model with its alternatives, if those were fitted.",
-    "The other sheets are of the model as written. Value for money has posterior means.",
+    "Summary, Findings, At a glance and Places are for reading. The other sheets have the full data.",
+    "Figures are best estimates (posterior medians). Lower and upper are the ends of 95% equal-tailed intervals.",
+    "Each scenario is compared with the baseline, in which things carry on as now.",
+    scenario_sentences.DALY,
+    "In the full data, a number averted that is below zero is a harm: -100 deaths averted means 100 more deaths.",
+    "In the full data, proportions are between 0 and 1, and 'probability' is the chance of a benefit or of meeting "
+    "the target. It is blank where the effect is assumed, or where the model misses its latest data.",
+    "If a model's alternatives were fitted, Findings and At a glance pool them with it. The full data do not.",
+    "Value for money and Whom to offer a product have posterior means, and not medians.",
 )
 OPTIONAL = ("date", "counts", "basis", "rests_on", "withheld_because", "counted_until")
 OPTIONAL_SHEETS = {
@@ -39,19 +45,21 @@ def workbook_bytes(fits: Sequence[FitResult]) -> bytes:
     """Return the content of `scenarios.xlsx`: the findings in words, the rounded totals, then the tables in full."""
     book = Workbook()
     book.remove(book.active)
+    write_sheet(book, "Summary", ["Question", "Answer"], _summary(fits))
     with_scenarios = [fit for fit in fits if fit.scenarios]
     headings = ["Model", "Question", "Scenario", "Finding", "How far to trust it", "Rests on"]
     write_sheet(book, "Findings", headings, _findings(with_scenarios))
+    nouns = scenario_sentences.ADULTS
+    if any(map(scenario_sentences.counts_children, fits)):
+        nouns = nouns | scenario_sentences.CHILDREN
     # Models may count their costs for different periods. The notes give each one's.
-    costs = {scenario_sentences.totals(fit.model)["extra_cost"] for fit in with_scenarios if fit.model.spec.costs}
-    children = scenario_sentences.CHILDREN if any(map(scenario_sentences.counts_children, fits)) else {}
-    people = {
-        name: scenario_sentences.totals(fits[0].model)[name]
-        for name in ("infections_averted", "deaths_averted", *children)
-    }
-    totals = people | {"extra_cost": costs.pop() if len(costs) == 1 else "Extra cost"}
-    headings = ["Model", "Scenario", "By", *totals.values(), "Rests on"]
-    write_sheet(book, "At a glance", headings, _glance(with_scenarios, list(totals)))
+    costs = {scenario_sentences.cost_heading(fit.model) for fit in with_scenarios if fit.model.spec.costs}
+    totals = {name: noun.capitalize() for name, noun in nouns.items()}
+    totals[scenario_sentences.COST] = costs.pop() if len(costs) == 1 else "Cost"
+    headings = ["Model", "Scenario", "When", *totals.values(), "Rests on", "Deaths and infections are of"]
+    write_sheet(book, "At a glance", headings, _glance(fits, list(totals)))
+    if fits[0].places:
+        _write_places(book, fits[0])
     for title, name in (("Totals", "impact"), ("Yearly", "projections"), ("Budget", "allocation")):
         # Models may differ in their optional columns, so these are joined by name.
         table = pd.concat(
@@ -72,11 +80,8 @@ def workbook_bytes(fits: Sequence[FitResult]) -> bytes:
         if tables:
             table = pd.concat(tables).set_index("model").reset_index()
             write_sheet(book, title, list(table.columns), table.itertuples(index=False))
-    place_notes = []
-    if fits[0].places:
-        table = places.sheet(fits[0])
-        write_sheet(book, "Places", list(table.columns), table.itertuples(index=False))
-        place_notes = [f"Places: {text}" for text in (f"From {titled(fits[0], fits[0].title)}.", *places.LIMITS)]
+    about_places = (f"From {titled(fits[0], fits[0].title)}.", *places.LIMITS) if fits[0].places else ()
+    place_notes = [f"Places: {text}" for text in about_places]
     if len(pooled := pd.concat(fit.ensemble for fit in fits)):
         write_sheet(book, "Alternatives", list(pooled.columns), pooled.itertuples(index=False))
     omissions = [f"{fit.model.name}: {sentences.left_out(fit)}" for fit in fits if fit.left_out]
@@ -85,6 +90,34 @@ def workbook_bytes(fits: Sequence[FitResult]) -> bytes:
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def _summary(fits: Sequence[FitResult]) -> Iterator[list[str]]:
+    summary = summary_of(fits)
+    yield ["Which model is this?", f"{titled(summary.fit, summary.fit.title)}. {summary.how_to_read}".strip()]
+    yield from (["Take care", warning] for warning in summary.fit.warnings)
+    for answer in (*summary.answers.values(), summary.certainty):
+        yield [answer.question, answer.lead]
+        yield from (["", text] for text in answer.details)
+    for item in disagreements(fits):
+        yield [item.entry.question, f"“{item.theirs.title}” answers this differently. {item.advice}"]
+        yield from (["", reason] for reason in item.entry.reasons)
+
+
+def _write_places(book: Workbook, fit: FitResult) -> None:
+    """Head counts are shown as whole people and prevalence in per cent. The cells keep all their digits."""
+    assert fit.places is not None
+    table = places.sheet(fit)
+    endings = {place: places.data_ends(fit.places, place) for place in table["Place"].unique()}
+    table = table.assign(**{"Where the data end": table["Place"].map(endings)})
+    write_sheet(book, "Places", list(table.columns), table.itertuples(index=False))
+    sheet = book["Places"]
+    for heading, *cells in sheet.columns:
+        if heading.value not in places.YEAR_COLUMNS:
+            for cell in cells:
+                cell.number_format = "0.00%" if "prevalence" in str(heading.value) else "#,##0"
+                cell.alignment = Alignment()
+    sheet.freeze_panes = "E2"
 
 
 def _findings(fits: Sequence[FitResult]) -> Iterator[list[str]]:
@@ -96,7 +129,7 @@ def _findings(fits: Sequence[FitResult]) -> Iterator[list[str]]:
                 fit.title,
                 fit.model.spec.question,
                 label,
-                scenario_sentences.finding(fit, name),
+                ("" if fit.converged else "NOT CONVERGED: do not use this. ") + scenario_sentences.finding(fit, name),
                 trust,
                 scenario_sentences.basis_word(fit, name),
             ]
@@ -104,23 +137,25 @@ def _findings(fits: Sequence[FitResult]) -> Iterator[list[str]]:
 
 def _glance(fits: Sequence[FitResult], quantities: Sequence[str]) -> Iterator[list[str]]:
     for fit in fits:
+        title, whom = titled(fit, fit.title), counted_by(fit.model, NEW_INFECTIONS)
         for name in scenario_sentences.policies(fit):
             figures = [scenario_sentences.figure(fit, name, quantity) for quantity in quantities]
-            title = titled(fit, fit.title)
-            yield [
-                title,
-                fit.scenarios[name],
-                scenario_sentences.horizon(fit),
-                *figures,
-                scenario_sentences.basis_word(fit, name),
-            ]
+            period = scenario_sentences.period(fit, [name])
+            yield [title, fit.scenarios[name], period, *figures, scenario_sentences.basis_word(fit, name), whom]
+        for plan in cuts.plans(fit):
+            for split, label in plan.splits.items():
+                rows = plan.results(split)
+                figures = [
+                    str(scenario_sentences.change(fit, own, rows[own])) if own in rows else "" for own in quantities
+                ]
+                yield [title, f"{plan.label}. {label}", plan.period, *figures, "", whom]
 
 
 def _cost_notes(fits: Sequence[FitResult]) -> Iterator[str]:
     for fit in fits:
         if whom := counted_in(fit.model):
             but = (
-                ", but for the totals that name children, and for lifetime DALYs and costs"
+                ". The exceptions are totals that name children, and lifetime DALYs and costs, which are of all ages"
                 * scenario_sentences.counts_children(fit)
             )
             yield f"{fit.model.name}: people, deaths and costs are of {whom} only{but}."

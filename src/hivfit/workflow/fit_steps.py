@@ -17,7 +17,7 @@ from hivfit.model.structure import Model
 from hivfit.workflow.step import Step
 
 # Sections of a model file that some steps are not given, so that editing them does not rerun those steps.
-WORDS = ("title", "question", "changes", "limits", "answers", "levers", "backtests", "alternatives")
+WORDS = ("title", "question", "changes", "limits", "preferred_to", "answers", "levers", "backtests", "alternatives")
 PLANNING = ("places", "risk_groups", "spending")  # each has a step of its own
 POLICIES = ("scenarios", "costs", "budget", *PLANNING)
 EXPLORATIONS = ("analyses", "printed")
