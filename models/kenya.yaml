@@ -23,11 +23,12 @@ tables:
   - observations/unaids_2026.csv
 
 limits:
-  - The last household survey was in 2018. New infections since then are inferred from the numbers on treatment, and are not measured.
-  - Infections in children are not measured. They follow from the risks of mother-to-child transmission in UNAIDS's Spectrum software,
-    from one survey, and from the numbers on treatment.
-  - The national model has no risk groups, and spreads circumcision and pre-exposure prophylaxis (PrEP) evenly over the country.
-    Real programmes aim them where risk is highest, so they may avert more than the scenarios show.
+  - New infections are not counted directly. The last household survey was in 2018, and adults' infections since then are inferred from
+    the numbers on treatment. Children's follow from published risks of mother-to-child transmission, one survey, and the numbers on treatment.
+  - Most prices are old, or from other countries, and the services that are costed are a small part of all HIV spending. The best split of a cut
+    depends on those prices, such as that of a test. Check them before you budget on it.
+  - The scenarios spread circumcision and pre-exposure prophylaxis (PrEP) over the whole country. Real programmes aim them where risk is
+    highest, so they may avert more than the scenarios show.
   - Adults of one age and sex all mix alike. What the model calls a fall in transmission also includes HIV running out of people to
     infect in groups at high risk, so R0 depends on the assumed shape of that fall.
   - Before the first survey, in 2003, the antenatal clinics show whether the epidemic was rising or falling, but not how large it was.
@@ -41,7 +42,7 @@ preferred_to:
     reasons:
       - The two scenarios are different cuts, though both speak of a half. In the model by age and sex, only about half of those who
         know that they have HIV stay on treatment. In the model of one population, it is the rate of starting treatment that is halved,
-        and the rate of stopping that is doubled. People still start much faster than they stop, so most of them stay on treatment.
+        and the rate of stopping that is doubled. People still start faster than they stop, so most of them stay on treatment.
         Given that milder cut, the model by age and sex also finds far fewer deaths.
       - The model of one population starts people with AIDS on treatment many times sooner than anyone else, even during the cut,
         so few of them die. In the model by age and sex, the sickest wait as long as everyone else. A programme that put the sickest
@@ -61,7 +62,7 @@ preferred_to:
       - They are built differently. The model by age and sex fits the nation first, and then shares it out among the counties.
         The model with travel runs an epidemic in each county, with no age groups, and gives all the counties one course of treatment.
     because: >-
-      It is not fitted to those estimates, it gives head counts by age and sex, and its counties add up to the national figures on the summary.
+      It is not fitted to other models' estimates, it gives head counts by age and sex, and its counties add up to its national figures.
       Use the model with travel only for questions about travel.
 
 inputs:

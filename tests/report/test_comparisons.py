@@ -35,8 +35,8 @@ def test_a_comparison_that_differs_is_named_and_the_fit_stays_good(stored):
     fit = stored(True, False)
     assert fit.verdict == "good"
     assert sentences.trust(fit) == (
-        "The model follows all the data that it is fitted to. "
-        "Rows that were not fitted do not count towards the verdict. The model differs from survey."
+        "The model follows all the data that it was fitted to. "
+        "The model was also compared with 1 series that it was not fitted to. It differs from survey."
     )
     assert list(outcome.entry_lines("decay")) == [
         "decay: comparisons (not fitted, and not in the verdict): agrees with 0 of 1; differs from survey"

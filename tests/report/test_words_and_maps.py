@@ -51,12 +51,12 @@ def test_kenyas_tiles_keep_its_compass():
 @pytest.mark.parametrize(
     ("costs", "heading", "period"),
     [
-        ({}, "Extra lifetime cost", "over a lifetime"),
-        ({"follow_up": 0}, "Extra cost", "until the projections end"),
-        ({"follow_up": 30}, "Extra cost, with 30 years of follow-up", "until 30 years after the projections end"),
+        ({}, "Lifetime cost", "over a lifetime"),
+        ({"follow_up": 0}, "Cost", "until the projections end"),
+        ({"follow_up": 30}, "Cost, with 30 years of follow-up", "until 30 years after the projections end"),
     ],
 )
 def test_a_cost_is_called_lifetime_only_if_it_is_followed_for_life(costs, heading, period):
     model = load_model("funding", fitted=True, overlays=[as_tree({"costs": costs}, Location("test"))])
-    assert scenario_sentences.totals(model)["extra_cost"] == heading
+    assert scenario_sentences.cost_heading(model) == heading
     assert economics.budget_objective(model).endswith(f"counted {period}, discounted.")

@@ -8,11 +8,12 @@ from hivfit.report.scenario_sentences import benefit, effects, period, policies
 from hivfit.results.fit_result import FitResult
 
 MAX_HARMS = 3
+MAX_LIMITS = 3
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`lead` answers the question by itself, and `details` add to it."""
+    """`lead` answers the question by itself, with a line for each part. `details` add to it."""
 
     question: str
     lead: str
@@ -34,16 +35,18 @@ def answers_of(fit: FitResult) -> dict[str, Answer]:
 
 def certainty(fit: FitResult) -> Answer:
     """How well the model follows its data, and what its intervals leave out."""
-    lead = f"The model was fitted to {sentences.data_behind(fit)}. {sentences.agreement(fit)}"
-    if not fit.converged:
-        lead = (
-            "The fit did not converge, which means that the search for the model's values did not settle. "
-            "Its figures could change if it were run again, so this page gives no answers from it."
-        )
-    details = [sentences.comparisons(fit), sentences.left_out(fit)]
+    if fit.converged:
+        parts = [f"The data are {sentences.data_behind(fit)}.", sentences.agreement(fit)]
+    else:
+        parts = [
+            "The fit did not converge, which means that the search for the model's values did not settle.",
+            "Its figures could change if it were run again, so no answers are given from it.",
+        ]
     if sentences.is_reliable(fit):
-        lead += f" {sentences.structure(fit)}"
-    return Answer("How sure are we?", lead, list(filter(None, details)))
+        parts.append(sentences.allowance(fit))
+    limits = fit.model.spec.limits[:MAX_LIMITS]
+    details = [*limits, sentences.comparisons(fit) if fit.converged else "", sentences.left_out(fit)]
+    return Answer("How sure are we?", " ".join(parts), list(filter(None, details)))
 
 
 def _answer(question: str, texts: Sequence[str]) -> Answer | None:
@@ -71,6 +74,6 @@ def _best_buy(fit: FitResult) -> Answer | None:
     leads = [*ranking[:1], *(offer.headline() for offer in offers)]
     details = [*ranking[1:], *economics.extra_money(fit), *(text for offer in offers for text in offer.details())]
     if leads or details:
-        return _answer("What is the best buy?", [" ".join(leads), *details] if leads else details)
+        return _answer("What is the best buy?", ["\n".join(leads), *details] if leads else details)
     gains = sorted((name for name in policies(fit) if benefit(fit, name) > 0), key=lambda name: -benefit(fit, name))
     return _answer("Which scenario does most good?", [_in_scenario(fit, name) for name in gains[:1]])

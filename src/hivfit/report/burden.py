@@ -18,7 +18,7 @@ from hivfit.results.places import usual_year
 MAX_PLACES = 5
 MAX_PREVALENCES = 3
 ADULTS = {"female": "women", "male": "men"}
-AGES = ("15-24", "25-49", "50+")
+YOUNG = "15-24"
 
 
 def year_of(fit: FitResult) -> float:
@@ -73,13 +73,12 @@ def who(fit: FitResult) -> list[str]:
         f"About {count(total['median'])} {people} acquire HIV {when(fit, year_of(fit))} "
         f"({count(total['lower'])} to {count(total['upper'])}). Of them, {listed(shares)}."
     ]
-    if ("female", AGES[0]) in cells:
-        young = {words: interval(cells[sex, AGES[0]], PEOPLE) for sex, words in ADULTS.items()}
-        found.append(
-            f"At ages {AGES[0]} there are {young['women']} new infections in women, and {young['men']} in men."
-        )
+    if ("female", YOUNG) in cells:
+        young = {words: interval(cells[sex, YOUNG], PEOPLE) for sex, words in ADULTS.items()}
+        found[0] += f" Women aged {YOUNG} alone are {share(cells['female', YOUNG]['mean'], total['mean'])}."
+        found.append(f"At ages {YOUNG} there are {young['women']} new infections in women, and {young['men']} in men.")
     if widest == EVERYONE:
-        found.append(f"Among children under 15 there are {interval(cells[EVERYONE, CHILDREN], PEOPLE)}.")
+        found.append(f"There are {interval(cells[EVERYONE, CHILDREN], PEOPLE)} new infections in children under 15.")
     return found + by_risk_group(fit)
 
 
@@ -104,7 +103,7 @@ def by_risk_group(fit: FitResult) -> list[str]:
     if len(keys):
         named = [f"{group_words(str(name))} ({share(mean, total)} of the total)" for name, mean in keys.items()]
         text += f" These figures include {listed(named)}."
-    return [f"{text} The split by risk group comes from ratios of risk that were not fitted."]
+    return [f"{text} The groups' relative risks were given to the model, and not fitted."]
 
 
 def where(fit: FitResult) -> list[str]:
@@ -122,10 +121,12 @@ def where(fit: FitResult) -> list[str]:
     prevalences = _ranked(_place_rows(fit, "prevalence"), "15-49").head(min(MAX_PREVALENCES, len(leading)))
     highest = [f"{place}, at {interval(row, SCALES['proportion'])}" for place, row in prevalences.iterrows()]
     counts = [f"{interval(row, PEOPLE)} in {place}" for place, row in leading.iterrows()]
+    ages = "all ages" if widest == EVERYONE else "ages 15 and over"
     return [
-        f"New infections are most numerous in {listed(list(leading.index))}, with {part} of the total at "
-        f"{'all ages' if widest == EVERYONE else 'ages 15 and over'}.",
-        f"Among {people} there are {listed(counts)}. Where intervals overlap, the order is uncertain.",
+        f"The most new infections are in {listed(list(leading.index))}, "
+        f"which {'together have' if len(leading) > 1 else 'has'} {part} of the total at {ages}.",
+        f"New infections among {people} come to {listed(counts)}. They are not measured by {fit.places.kind}, "
+        "but inferred from how many people in each have unsuppressed HIV, so the order is uncertain.",
         f"HIV prevalence at ages 15-49 is highest in {'; then '.join(highest)}.",
     ]
 
@@ -162,9 +163,8 @@ def group_table(fit: FitResult) -> pd.DataFrame:
     rows = table[(table["place"] == EVERYONE) & (table["age"] == EVERYONE)].sort_values("sex", kind="stable")
     cells: dict[str, dict[str, str]] = {}
     for row in rows.fillna({"part_of": ""}).to_dict("records"):
-        label = f"{sentence(ADULTS[row['sex']])}: {group_words(row['group'])}"
-        if row["part_of"]:
-            label += f" (also counted in “{group_words(row['part_of'])}”)"
+        counted_in = f", also counted in “{group_words(row['part_of'])}”" if row["part_of"] else ""
+        label = f"{sentence(group_words(row['group']))} ({ADULTS[row['sex']]}{counted_in})"
         heading, scale = columns[row["output"]]
         cells.setdefault(label, {"Group": label})[heading] = interval(row, scale).replace(scale.suffix, "")
     return pd.DataFrame(list(cells.values()))

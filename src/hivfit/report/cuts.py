@@ -47,7 +47,7 @@ class Plan:
         labels = {
             EVEN: "Every service changes alike",
             BEST: "Best split among services",
-            WITHIN_PLACES: f"Best split within each {kind}",
+            WITHIN_PLACES: f"Every {kind}'s budget changes alike, and each finds its own best split",
             ACROSS_PLACES: f"Best split if money can also move from one {kind} to another",
         }
         return {split: labels[split] for split in self._rows("spending_impact")["split"].unique()}
@@ -93,28 +93,31 @@ class Plan:
     def headline(self) -> str:
         """What the plan would change if every service changed alike, and if it were split in the best way."""
         even, best = self.results(EVEN), self.results(BEST)
-        # Deaths if the model counts them, and otherwise infections.
-        noun = dict([item for item in words.ADULTS.items() if item[0] in even][:1]) or {words.DALYS: "DALYs"}
-        funding = self._funding
-        size = f"{abs(funding.mean() - 1):.0%}" + " on average" * bool(np.ptp(funding) > 0.005)
+        quantity = next(name for name in (*words.ADULTS, words.DALYS) if name in even)
+        noun = {quantity: words.NOUNS[quantity]}
+        # A change takes a quarter to come in, so the first year may fall short of it.
+        later = self._funding[1:]
+        is_steady = len(later) > 0 and np.ptp(later) < 0.005
+        size = f"{abs(later[0] - 1):.0%}" if is_steady else f"{abs(self._funding.mean() - 1):.0%} on average"
+        usual = words.cash(self.fit.model, float(self._yearly_money()[BASELINE][TOTAL]))
+        protected = [f"“{self._service_label(name)}”" for name in self.spending.plans[self.name].protect]
+        each = f"all of them but {listed(protected)}" if protected else "all of them"
         text = (
-            f"If spending on every service {'fell' if self.is_cut else 'rose'} by {size} {self.period}, there would be "
-            f"{words.phrases(self.fit, even, noun)}{words.among(self.fit)}."
+            f"The services in the model cost {usual} a year. If that were {'cut' if self.is_cut else 'raised'} by "
+            f"{size} {self.period}, evenly across {each}, there would be "
+            f"{words.phrases(self.fit, even, noun)}{words.among(self.fit, quantity)}."
         )
-        if protected := self.spending.plans[self.name].protect:
-            text = text.replace("every service", "the services", 1)
-            text += f" That protects {listed([f'“{self._service_label(name)}”' for name in protected])}."
         if best:
-            text += f" With the same money split in the best way, there would be {words.phrases(self.fit, best, noun)}."
+            text += f" With the best split among the services, there would be {words.phrases(self.fit, best, noun)}."
         return " ".join([text, *(f"Take care: {caution}" for caution in self.cautions)])
 
     def details(self) -> list[str]:
-        """The effect on children, what the best split does, and what the percentage is of."""
+        """The effect on children, and what the best split does."""
         found = []
-        deaths = dict(list(words.CHILDREN.items())[:1])
+        deaths = {words.CHILD_DEATHS: words.CHILDREN[words.CHILD_DEATHS]}
         even, best = (words.phrases(self.fit, self.results(split), deaths) for split in (EVEN, BEST))
         if even and best:
-            found.append(f"The even split would also mean {even}, and the best split {best}.")
+            found.append(f"There would also be {even} if every service changed alike, or {best} with the best split.")
         money = self._yearly_money()
         if BEST in money and self.is_cut:
             kept = (money[BEST] / money[BASELINE]).drop(TOTAL).dropna()
@@ -127,17 +130,11 @@ class Plan:
                 if len(names)
             ]
             found += [f"The best split {'. It '.join(parts)}."] if parts else []
-        return [*found, self.base()]
-
-    def base(self) -> str:
-        usual = words.cash(self.fit.model, float(self._yearly_money()[BASELINE][TOTAL]))
-        return f"The percentage is of the services that the model costs, which would otherwise take {usual} a year."
+        return found
 
     def aim(self) -> str:
-        counted = words.counting_period(self.fit.model)
-        return (
-            f"The best split is the one found to leave the fewest {UNITS[self.spending.averting]}s, counted {counted}."
-        )
+        aim = f"{UNITS[self.spending.averting]}s, counted {words.counting_period(self.fit.model)}"
+        return f"The best split is the one that leaves the fewest {aim}, of those that the search tried."
 
     def effects(self) -> pd.DataFrame:
         """A row for each split, with its change in deaths, infections and DALYs."""
@@ -172,7 +169,7 @@ class Plan:
                 return words.cash(self.fit.model, amount)
             # The solver leaves a closed service a few dollars.
             shown = amount if amount >= 0.005 * usual else 0
-            return f"{words.cash(self.fit.model, shown)} ({amount / usual:.0%} of the baseline)"
+            return f"{words.cash(self.fit.model, shown)} ({amount / usual:.0%})"
 
         table = {heading: list(money.index), "Baseline": [words.cash(self.fit.model, own) for own in money[BASELINE]]}
         for split, label in self.splits.items():

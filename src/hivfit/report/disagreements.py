@@ -10,7 +10,7 @@ from hivfit.model.schema import Preference
 from hivfit.model.sections.policy import BASELINE
 from hivfit.model.structure import EVERYONE
 from hivfit.report import burden, places, scenario_sentences
-from hivfit.report.sentences import interval, is_reliable, when
+from hivfit.report.sentences import interval, is_reliable
 from hivfit.report.style import describe, titled
 from hivfit.results.fit_result import FitResult
 
@@ -72,13 +72,13 @@ class Disagreement:
                     yield [noun.capitalize(), *(_effect(fit, name, quantity) for fit, name in self._sides)]
         for output, place in self._levels:
             label = describe(self.ours.model, output)[0].partition(" (")[0]
-            label += f", {place}" * (place != EVERYONE) + f", {when(self.ours, self._time)}"
+            label += f", {place}" * (place != EVERYONE) + f", {self.ours.model.clock.words(self._time)}"
             yield [label, *(_level(fit, name, output, place, self._time) for fit, name in self._sides)]
 
 
 def _effect(fit: FitResult, scenario: str, quantity: str) -> str:
     figure = scenario_sentences.figure(fit, scenario, quantity)
-    return f"{figure}{scenario_sentences.among(fit)}, {scenario_sentences.period(fit, [scenario])}"
+    return f"{figure}{scenario_sentences.among(fit, quantity)}, {scenario_sentences.period(fit, [scenario])}"
 
 
 def _level(fit: FitResult, scenario: str, output: str, place: str, time: float) -> str:

@@ -13,11 +13,12 @@ from hivfit.model.sections.policy import BASELINE
 from hivfit.model.structure import Model
 from hivfit.report.changes import SPENT, directed
 from hivfit.report.scenario_sentences import cash, chance, counting_period
-from hivfit.report.sentences import listed, sentence
+from hivfit.report.sentences import listed
 from hivfit.report.style import count, number
 from hivfit.results.fit_result import FitResult
 
 UNITS = {"dalys": "DALY", "infections": "infection", "deaths": "death"}
+LOST = {"DALY": "Healthy years lost (DALYs)", "infection": "Infections", "death": "Deaths"}
 MIN_SHARE = 0.005  # a smaller part of a budget would be written as 0%
 
 
@@ -51,7 +52,7 @@ def ranking(fit: FitResult) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Policy": f"{places[row['scenario']]}. {policy_label(fit, row['scenario'])}",
-            f"{sentence(unit)}s": directed(row["averted"], amount_of),
+            LOST[unit]: directed(row["averted"], amount_of),
             "Cost": spent(fit.model, row["extra_cost"]),
             "Cost in the first five years": spent(fit.model, row[BUDGET_IMPACT]),
             "Where it stands": _standing(fit.model, row, unit, places),
@@ -63,7 +64,7 @@ def ranking(fit: FitResult) -> pd.DataFrame:
 def _standing(model: Model, row: Mapping[Any, Any], unit: str, places: Mapping[str, int]) -> str:
     other = f"policy {places.get(row['compared_with'])}"
     if row["status"] == FRONTIER and row["compared_with"]:
-        return f"Compared with {other}, it averts more at {cash(model, row['icer'])} for each {unit}"
+        return f"Compared with {other}, it costs {cash(model, row['icer'])} for each further {unit} averted"
     words = {
         FRONTIER: "The cheapest",
         DOMINATED: f"Never the best buy: {other} averts more for less (dominated)",
@@ -78,22 +79,25 @@ def best_buy(fit: FitResult) -> list[str]:
     if table.empty or costs is None:
         return []
     rows, unit = table.set_index("scenario").to_dict("index"), UNITS[table["averting"].iloc[0]]
-    if unit != "DALY" or not costs.worth_of_a_daly:
+    value = costs.worth_of_a_daly
+    if unit != "DALY" or not value:
         return _cheapest_gain(fit, rows, unit)
     curves = fit.table("acceptability")
-    at_worth = curves[np.isclose(curves["threshold"], costs.worth_of_a_daly) & curves["best_on_average"]]
+    at_worth = curves[np.isclose(curves["threshold"], value) & curves["best_on_average"]]
     best, probability = at_worth.iloc[0][["scenario", "probability"]]
-    found = [
-        f"If a year of healthy life is worth {cash(fit.model, costs.worth_of_a_daly)}, the best buy among the costed "
-        f"scenarios is {_choice(fit, best)}. The chance that it is the best is {chance(probability)}."
-    ]
+    worth = f"If a year of healthy life (a disability-adjusted life year, or DALY) is worth {cash(fit.model, value)}"
+    if best == BASELINE:
+        verdict = "none of the costed scenarios is a better buy than carrying on as now"
+    else:
+        verdict = f"the best buy among the costed scenarios is {_choice(fit, best)}"
+    found = [f"{worth}, {verdict}. The model gives this a chance of {chance(probability)}."]
     if rows[best]["averted"] < 0:
         found[0] += " It harms health, and comes first only because of the money that it saves."
     for name, row in rows.items():
         if row["status"] == FRONTIER and row["compared_with"] == best:
             found.append(
-                f"The next step up is {_choice(fit, str(name))}. On average it costs {cash(fit.model, row['icer'])} "
-                "for each further DALY that it averts."
+                f"With more money, the next best buy is {_choice(fit, str(name))}. On average it costs "
+                f"{cash(fit.model, row['icer'])} for each further DALY that it averts."
             )
     return found
 
@@ -137,9 +141,16 @@ def extra_money(fit: FitResult) -> list[str]:
         return []
     first = rows[0]
     text = f"The best use of an extra {cash(fit.model, first['budget'])} {fit.model.clock.each} gives {split}."
-    if "unspent" in first:
-        text += f" {budget_value(fit.model, first['cost_per_averted'], first['unspent'])}"
-    return [text]
+    return [f"{text} {split_value(fit.model, first)}".strip()]
+
+
+def split_value(model: Model, row: Mapping[Any, Any]) -> str:
+    """The value for money of a row of `allocation.csv`. Empty for results of a release that did not store it."""
+    if "unspent" not in row:
+        return ""
+    # The search leaves a few dollars over, which are not worth a sentence.
+    unspent = row["unspent"] if row["unspent"] >= MIN_SHARE * row["budget"] else 0
+    return budget_value(model, row["cost_per_averted"], unspent)
 
 
 def budget_objective(model: Model) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 from hivfit.analyse.scenarios.ranking import FRONTIER
 from hivfit.report.changes import AVERTED, SPENT, directed
 from hivfit.report.charts import DOTTED, SHAPES, Chart, Look, axis, by_series, hover, xy_chart
-from hivfit.report.economics import UNITS, amount_of, policy_label, spent
+from hivfit.report.economics import LOST, UNITS, amount_of, policy_label, spent
 from hivfit.report.fit_charts import INTERVAL
 from hivfit.report.scenario_charts import directed_axis, scenario_looks
 from hivfit.report.scenario_sentences import budget_burden
@@ -37,7 +37,7 @@ def _frontier(fit: FitResult) -> Chart:
     labels = [policy_label(fit, name) for name in table["scenario"]]
     unit = UNITS[table["averting"].iloc[0]]
     words = [
-        f"{unit}s: {directed(averted, amount_of)}. Cost: {spent(fit.model, cost)}."
+        f"{LOST[unit]}: {directed(averted, amount_of)}. Cost: {spent(fit.model, cost)}."
         for averted, cost in zip(table["averted"], table["extra_cost"], strict=True)
     ]
     points = table[["averted", "extra_cost"]].assign(kind="point", series=labels, words=words)
@@ -48,7 +48,7 @@ def _frontier(fit: FitResult) -> Chart:
     return xy_chart(
         titled(fit, "Cost-effectiveness frontier"),
         pd.concat([frontier, points]),
-        directed_axis(axis("averted", f"{unit}s against the baseline, discounted"), AVERTED),
+        directed_axis(axis("averted", f"{LOST[unit]}, discounted"), AVERTED),
         directed_axis(axis("extra_cost", _in_money(fit, "cost, discounted")), SPENT),
         looks,
         hover(series_="Policy", words_="Against the baseline"),

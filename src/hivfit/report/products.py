@@ -67,22 +67,23 @@ class Offer:
         return price(self.fit.model, row[name], row[f"{name}_lower"], row[f"{name}_upper"])
 
     def headline(self) -> str:
-        """What the courses pay for a year of healthy life, if they are targeted."""
+        """What the courses pay for a year of healthy life, if they are targeted and if they are not."""
         total = self.total()
         return (
             f"If {self.title} at {cash(self.fit.model, total['price'])} each go to the people most at risk, "
-            f"each year of healthy life gained {self._price(total)}."
+            f"each year of healthy life gained {self._price(total)}. "
+            f"If they are spread evenly, it {self._price(self.total('untargeted'))}."
         )
 
     def details(self) -> list[str]:
         total = self.total()
         by_group = self.ranked.groupby("group")["courses"].sum().nlargest(MAX_GROUPS)
-        shares = [f"{share(own, total['courses'])} to “{group_words(str(name))}”" for name, own in by_group.items()]
+        shares = [f"{share(own, total['courses'])} go to “{group_words(str(name))}”" for name, own in by_group.items()]
         found = [
-            f"A course of {self.product} protects one person for a year. Targeted, the courses would prevent "
+            f"A course of {self.product} protects one person for a year. The targeted courses would prevent "
             f"{_with_interval(total, DIRECT)} infections in the adults who take them. Spread evenly, they would "
             f"prevent {_with_interval(self.total('untargeted'), DIRECT)}.",
-            f"The targeted courses go {listed(shares)}.",
+            f"Of the targeted courses, {listed(shares)}.",
         ]
         if (unused := total["available"] - total["courses"]) >= 1:
             found[-1] += f" Another {unused:,.0f} are left over, because nobody else is expected to take them."
@@ -113,7 +114,7 @@ class Offer:
 
 def _who(row: Mapping[Any, Any]) -> str:
     ages = "" if row["age"] == EVERYONE else f" {age_words(row['age'])}"
-    return f"{row['rank']:.0f}. {sentence(ADULTS[row['sex']])}{ages}: {group_words(row['group'])}"
+    return f"{row['rank']:.0f}. {sentence(group_words(row['group']))} ({ADULTS[row['sex']]}{ages})"
 
 
 def offers(fit: FitResult) -> list[Offer]:

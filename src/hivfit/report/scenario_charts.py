@@ -29,7 +29,8 @@ SIZE = (
 def directed_axis(encoding: Spec, directions: Directions) -> Spec:
     """Label an axis `200,000 more` and `200,000 fewer`, where it would have a minus sign."""
     above, below = directions
-    labels = f"datum.value == 0 ? '0' : {SIZE} + (datum.value > 0 ? ' {above}' : ' {below}')"
+    # A list makes two lines, which keeps the labels narrow.
+    labels = f"datum.value == 0 ? '0' : [{SIZE}, datum.value > 0 ? '{above}' : '{below}']"
     return encoding | {"axis": encoding["axis"] | {"labelExpr": labels, "labelOverlap": True, "labelSeparation": 6}}
 
 
@@ -157,5 +158,7 @@ def forms_r0_chart(fits: Sequence[FitResult]) -> Chart:
     """Every fit's R0 in one picture, coloured by whether the model is a paper's own or a revision of it."""
     chart = r0_chart(fits)
     colours = [ORANGE if fit.model.spec.as_published else BLUE if fit.model.spec.revises else GREY for fit in fits]
-    note = "Orange is a model as its paper gives it, blue is its revised form, and grey is any other model."
+    note = (
+        "Orange is a model as its paper gives it, blue is its revised form, and a model in grey has no published form."
+    )
     return replace(chart, rows=chart.rows.assign(colour=colours), note=note if ORANGE in colours else "")

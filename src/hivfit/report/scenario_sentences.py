@@ -9,7 +9,7 @@ import pandas as pd
 from hivfit.analyse.scenarios.basis import ASSUMPTION, DATA, EVIDENCE
 from hivfit.analyse.scenarios.lifetime import follow_up_of
 from hivfit.model.counted import counted_by
-from hivfit.model.sections.policy import BASELINE, NEW_INFECTIONS
+from hivfit.model.sections.policy import BASELINE, BURDENS, NEW_INFECTIONS
 from hivfit.model.structure import Model
 from hivfit.report.changes import SPENT, Change
 from hivfit.report.sentences import interval, listed, quoted, sentence
@@ -19,9 +19,10 @@ from hivfit.results.fit_result import FitResult
 MIN_SHARE = 0.05
 MIN_PEOPLE = 5
 INFECTIONS, DEATHS, DALYS, COST = "infections_averted", "deaths_averted", "dalys_averted", "extra_cost"
+CHILD_DEATHS = "child_deaths_averted"
 ADULTS = {DEATHS: "deaths", INFECTIONS: "infections"}
 # A model that counts its children apart has these as well. Its DALYs are everybody's.
-CHILDREN = {"child_deaths_averted": "deaths of children", "child_infections_averted": "infections in children"}
+CHILDREN = {CHILD_DEATHS: "deaths of children", "child_infections_averted": "infections in children"}
 NOUNS = ADULTS | CHILDREN | {DALYS: "DALYs"}
 DALY = "A disability-adjusted life year (DALY) is one year of healthy life lost to illness or early death."
 
@@ -41,10 +42,12 @@ def cost_heading(model: Model) -> str:
 
 def headings(fit: FitResult, quantities: Iterable[str]) -> dict[str, str]:
     """The heading of a table's column for each of these totals, in the usual order. It says whom the total counts."""
-    whom = counted_by(fit.model, NEW_INFECTIONS)
-    found = {name: noun.capitalize() + f" ({whom})" * bool(whom) for name, noun in ADULTS.items()}
+    found = {name: noun.capitalize() + f" ({whom(fit, name)})" * bool(whom(fit, name)) for name, noun in ADULTS.items()}
     found |= {name: noun.capitalize() for name, noun in CHILDREN.items()}
-    found |= {DALYS: "DALYs" + " (all ages)" * counts_children(fit), COST: cost_heading(fit.model)}
+    found |= {
+        DALYS: "Healthy years lost (DALYs" + ", all ages" * counts_children(fit) + ")",
+        COST: cost_heading(fit.model),
+    }
     present = set(quantities)
     return {name: heading for name, heading in found.items() if name in present}
 
@@ -76,10 +79,14 @@ def cash(model: Model, value: float) -> str:
     return money(float(value), model.spec.costs.currency if model.spec.costs else "")
 
 
-def among(fit: FitResult) -> str:
-    """Whom the totals of infections and deaths count, with a space in front. Empty if the model does not say."""
-    whom = counted_by(fit.model, NEW_INFECTIONS)
-    return f" among {whom}" if whom else ""
+def whom(fit: FitResult, quantity: str) -> str:
+    """Whom a total of infections or of deaths counts. Empty if the model does not say."""
+    return counted_by(fit.model, BURDENS[ADULTS[quantity]]) if quantity in ADULTS else ""
+
+
+def among(fit: FitResult, quantity: str = INFECTIONS) -> str:
+    """The same, as words to put after the total."""
+    return f" among {whom(fit, quantity)}" if whom(fit, quantity) else ""
 
 
 def phrases(fit: FitResult, rows: Mapping[Any, Any], nouns: Mapping[str, str]) -> str:
@@ -98,6 +105,8 @@ def effects(fit: FitResult, scenario: str) -> str:
     rows = results(fit, scenario)
     if _affects_only_children(fit, scenario):
         return f"{phrases(fit, rows, CHILDREN)}, and next to no change{among(fit)}"
+    if DEATHS in rows and among(fit, DEATHS) != among(fit):
+        return ", and ".join(phrases(fit, rows, {name: ADULTS[name]}) + among(fit, name) for name in ADULTS)
     return phrases(fit, rows, ADULTS) + among(fit)
 
 
@@ -143,7 +152,7 @@ def figure(fit: FitResult, scenario: str, quantity: str) -> str:
     """Write one of a scenario's totals, as in `408,000 more (216,000 to 645,000)`. Empty if it has no such total."""
     if not (row := fit.headline(quantity, scenario)):
         return ""
-    return "next to no change" if _is_slight(fit, scenario, quantity) else str(change(fit, quantity, row))
+    return "about none" if _is_slight(fit, scenario, quantity) else str(change(fit, quantity, row))
 
 
 def amount(model: Model, row: Mapping[str, float]) -> str:
@@ -198,9 +207,13 @@ def _start(model: Model, scenario: str) -> float:
 
 
 def benefit(fit: FitResult, scenario: str) -> float:
-    """The median of a scenario's DALYs averted, or else of its deaths or its infections averted. A harm is below 0."""
+    """The median of a scenario's DALYs averted, or else of its deaths or its infections averted. A harm is below 0.
+
+    It is 0 if the interval holds both harm and benefit.
+    """
     rows = results(fit, scenario)
-    return next((float(rows[name]["median"]) for name in (DALYS, DEATHS, INFECTIONS) if name in rows), 0.0)
+    row = next((rows[name] for name in (DALYS, DEATHS, INFECTIONS) if name in rows), None)
+    return 0.0 if row is None or row["lower"] < 0 < row["upper"] else float(row["median"])
 
 
 def _is_slight(fit: FitResult, scenario: str, quantity: str) -> bool:
@@ -252,7 +265,8 @@ def _effect(fit: FitResult, scenario: str) -> Iterator[str]:
     only_children = _affects_only_children(fit, scenario)
     if not only_children and (for_children := phrases(fit, rows, CHILDREN)):
         yield f"There would also be {for_children}."
-    if lost := phrases(fit, rows, {DALYS: "DALYs"}):
+    if lost := phrases(fit, rows, {DALYS: "DALYs lost"}):
+        lost += " at all ages" * counts_children(fit)
         if is_lifetime(fit, DALYS):
             yield f"Counted {counting_period(fit.model)} and discounted, there would be {lost}."
         else:

@@ -85,10 +85,18 @@ def comparisons(fit: FitResult) -> str:
     found = f"differs from {listed(differing)}" if differing else "agrees with " + ("them" if len(table) > 1 else "it")
     if 0 < len(differing) < len(table):
         found = f"agrees with {len(table) - len(differing)}, and {found}"
-    return f"It was also compared with {len(table)} series that it was not fitted to. It {found}."
+    return f"The model was also compared with {len(table)} series that it was not fitted to. It {found}."
 
 
 def structure(fit: FitResult) -> str:
+    """For a modeller: what the intervals allow for, and how to fit any alternatives that are still to be fitted."""
+    if len(fit.ensemble) or not (count := len(fit.model.spec.alternatives)):
+        return allowance(fit)
+    command = f"hivfit fit --alternatives {fit.model.name}"
+    return f"{allowance(fit)} To fit and pool its {_counted(count, 'other structure')}, run: {command}"
+
+
+def allowance(fit: FitResult) -> str:
     """Say whether the intervals allow for other model structures, by pooling the model's alternatives."""
     if len(fit.ensemble):
         members = fit.ensemble[fit.ensemble["member"] != POOLED].drop_duplicates("member")
@@ -99,10 +107,7 @@ def structure(fit: FitResult) -> str:
         )
         unsettled = members["label"][~members["converged"].astype(bool)].tolist()
         return text + (f" Take care, because these fits did not converge: {listed(unsettled)}." if unsettled else "")
-    text = "The intervals assume that the model's structure is right, so the true uncertainty is greater."
-    if count := len(fit.model.spec.alternatives):
-        text += f" The model's file lists {_counted(count, 'other structure')} to try, which this report leaves out."
-    return text
+    return "The intervals assume that the model is built correctly, so the true uncertainty is greater."
 
 
 def _counted(count: int, noun: str) -> str:
@@ -156,7 +161,7 @@ def _followed(fit: FitResult, rows: Sequence[Mapping[Any, Any]]) -> str:
     if len(misses) > MAX_NAMED + 1:
         misses[MAX_NAMED:] = [f"{len(misses) - MAX_NAMED} other series"]
     if not misses:
-        return "The model follows all the data that it is fitted to."
+        return "The model follows all the data that it was fitted to."
     if fit.verdict == "partial":
         return f"The model follows most of its data, but misses {listed(misses)}."
     return (
@@ -198,16 +203,16 @@ def search(fit: FitResult) -> str:
     if found.get("max_log_likelihood") is None:
         return ""
     failed = sum(count for step in found["failed_solves"].values() for kind, count in step.items() if kind in FAILURES)
-    return (
+    text = (
         f"Of the searches from different starting values, {found['searches_at_best']} of {found['searches']} reached "
-        f"the best fit. The greatest log-likelihood is {found['max_log_likelihood']:.2f} (AIC {found['aic']:.1f}, BIC {found['bic']:.1f})."
-        + (
-            f" Do not use AIC or BIC to choose a model here: {found['aic_caution']}."
-            if found.get("aic_caution")
-            else ""
-        )
-        + (f" The model could not be solved at {failed:,} of the parameter values that were tried." if failed else "")
+        f"the best fit. The greatest log-likelihood is {found['max_log_likelihood']:.2f} "
+        f"(AIC {found['aic']:.1f}, BIC {found['bic']:.1f})."
     )
+    if found.get("aic_caution"):
+        text += f" Do not use AIC or BIC to choose a model here: {found['aic_caution']}."
+    if failed:
+        text += f" The model could not be solved at {failed:,} of the parameter values that were tried."
+    return text
 
 
 def score(comparison: Mapping[str, float]) -> str:

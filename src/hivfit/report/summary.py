@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hivfit.model.counted import counted_by
 from hivfit.report import burden, maps, places, sentences
@@ -43,9 +43,9 @@ class Summary:
 
     @property
     def glossary(self) -> str:
-        """What a DALY is, if any answer speaks of one."""
-        texts = (text for answer in self.answers.values() for text in (answer.lead, *answer.details))
-        return DALY if any("DALY" in text for text in texts) else ""
+        """What a DALY is, if an answer speaks of one and none has spelt it out."""
+        text = " ".join(text for answer in self.answers.values() for text in (answer.lead, *answer.details))
+        return DALY if "DALY" in text and "disability-adjusted" not in text else ""
 
 
 def headlines(fit: FitResult) -> list[Headline]:
@@ -102,7 +102,7 @@ def _how_to_read(fit: FitResult) -> str:
         text += f", projected from data that end in {words(fit.now)}"
     elif year == fit.now:
         text += ", where the data end"
-    return f"{text}. Each is the model's best estimate, and the range with it is its 95% interval."
+    return f"{text}. Each is the model's best estimate, with its 95% uncertainty interval."
 
 
 def _map(fit: FitResult) -> Chart | None:
@@ -112,7 +112,8 @@ def _map(fit: FitResult) -> Chart | None:
         year = int(burden.year_of(fit))
         values = {place: [places.headlines(results, place, year)["new_infections"]] for place in results.places}
         links = {place: places.anchor(fit, place) for place in results.places}
-        return maps.single_maps(fit, maps.shaded_map("", results.geography, values, links))[0]
+        chart = maps.single_maps(fit, maps.shaded_map("", results.geography, values, links))[0]
+        return replace(chart, note="Best estimates, in people a year.")
     return maps.single_maps(fit, maps.map_chart(fit))[0] if fit.model.geography else None
 
 

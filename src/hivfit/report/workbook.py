@@ -10,8 +10,7 @@ from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 
-from hivfit.model.counted import counted_by, counted_in
-from hivfit.model.sections.policy import NEW_INFECTIONS
+from hivfit.model.counted import counted_in
 from hivfit.model.structure import EVERYONE
 from hivfit.report import cuts, economics, places, scenario_sentences, sentences
 from hivfit.report.disagreements import disagreements
@@ -56,7 +55,7 @@ def workbook_bytes(fits: Sequence[FitResult]) -> bytes:
     costs = {scenario_sentences.cost_heading(fit.model) for fit in with_scenarios if fit.model.spec.costs}
     totals = {name: noun.capitalize() for name, noun in nouns.items()}
     totals[scenario_sentences.COST] = costs.pop() if len(costs) == 1 else "Cost"
-    headings = ["Model", "Scenario", "When", *totals.values(), "Rests on", "Deaths and infections are of"]
+    headings = ["Model", "Scenario", "When", *totals.values(), "Rests on", "Deaths are of", "Infections are of"]
     write_sheet(book, "At a glance", headings, _glance(fits, list(totals)))
     if fits[0].places:
         _write_places(book, fits[0])
@@ -137,18 +136,19 @@ def _findings(fits: Sequence[FitResult]) -> Iterator[list[str]]:
 
 def _glance(fits: Sequence[FitResult], quantities: Sequence[str]) -> Iterator[list[str]]:
     for fit in fits:
-        title, whom = titled(fit, fit.title), counted_by(fit.model, NEW_INFECTIONS)
+        title = titled(fit, fit.title)
+        whom = [scenario_sentences.whom(fit, quantity) for quantity in scenario_sentences.ADULTS]
         for name in scenario_sentences.policies(fit):
             figures = [scenario_sentences.figure(fit, name, quantity) for quantity in quantities]
             period = scenario_sentences.period(fit, [name])
-            yield [title, fit.scenarios[name], period, *figures, scenario_sentences.basis_word(fit, name), whom]
+            yield [title, fit.scenarios[name], period, *figures, scenario_sentences.basis_word(fit, name), *whom]
         for plan in cuts.plans(fit):
             for split, label in plan.splits.items():
                 rows = plan.results(split)
                 figures = [
                     str(scenario_sentences.change(fit, own, rows[own])) if own in rows else "" for own in quantities
                 ]
-                yield [title, f"{plan.label}. {label}", plan.period, *figures, "", whom]
+                yield [title, f"{plan.label}. {label}", plan.period, *figures, "", *whom]
 
 
 def _cost_notes(fits: Sequence[FitResult]) -> Iterator[str]:
