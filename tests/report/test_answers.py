@@ -127,7 +127,8 @@ def test_a_cut_is_told_as_more_deaths_with_what_the_best_split_spares(fit):
         "there would be no clear change in deaths (best estimate 40 more, but anywhere from 10 fewer to 90 more)."
     )
     assert answer.details[0] == (
-        "The best split keeps at least 90% of the money for “Care”. It takes more than half of the money from “Posters”."
+        "The best split keeps at least 90% of the money for “Care”. "
+        "It takes more than half of the money from “Posters”."
     )
 
 
@@ -242,7 +243,7 @@ def test_saying_which_model_to_quote_reruns_no_step_of_a_fit(tmp_path):
         path = write_country(tmp_path, country=("start:", f"{words}start:"))
         return [step.digest for step in Inputs(Study(tmp_path), {}, {"country": str(path)}).fit("country").fitting]
 
-    assert digests("preferred_to: [{model: other, question: Why, reasons: [pi]}]\n") == digests("")
+    assert digests("preferred_to: [{model: other, question: Why, reasons: [Because]}]\n") == digests("")
 
 
 def test_only_the_papers_models_go_in_the_papers_section(tmp_path):
