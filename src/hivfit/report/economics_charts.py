@@ -5,7 +5,7 @@ import itertools
 import pandas as pd
 
 from hivfit.analyse.scenarios.ranking import FRONTIER
-from hivfit.report.changes import AVERTED, SPENT, directed
+from hivfit.report.changes import SPENT, directed
 from hivfit.report.charts import DOTTED, SHAPES, Chart, Look, axis, by_series, hover, xy_chart
 from hivfit.report.economics import LOST, UNITS, amount_of, policy_label, spent
 from hivfit.report.fit_charts import INTERVAL
@@ -15,6 +15,7 @@ from hivfit.report.style import BLUE, COLOURS, GREY, VERMILION, scenario_colour,
 from hivfit.results.fit_result import FitResult
 
 MIN_CHANCE_DRAWN = 0.01
+GAINED = ("averted", "added")
 WORTH = "The value put on a DALY"
 
 
@@ -48,8 +49,8 @@ def _frontier(fit: FitResult) -> Chart:
     return xy_chart(
         titled(fit, "Cost-effectiveness frontier"),
         pd.concat([frontier, points]),
-        directed_axis(axis("averted", f"{LOST[unit]}, discounted"), AVERTED),
-        directed_axis(axis("extra_cost", _in_money(fit, "cost, discounted")), SPENT),
+        directed_axis(axis("averted", f"{unit}s averted, discounted"), GAINED),
+        directed_axis(axis("extra_cost", _in_money(fit, "extra cost, discounted")), SPENT),
         looks,
         hover(series_="Policy", words_="Against the baseline"),
     )
@@ -84,7 +85,7 @@ def _averted_by_budget(fit: FitResult) -> Chart:
         titled(fit, f"{budget_burden(fit)} averted by a budget"),
         pd.concat([*parts, best.assign(kind="bar")]),
         axis("budget", _in_money(fit, f"budget {fit.model.clock.each}"), type="log", domain=budgets, nice=False),
-        directed_axis(axis("median", budget_burden(fit)), AVERTED),
+        directed_axis(axis("median", f"{budget_burden(fit)} averted"), GAINED),
         {best["series"].iloc[0]: Look(BLUE, "circle"), "Even split": Look(VERMILION, "square")},
         hover(series_="Split", budget="Budget", median="Median", lower="From", upper="To"),
     )
