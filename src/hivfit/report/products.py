@@ -78,7 +78,10 @@ class Offer:
     def details(self) -> list[str]:
         total = self.total()
         by_group = self.ranked.groupby("group")["courses"].sum().nlargest(MAX_GROUPS)
-        shares = [f"{share(own, total['courses'])} go to “{group_words(str(name))}”" for name, own in by_group.items()]
+        shares = [
+            f"{share(own, total['courses'])} go to the group “{group_words(str(name))}”"
+            for name, own in by_group.items()
+        ]
         found = [
             f"A course of {self.product} protects one person for a year. The targeted courses would prevent "
             f"{_with_interval(total, DIRECT)} infections in the adults who take them. Spread evenly, they would "
