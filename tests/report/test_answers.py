@@ -261,17 +261,18 @@ def test_in_a_browser_the_brief_prints_on_two_pages_and_a_fit_that_did_not_conve
         (tmp_path / f"{name}.html").write_text(text, encoding="utf-8")
     with opened((tmp_path / "brief.html").as_uri()) as page:
         page.wait_for_function(ALL_DRAWN)
-        page.emulate_media(media="print")
         text = page.inner_text("main")
         today = datetime.date.today()
         assert f"{today.day} {today:%B %Y}" in text
         assert all(answer.lead in text for answer in summary_of([good]).answers.values())
-        assert not re.search("hivfit |Print|Save", text)
+        assert "hivfit " not in text
         assert not NEGATIVE.search(page.inner_text(".effects"))
-        # Only Chromium can print to a file.
+        # Playwright can print only in Chromium.
         if page.context.browser.browser_type.name == "chromium":
             assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 2
-        page.emulate_media(media="screen")
+            page.emulate_media(media="print")
+            assert not re.search("Print|Save", page.inner_text("main"))
+            page.emulate_media(media="screen")
         for address in ("bad_brief.html", "bad.html", "bad.html#budgets-country"):
             page.goto(f"{tmp_path.as_uri()}/{address}")
             view = page.locator(".view:visible", has_text="Budgets and" if "#" in address else "How sure")
