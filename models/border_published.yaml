@@ -32,7 +32,12 @@ parameters:
   delta: {value: 0.016, description: Rate of death from HIV, source: *paper}
   mu: {value: 0.0539, description: Rate of death from other causes, source: *paper}
 
-compartments: {S_m: 0.38, S_f: 5.18, I_m: 0.01, I_f: 0.01, A: 0}
+compartments:
+  S_m: {initial: 0.38, description: Susceptible men}
+  S_f: {initial: 5.18, description: Susceptible women}
+  I_m: {initial: 0.01, description: Men living with HIV}
+  I_f: {initial: 0.01, description: Women living with HIV}
+  A: {initial: 0, description: People with AIDS}
 
 define:
   lambda_fm: beta_fm * exp(-rho_m * rho_f)
@@ -74,7 +79,7 @@ analyses:
   bifurcation: {parameter: tau, range: [1, 14]}
 
 answers:
-  - {to: "Figure 1, and the table of parameters", note: "The diagram and parameters, as `hivfit describe` prints them."}
+  - {to: "Figure 1, and the table of parameters", note: "The flow diagram and the parameters are under Equations."}
   - to: Figures 2 to 4
     see: Transmission to men
     note: The paper's text does not give the values that it sweeps. It says that susceptible men increase with the rate; here they fall.

@@ -25,7 +25,7 @@ analyses:
 
 answers:
   - {to: "Table 1.1, and Figures 1.1 to 1.5", note: "Background from other works, with no result of the model's."}
-  - {to: "Figure 3.1, and Tables 3.1 and 4.1", note: "The diagram and parameters, as `hivfit describe` prints them."}
+  - {to: "Figure 3.1, and Tables 3.1 and 4.1", note: "The flow diagram and the parameters are under Equations."}
   - {to: Figures 4.1 to 4.4, see: Transmission to circumcised truckers, note: The thesis's text does not give the rates that it sweeps.}
   - {to: Figure 4.5, see: Transmission to uncircumcised truckers}
   - {to: Figures 4.6 and 4.7, see: Transmission to sex workers}

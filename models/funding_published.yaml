@@ -39,7 +39,7 @@ analyses:
       y: {parameter: kappa_3, range: [0, 0.6], points: 25}
 
 answers:
-  - {to: "Figure 3.2, and Table 3.3", note: "The diagram and parameters, as `hivfit describe` prints them."}
+  - {to: "Figure 3.2, and Table 3.3", note: "The flow diagram and the parameters are under Equations."}
   - {to: Figures 4.13 to 4.15, see: Infected uncircumcised truckers and funded circumcision}
   - {to: Figures 4.16 and 4.17, see: Infected uncircumcised truckers and their treatment}
   - {to: Figures 4.18 to 4.21, see: AIDS and treatment of circumcised truckers}

@@ -26,7 +26,11 @@ parameters:
   beta_2: {value: 0.6, description: Transmission from I_2, prior: *wide}
   beta_3: {value: 0.1, description: Transmission from A, prior: *wide}
 
-compartments: {S: 8034599, I_1: 0, I_2: 16101.4, A: 0}
+compartments:
+  S: {initial: 8034599, description: Susceptible}
+  I_1: {initial: 0, description: "Newly infected and infectious, which the paper calls exposed"}
+  I_2: {initial: 16101.4, description: "Living with HIV, before AIDS"}
+  A: {initial: 0, description: AIDS}
 
 define:
   H: I_1 + I_2 + A
@@ -75,7 +79,7 @@ analyses:
   sensitivity: [{samples: 512}]
 
 answers:
-  - {to: "Figure 1, and Tables 1 and 2", note: "The diagram and parameters, as `hivfit describe` prints them."}
+  - {to: "Figure 1, and Tables 1 and 2", note: "The flow diagram and the parameters are under Equations."}
   - {to: Figures 2 to 9, see: With and without migration, note: "The two curves coincide. papers.csv has the paper's printed points."}
   - {to: Figure 10, see: periodogram, note: "The periodogram, in periodogram.csv."}
   - to: Figure 11

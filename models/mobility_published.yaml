@@ -12,9 +12,9 @@ limits:
   - The fit starts from the 2007 survey, and frees R_B alone. A county takes the prevalence of its regions.
 
 compartments:
-  S[j]: N_0[j] - I_0[j]
-  I[j]: I_0[j]
-  R[j]: 0
+  S[j]: {initial: "N_0[j] - I_0[j]", description: Susceptible residents of region j}
+  I[j]: {initial: "I_0[j]", description: Infectious residents of region j}
+  R[j]: {initial: 0, description: "Residents of region j with AIDS, who no longer transmit"}
 
 define:
   N[j]: S[j] + I[j] + R[j]
@@ -78,7 +78,7 @@ analyses:
     The country and R_B above 1: {of: "sum(j, I[j])", parameter: travel, values: [0, 1]}
 
 answers:
-  - {to: Figure 1, note: The diagram of mobility_visitors.}
+  - {to: Figure 1, note: "The flow diagram is under Equations. It has residents only; the model mobility_visitors also follows visitors, as the paper's figure does."}
   - {to: Figure 2, note: The bifurcation diagram of national_published.}
   - {to: Figure 3, note: "The map of the revised form, in the report. The trips are in data/trips.csv, and are not drawn."}
   - {to: Figures 4 and 5, see: [High prevalence and R_B below 1, Low prevalence and R_B below 1]}

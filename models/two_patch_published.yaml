@@ -21,7 +21,13 @@ parameters:
   k_z: {value: 0.25, description: Sex workers at half that rate, source: mirgichan2019}
   z: {value: 10000, description: Sex workers, source: mirgichan2019}
 
-compartments: {S_A: 1059365, I_A: 54670, D_A: 31224, S_B: 3965466, I_B: 177552, D_B: 80605}
+compartments:
+  S_A: {initial: 1059365, description: Susceptible people in Mombasa}
+  I_A: {initial: 54670, description: People living with HIV in Mombasa}
+  D_A: {initial: 31224, description: People with AIDS in Mombasa}
+  S_B: {initial: 3965466, description: Susceptible people in Nairobi}
+  I_B: {initial: 177552, description: People living with HIV in Nairobi}
+  D_B: {initial: 80605, description: People with AIDS in Nairobi}
 
 define:
   m: m_max * z / (k_z + z)
@@ -68,7 +74,7 @@ analyses:
   sensitivity: [{spread: 0.25, samples: 512}]
 
 answers:
-  - {to: "Tables 1 to 3, and Figure 1", note: "The equations, parameters and diagram, as `hivfit describe` prints them."}
+  - {to: "Tables 1 to 3, and Figure 1", note: "The flow diagram, the symbols and the parameters are under Equations."}
   - {to: Table 4, note: "The indices in papers.csv."}
   - {to: "Figures 2, 3, 5, 7, 8 and 10", see: The first days}
   - {to: "Figures 4, 6, 9 and 11", see: The long run}

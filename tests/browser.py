@@ -8,6 +8,15 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 ALL_DRAWN = "() => [...document.querySelectorAll('.chart')].every(item => !item.offsetWidth || item.matches('.drawn'))"
+BROKEN_LINKS = """() => [...document.querySelectorAll('a[href^="#"]')].map(link => link.getAttribute('href'))
+  .filter(address => !document.getElementById(address.slice(1).split('?')[0]))"""
+# The text of the visible charts and diagrams that is cut short, or that crosses the edge of its picture.
+CLIPPED = """() => [...document.querySelectorAll('.chart svg text, .diagram math')].filter(label => {
+  const own = label.getBoundingClientRect();
+  const frame = (label.closest('.canvas') ?? label.closest('svg')).getBoundingClientRect();
+  const overhang = Math.max(frame.left - own.left, own.right - frame.right, frame.top - own.top, own.bottom - frame.bottom);
+  return own.width && getComputedStyle(label).opacity > 0 && (overhang > 1.5 || label.textContent.endsWith('\u2026'));
+}).map(label => label.textContent)"""
 
 
 def launched(playwright):
@@ -46,6 +55,7 @@ def assert_sound_report(path, width):
         page.wait_for_function(ALL_DRAWN)
         assert page.locator(".view:visible .chart svg").first.bounding_box()["y"] < 500
         assert page.evaluate("document.documentElement.scrollHeight") < 6000
+        assert page.evaluate(BROKEN_LINKS) == []
         views = page.evaluate("[...document.querySelectorAll('.view')].map(view => view.id)")
         listed = page.evaluate("[...document.querySelectorAll('nav a')].map(link => link.hash.slice(1))")
         kinds = list({view.split("-")[0]: view for view in reversed(views)}.values())
@@ -60,6 +70,7 @@ def assert_sound_report(path, width):
             page.wait_for_function(ALL_DRAWN)
             assert page.locator(".view:visible").count() == 1
             assert page.evaluate("document.documentElement.scrollWidth") <= width, view
+            assert page.evaluate(CLIPPED) == [], view
             if view in kinds:
                 found = Axe().run(page).response["violations"]
                 assert [(view, item["id"]) for item in found if item["impact"] in ("serious", "critical")] == []

@@ -95,7 +95,8 @@ def _contour(rows: pd.DataFrame) -> Chart:
         "result", scale=scale if around_one else {"type": "quantize", "scheme": {"name": "viridis", "count": 8}}
     )
     title = f"{first['sweep']} (shaded by {first['output']})"
-    return Chart(title, cells, {"mark": {"type": "rect"}, "encoding": encoding})
+    headings = {"x": first["x_parameter"], "y": first["y_parameter"], "result": first["output"]}
+    return Chart(title, cells, {"mark": {"type": "rect"}, "encoding": encoding}, headings=headings)
 
 
 def _sensitivity(fit: FitResult, table: pd.DataFrame) -> Chart:
@@ -119,7 +120,8 @@ def _sensitivity(fit: FitResult, table: pd.DataFrame) -> Chart:
     title = f"Global sensitivity of {first['of']}" + (f" at time {first['at']:g}" if first["at"] else "")
     spec = {"height": 22 * len(top), "mark": {"type": "bar", "color": BLUE}, "encoding": encoding}
     ranges = "its own posterior" if first.get("values_from") == FITTED else "its prior"
-    return Chart(title, rows, spec, note=f"Each free parameter varies over {ranges}.")
+    headings = {"choice": "measure", "parameter": "parameter", "meaning": "meaning", "value": "value"}
+    return Chart(title, rows, spec, note=f"Each free parameter varies over {ranges}.", headings=headings)
 
 
 def _stochastic(table: pd.DataFrame, unit: str) -> Chart:

@@ -15,12 +15,15 @@ from typing import Any
 
 import pandas as pd
 
+from hivfit.report.saved_table import saved_headings, saved_unit
 from hivfit.report.style import GREY
 from hivfit.solve.cache import cache_folder, fetch, store
 
 type Spec = dict[str, Any]
 
 FOUR_FIGURES = ",.4~r"
+# These columns may hold years, which must have no comma and keep their fraction.
+MAY_BE_YEARS, AS_YEARS = ("time", "value", "x", "y"), ".6~r"
 TEXT = "#1a1a1a"
 LINE = "M-2,0H2"  # a line's symbol in a legend, as an SVG path
 SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "triangle-left", "triangle-right")
@@ -75,6 +78,10 @@ class Chart:
     spec: Spec = field(repr=False)
     menu: str = "Show"
     note: str = ""  # goes under the title
+    headings: Mapping[str, str] | None = (
+        None  # of the columns in its saved table, if not those of its axes and tooltips
+    )
+    guides: tuple[str, ...] = ()  # the series that only guide the eye, which a saved table leaves out
 
     @property
     def choices(self) -> list[str]:
@@ -89,7 +96,9 @@ class Chart:
     @property
     def packed(self) -> str:
         """The chart for `charts.js`: gzipped JSON in base64, where no text can be taken for markup."""
-        content = {"spec": {"height": 260, "config": CONFIG, **self.spec}, **self.table}
+        headings = self.headings or saved_headings(self.rows, self.spec, self.menu)
+        saved = {"headings": list(headings.items()), "unit": saved_unit(self.spec), "guides": self.guides}
+        content = {"spec": {"height": 260, "config": CONFIG, **self.spec}, "saved": saved, **self.table}
         text = json.dumps(content, separators=(",", ":"))
         return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
@@ -116,15 +125,21 @@ def axis(name: str, title: str | None, **scale: Any) -> Spec:
     return number_field(name, title, scale=scale, axis=labels | {"labelExpr": f"datum.label && ({IN_MILLIONS})"})
 
 
-def span_axis(name: str, title: str | None) -> Spec:
-    """An axis that spans only its values. Its labels have no commas, since they may be years."""
-    return number_field(name, title, scale={"zero": False, "nice": False}, axis={"format": "~r", "tickCount": 6})
+def span_axis(name: str, title: str | None, whole: bool = False) -> Spec:
+    """An axis that spans only its values. Its labels have no commas, since they may be years.
+
+    With `whole`, its ticks are at whole numbers.
+    """
+    ticks = {"format": "~r", "tickCount": 6, "labelOverlap": True, "labelSeparation": 6}
+    return number_field(name, title, scale={"zero": False, "nice": False}, axis=ticks | {"tickMinStep": int(whole)})
 
 
 def hover(**titles: str) -> list[Spec]:
     """A tooltip, from the title of each column. Put `_` after the name of a column of text, as in `series_="What"`."""
     return [
-        {"field": name[:-1], "title": title} if name.endswith("_") else number_field(name, title, format=FOUR_FIGURES)
+        {"field": name[:-1], "title": title}
+        if name.endswith("_")
+        else number_field(name, title, format=AS_YEARS if name in MAY_BE_YEARS else FOUR_FIGURES)
         for name, title in titles.items()
     ]
 

@@ -32,7 +32,7 @@ from hivfit.results.fit_result import FitResult
 INTERVAL = ["median", "lower", "upper"]
 DATA_COLOURS = (BLACK, GREEN, "#8a5a00", "#8e3b73", GREY, "#b00020")
 LIMITS = {"<": (", below a limit", "triangle-down"), ">": (", above a limit", "triangle-up")}
-DATA_END = "End of the data"
+DATA_END, OWN_DATA_END = "End of the data", "End of the data for this group"
 MAX_STRATA_ALONE = 4  # more strata than this share one chart
 MAX_POINTS = 100  # more points than this, several to a time, would hide the curve
 MAX_BARS = 10
@@ -47,14 +47,14 @@ def time_chart(
     rows["when"] = rows["time"].map({time: clock.words(time) for time in rows["time"].unique()})
     if scale.get("type") == "log":
         rows[INTERVAL] = rows[INTERVAL].where(rows[INTERVAL] > 0)
-    x = span_axis("time", clock.axis)
+    x = span_axis("time", clock.axis, whole=clock.in_calendar_years and np.ptp(rows["time"]) >= 2)
     if clock.origin:
         moments = [clock.moment_at(time) for time in rows["time"]]
         rows["time"] = [f"{moment.isoformat(timespec='minutes')}Z" for moment in moments]
         years = " to ".join(dict.fromkeys([str(min(moments).year), str(max(moments).year)]))
         x |= {"type": "temporal", "title": f"Date, {years}", "scale": {"type": "utc"}, "axis": {"tickCount": 5}}
     tooltip = hover(series_="What", when_="When", median="Value", lower="From", upper="To")
-    looks = {**looks, DATA_END: Look(GREY, dash=DOTTED)}
+    looks = {**looks, **dict.fromkeys((DATA_END, OWN_DATA_END), Look(GREY, dash=DOTTED))}
     return xy_chart(title, rows, x, axis("median", unit, **scale), looks, tooltip)
 
 
@@ -63,11 +63,24 @@ def band(curve: pd.DataFrame, factor: float, series: str) -> pd.DataFrame:
     return (curve[INTERVAL] * factor).assign(time=curve["time"], kind="curve", series=series)
 
 
-def data_end(fit: FitResult) -> pd.DataFrame:
-    """The row that marks where the data end, if the projections go beyond them."""
-    end = last_observed(fit.model)
-    is_projected = fit.table("projections")["time"].max() > end + 1
-    return pd.DataFrame({"time": [end] if is_projected else [], "kind": "rule", "series": DATA_END})
+def last_measured(fit: FitResult, stratum: str) -> float | None:
+    """The time of the last fitted row of one stratum, such as a county. None if it has no such row."""
+    blocks = [block for block in fit.model.observed if block.fitted]
+    pairs = (pair for block in blocks for pair in zip(block.rows, block.strata, strict=True))
+    return max((row.times[-1] for row, own in pairs if own == stratum), default=None)
+
+
+def data_end(fit: FitResult, stratum: str = EVERYONE) -> pd.DataFrame:
+    """The row that marks where the data end, if the projections go beyond them.
+
+    A stratum's own data may end long before the model's. A place that has none gets no mark.
+    """
+    own = None if stratum == EVERYONE else last_measured(fit, stratum)
+    end = last_observed(fit.model) if own is None else own
+    is_unmeasured = own is None and fit.model.geography is not None and stratum in fit.model.geography.centres
+    is_marked = fit.table("projections")["time"].max() > end + 1 and not is_unmeasured
+    series = DATA_END if own is None else OWN_DATA_END
+    return pd.DataFrame({"time": [end] if is_marked else [], "kind": "rule", "series": series})
 
 
 def _data(
@@ -137,20 +150,21 @@ def output_chart(
             "Revised": (fit, Look(BLUE)),
             titled(published, "As published"): (published, Look(VERMILION, dash=DASHED)),
         }
-    end = data_end(fit)
     parts = []
     for stratum in strata:
         curves = [band(form.curve(output, stratum), scale.factor, name) for name, (form, _) in forms.items()]
-        parts += [rows.assign(choice=stratum) for rows in (*curves, end)]
+        parts += [rows.assign(choice=stratum) for rows in (*curves, data_end(fit, stratum))]
     data, data_looks = _data(fit, output, strata, scale.factor, "predictive" if predictive else "observed")
     parts.append(data)
+    kinds = [item.name for item in fit.model.dimensions.values() if set(strata) <= set(item.labels)]
+    kind = kinds[0].replace("_", " ") if kinds else "group"
     if len(strata) > 1:
-        title = title.replace(f", {strata[0]}", ", by group", 1)
+        title = title.replace(f", {strata[0]}", f", by {kind}", 1)
     else:
         parts = [rows.drop(columns="choice") for rows in parts]
     looks = {name: look for name, (_, look) in forms.items()} | data_looks
     chart = time_chart(fit.model.clock, titled(fit, title), parts, scale.axis, looks, **_y_scale(fit, output, scale))
-    return replace(chart, menu="Group")
+    return replace(chart, menu=kind.capitalize())
 
 
 def observed_curves(fit: FitResult) -> list[tuple[str, str]]:
@@ -212,7 +226,8 @@ def reproduction_chart(fit: FitResult) -> Chart:
     ends = [curves[0]["time"].min(), curves[0]["time"].max()]
     threshold = pd.DataFrame({"time": ends, "median": 1.0, "kind": "line", "series": "Threshold of 1"})
     title = titled(fit, f"Reproduction numbers by {fit.model.clock.unit or 'time'}")
-    return time_chart(fit.model.clock, title, [threshold, *curves, data_end(fit)], "infections per case", looks)
+    chart = time_chart(fit.model.clock, title, [threshold, *curves, data_end(fit)], "infections per case", looks)
+    return replace(chart, guides=("Threshold of 1",))
 
 
 def r0_density_chart(fit: FitResult) -> Chart:
@@ -226,7 +241,7 @@ def r0_density_chart(fit: FitResult) -> Chart:
         density = np.histogram(draws, bins)[0] / len(draws) / np.diff(bins)
         steps = pd.DataFrame({"R0": np.repeat(bins, 2)[1:-1], "density": np.repeat(density, 2)})
         parts.append(steps.assign(lower=0.0, upper=steps["density"], kind=kind, series=series))
-    return xy_chart(
+    chart = xy_chart(
         titled(fit, "R0, before and after the data"),
         pd.concat(parts),
         span_axis("R0", "R0, infections per case"),
@@ -234,6 +249,7 @@ def r0_density_chart(fit: FitResult) -> Chart:
         {"Prior": Look(GREY, dash=DASHED), "Posterior": Look(BLUE)},
         hover(series_="What", R0="R0", density="Density"),
     )
+    return replace(chart, headings={"series": "distribution", "R0": "R0 at the edge of a bin", "density": "density"})
 
 
 def sensitivity_chart(fit: FitResult) -> Chart:

@@ -1,7 +1,7 @@
 """Maps: shaded areas where the user gave outlines, and otherwise labelled tiles of equal size."""
 
 import math
-import textwrap
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
+from hivfit.analyse.intervals import QUANTILES
 from hivfit.model.structure import Geography
 from hivfit.report.charts import TEXT, Chart, Look, Spec, axis, hover, number_field, xy_chart
 from hivfit.report.sentences import interval
-from hivfit.report.style import BLUE, VERMILION, Scale, describe, titled
+from hivfit.report.style import BLUE, VERMILION, Scale, anchor, describe, titled
 from hivfit.results.fit_result import FitResult
 
 ROOM = 1.5  # cells for each place, so that the country keeps some of its shape
 SPREADING = 0.75  # how far crowded places are drawn towards an even spacing
+LETTERS_ON_TILE = 8
 MAX_POINTS = 120  # on one ring of an outline
 SHADE = number_field("median", scale={"range": ["#f3f8fc", "#08306b"], "interpolate": "lab"})
 TOOLTIP = hover(place_="Place", words_="Median (95% interval)")
@@ -40,8 +42,7 @@ def tiles(centres: Mapping[str, tuple[float, float]]) -> dict[str, tuple[int, in
 
 def place_anchor(fit: FitResult, place: str) -> str:
     """The id of a place's view in the report."""
-    assert fit.model.geography is not None
-    return f"place-{fit.model.name}-{list(fit.model.geography.centres).index(place) + 1}"
+    return anchor("place", fit.model.name, place)
 
 
 def place_values(fit: FitResult, place: str) -> list[Value]:
@@ -77,8 +78,9 @@ def shaded_map(
             "quantity": title,
             "unit": scale.axis,
             "place": place,
-            "lines": textwrap.fill(place, 10, break_long_words=False, max_lines=2, placeholder="..."),
-            "median": scale.factor * row["median"],
+            "lines": _in_two_lines(place),
+            "letters": max(map(len, _in_two_lines(place).split("\n"))),
+            **{end: scale.factor * row[end] for end in QUANTILES},
             "figure": scale.figure(row["median"]),
             "words": interval(row, scale),
             "link": links[place],
@@ -132,6 +134,15 @@ def incidence_chart(fit: FitResult, against: str) -> Chart:
     )
 
 
+def _in_two_lines(name: str) -> str:
+    """A name that is too long for a tile, broken at the space or hyphen that is nearest to its middle."""
+    breaks = [found.end() for found in re.finditer(r"[ -]", name)]
+    if len(name) <= LETTERS_ON_TILE or not breaks:
+        return name
+    cut = min(breaks, key=lambda position: abs(position - len(name) / 2))
+    return f"{name[:cut].rstrip()}\n{name[cut:]}"
+
+
 def _tiles(rows: int, columns: int) -> Spec:
     """Each tile has its value written on it, so the shading needs no legend."""
     grid = {"type": "ordinal", "axis": None}
@@ -141,8 +152,8 @@ def _tiles(rows: int, columns: int) -> Spec:
         "lineBreak": "\n",
         "lineHeight": 11,
         "dy": {"expr": "indexof(datum.lines, '\\n') < 0 ? -7 : -13"},
-        "fontSize": {"expr": "clamp(bandwidth('x') / 5.8, 8, 12)"},
-        "limit": {"expr": "bandwidth('x') - 3"},
+        # A long name has smaller letters, so that it fits its tile whole.
+        "fontSize": {"expr": f"min(12, 1.75 * (bandwidth('x') - 2) / max(datum.letters, {LETTERS_ON_TILE}))"},
     }
     return {
         "width": 64 * int(columns),  # a page sets its own

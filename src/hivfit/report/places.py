@@ -1,16 +1,18 @@
 """The maps, tables and words for the places that a national fit is shared out among."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.analyse.places.tables import CHILDREN
 from hivfit.model.structure import EVERYONE
-from hivfit.report.charts import DASHED, LINE, Chart, Look, axis, hover, span_axis, xy_chart
+from hivfit.report import style
+from hivfit.report.charts import DASHED, DOTTED, LINE, Chart, Look, axis, hover, span_axis, xy_chart
 from hivfit.report.maps import Value, shaded_map
 from hivfit.report.sentences import interval
-from hivfit.report.style import BLUE, PEOPLE, SCALES, VERMILION, titled
+from hivfit.report.style import BLUE, GREY, PEOPLE, SCALES, VERMILION, titled
 from hivfit.results.fit_result import FitResult
 from hivfit.results.places import PlaceResults, usual_year
 
@@ -28,10 +30,14 @@ TABULATED = ("new_infections", "plhiv", "on_treatment", "untreated", "prevalence
 SEPARATE_AGES = (CHILDREN, "15-24", "25-49", "50+")
 YEAR_COLUMNS = ("Year", "Own data end", "Region's data end")
 LIMITS = (
-    "Everyone living with HIV needs treatment. People are counted where they live, not where they are treated.",
-    "The places add up to the nation in every draw, so their means do. Their medians need not.",
-    "No row measures a place's new infections. They follow its unsuppressed HIV and its trend, with an assumed spread.",
-    "Children are shared out by births and by their mothers' HIV, and girls and boys are taken to fare alike.",
+    "Everyone living with HIV is counted as needing treatment. People are counted where they live, which may not be "
+    "where they are treated.",
+    "In every posterior draw, the places add up to the national total. So their means add up too, but the medians "
+    "shown here may not.",
+    "No data measure new infections in a place. They are estimated from how many of its people have unsuppressed HIV "
+    "and from its trend in prevalence, with an assumed uncertainty.",
+    "Children living with HIV are shared among the places by births and by HIV among mothers. Girls and boys are "
+    "assumed to fare alike.",
 )
 
 
@@ -46,7 +52,7 @@ def year_of(fit: FitResult) -> int:
 
 def anchor(fit: FitResult, place: str) -> str:
     """The id of a place's view in the report."""
-    return f"area-{fit.model.name}-{list(_results(fit).places).index(place) + 1}"
+    return style.anchor("area", fit.model.name, place)
 
 
 def _widest_age(rows: pd.DataFrame) -> str:
@@ -115,7 +121,10 @@ def data_ends(results: PlaceResults, place: str = EVERYONE) -> str:
         text = f"The data of {place} itself end in {math.floor(own.own_data_end)}"
     if own.region_data_end is not None:
         text += f", and those of its region, {own.region}, end in {math.floor(own.region_data_end)}"
-    return f"{text}. Later figures follow the nation's course, with intervals that allow for drifting from it."
+    return (
+        f"{text}. Figures for later years are projections. They follow the national trend, "
+        "and their intervals allow for the place to drift away from it."
+    )
 
 
 def map_chart(fit: FitResult) -> Chart | None:
@@ -132,15 +141,20 @@ def map_chart(fit: FitResult) -> Chart | None:
 def trend_charts(fit: FitResult, place: str) -> list[Chart]:
     """Prevalence and new infections over time, by sex."""
     by_output = _headline_rows(_results(fit), place)
-    looks = {"female": Look(VERMILION), "male": Look(BLUE, LINE, DASHED)}
-    tooltip = hover(series_="Sex", median="Median", lower="Lower", upper="Upper", time_="Year")
+    end = _results(fit).places[place].own_data_end
+    mark = f"End of the data for {place}"
+    looks = {"female": Look(VERMILION), "male": Look(BLUE, LINE, DASHED), mark: Look(GREY, dash=DOTTED)}
+    tooltip = hover(series_="Sex", median="Median", lower="Lower", upper="Upper", time="Year")
     charts = []
     for output in ("prevalence", "new_infections"):
         label, scale = OUTPUTS[output]
         own = by_output[output][by_output[output]["sex"] != EVERYONE]
         rows = (scale.factor * own[list(QUANTILES)]).assign(time=own["time"], series=own["sex"], kind="curve")
+        if end is not None and end >= rows["time"].min():
+            rows = pd.concat([rows, pd.DataFrame({"time": [end], "kind": "rule", "series": mark})])
         title = titled(fit, f"{label} in {place}, {_ages_in_words(own['age'].iloc[0])}")
-        charts.append(xy_chart(title, rows, span_axis("time", "year"), axis("median", scale.axis), looks, tooltip))
+        chart = xy_chart(title, rows, span_axis("time", "Year", whole=True), axis("median", scale.axis), looks, tooltip)
+        charts.append(replace(chart, note="Medians, with 95% intervals."))
     return charts
 
 

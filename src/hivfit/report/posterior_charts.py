@@ -34,18 +34,19 @@ def residuals_chart(fit: FitResult) -> Chart:
         parts.append(zero.assign(kind="line", series="No difference", choice=choice))
         parts.append(points.assign(kind="point", series="Data less model", choice=choice))
     looks = {"Data less model": Look(BLUE, "circle"), "No difference": Look(GREY)}
-    return replace(time_chart(fit.model.clock, titled(fit, "Residuals"), parts, "residual", looks), menu="Data")
+    chart = time_chart(fit.model.clock, titled(fit, "Residuals"), parts, "residual", looks)
+    return replace(chart, menu="Data", guides=("No difference",))
 
 
-def pairs_charts(fit: FitResult) -> list[Chart]:
-    """Posterior draws of the parameters that are most correlated, in pairs. No chart if only one is fitted."""
+def pairs_charts(fit: FitResult, count: int = MAX_PAIRED) -> list[Chart]:
+    """Posterior draws of the `count` most correlated parameters, in pairs. No chart if only one is fitted."""
     elements = [(name, item) for item in fit.model.free_parameters for name in fit.model.element_names(item)]
     draws = pd.DataFrame(fit.draws.values, columns=[name for name, _ in elements])
     draws = draws[[name for name, item in elements if not isinstance(item, Effect)]]
     if len(draws.columns) < 2:
         return []
     correlations = draws.rank().corr().abs() - np.eye(len(draws.columns))
-    chosen = set(correlations.max().nlargest(MAX_PAIRED).index)
+    chosen = set(correlations.max().nlargest(count).index)
     some = draws.iloc[evenly_spaced(np.arange(len(draws)), PAIR_DRAWS)]
     pairs = itertools.combinations([name for name in draws.columns if name in chosen], 2)
     rows = pd.concat(
@@ -54,7 +55,7 @@ def pairs_charts(fit: FitResult) -> list[Chart]:
         )
         for panel, (x, y) in enumerate(pairs)
     )
-    ticks = {"tickCount": 3, "format": "~g", "labelOverlap": True, "labelSeparation": 6, "labelFlush": False}
+    ticks = {"tickCount": 3, "format": "~r", "labelOverlap": True, "labelSeparation": 6, "labelFlush": False}
     encoding = {
         side: number_field(side, scale={"zero": False, "nice": False, "padding": 4}, axis=ticks) for side in "xy"
     }
@@ -62,4 +63,5 @@ def pairs_charts(fit: FitResult) -> list[Chart]:
         "mark": {"type": "circle", "size": 10, "opacity": 1, "fillOpacity": 0.45, "color": BLUE},
         "encoding": encoding,
     }
-    return [Chart(titled(fit, "Pairs of parameters"), rows, spec, menu="Pair")]
+    headings = {"x_title": "first parameter", "x": "first value", "y_title": "second parameter", "y": "second value"}
+    return [Chart(titled(fit, "Pairs of parameters"), rows, spec, menu="Pair", headings=headings)]

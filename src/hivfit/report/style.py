@@ -1,12 +1,13 @@
 """Colours, titles, and how numbers and units are written."""
 
+import contextlib
 import math
 import re
 from dataclasses import dataclass
 
 from hivfit.model.counted import counted_by, counted_in
 from hivfit.model.sections.policy import BURDENS
-from hivfit.model.structure import EVERYONE, Model
+from hivfit.model.structure import EVERYONE, Model, Parameter, Quantity
 from hivfit.model.tallies import is_running_total
 from hivfit.results.fit_result import FitResult
 
@@ -75,6 +76,17 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
+def parameter_value(value: float | None, digits: int, model: Model, quantity: Quantity) -> str:
+    """Write a parameter's value. Any of four digits may be a year, so it keeps them all and has no comma."""
+    if value is None or not math.isfinite(value):
+        return ""
+    if isinstance(quantity, Parameter) and quantity.is_date and model.clock.origin:
+        # Least squares can leave an estimate far outside the calendar.
+        with contextlib.suppress(OverflowError, ValueError):
+            return model.clock.date_at(value)[:10]
+    return number(value, max(digits, 4)).replace(",", "") if 1000 <= value < 10000 else number(value, digits)
+
+
 def count(value: float, digits_in_millions: int = 3) -> str:
     """Write a number of people, whole and rounded: 7, 420, 19,000 or 1.36 million."""
     if not math.isfinite(value):
@@ -94,6 +106,11 @@ def money(value: float, currency: str) -> str:
 def scenario_colour(model: Model, name: str) -> str:
     names = list(model.spec.scenarios)
     return COLOURS[names.index(name) % len(COLOURS)] if name in names else BLACK
+
+
+def anchor(*names: str) -> str:
+    """The id of a part of the report, as in `area-kenya-Homa-Bay`. Signs that an address reserves become codes."""
+    return re.sub(r"[^\w-]", lambda sign: f"_{ord(sign[0]):x}", "-".join(names).replace(" ", "-"))
 
 
 def titled(fit: FitResult, title: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 from hivfit.model.language.expression import Call, Expression, Name, Sum, call, calls, walk
@@ -10,6 +10,7 @@ from hivfit.model.structure import (
     Compartment,
     Control,
     Definition,
+    Dimension,
     Event,
     Flow,
     Model,
@@ -36,10 +37,42 @@ FUNCTIONS = {
     "over_year": r"$\mathrm{over\ year}(x, w)$ is the integral of $x$ over the last $w$ units of time, or over the "
     "last one. A third argument is a delay, and a fourth is its standard deviation.",
 }
+PATHS = {
+    "random_walk": "The argument of a random walk is the standard deviation of its change over one unit of time.",
+    "spline": "A spline is cubic, and its argument is the standard deviation of the second differences of its "
+    "coefficients.",
+}
+CONDITIONS = "A condition in square brackets is 1 where it holds, and 0 elsewhere."
+SHIFTS = "Beyond either end of an index a quantity is 0, and a flow that would cross an end does not run."
+
+
+@dataclass(frozen=True)
+class Equations:
+    """A row of a block is a left side, and a right side that begins with its sign. All are LaTeX."""
+
+    blocks: dict[str, list[tuple[str, str]]]  # `changes`, `definitions`, `events`, `starts` and `outputs`
+    dimensions: dict[Dimension, list[str]]  # the indices that run over each
+    notes: list[str]  # on the notation, with formulas between dollar signs
+    max_labels: int = MAX_LABELS  # a dimension with more is given by its first and last
 
 
 def write(draft: Draft) -> None:
-    model = with_named_flows(draft.model)
+    model = draft.model
+    equations = equations_of(model)
+    draft.render(
+        "equations.tex",
+        **{name: Tex(aligned(rows, name == "changes") if rows else "") for name, rows in equations.blocks.items()},
+        compartments=[(maths(own_symbol(item)), item.description) for item in model.all(Compartment)],
+        dimensions=equations.dimensions,
+        varying=model.all(TimeVarying),
+        max_labels=equations.max_labels,
+        controls=model.all(Control),
+        notes=[Tex(note) for note in equations.notes],
+    )
+
+
+def equations_of(model: Model) -> Equations:
+    model = with_named_flows(model)
     outputs = _outputs(model)
     definitions = _definitions(model, outputs)
     compartments = model.all(Compartment)
@@ -55,28 +88,20 @@ def write(draft: Draft) -> None:
         "starts": [(f"{own_symbol(item)}({model.start:g})", f"= {latex(item.initial)}") for item in compartments],
         "outputs": [(_output_symbol(item), f"= {latex(item.value)}") for item in outputs],
     }
-    written = {
-        name: Tex(aligned([(left, tidied(right)) for left, right in rows], name == "changes") if rows else "")
-        for name, rows in blocks.items()
-    }
+    blocks = {name: [(left, tidied(right)) for left, right in rows] for name, rows in blocks.items()}
     indices = {index for item in (*compartments, *definitions) for index in item.indices if index[0] != "#"}
     indices |= {node.index for node in nodes if isinstance(node, Sum) and node.index[0] != "#"}
     dimensions = defaultdict(list)
     for index in sorted(indices):
         dimensions[model.dimensions[index]].append(index)
-    draft.render(
-        "equations.tex",
-        **written,
-        compartments=[(maths(own_symbol(item)), item.description) for item in compartments],
-        dimensions=dimensions,
-        varying=model.all(TimeVarying),
-        max_labels=MAX_LABELS,
-        controls=model.all(Control),
-        functions=[Tex(words) for name, words in FUNCTIONS.items() if any(calls(node, name) for node in nodes)],
-        has_conditions=any("[" in block for block in written.values()),
-        has_shifts=any(isinstance(node, Name) and node.shifts for node in nodes)
-        or any(end.shifts for flow in model.all(Flow) for end in _ends(flow)),
-    )
+    notes = [words for name, words in FUNCTIONS.items() if any(calls(node, name) for node in nodes)]
+    notes += [words for kind, words in PATHS.items() if any(item.kind == kind for item in model.all(TimeVarying))]
+    if any("[" in right for rows in blocks.values() for _, right in rows):
+        notes.append(CONDITIONS)
+    ends = [end for flow in model.all(Flow) for end in _ends(flow)]
+    if any(isinstance(node, Name) and node.shifts for node in (*nodes, *ends)):
+        notes.append(SHIFTS)
+    return Equations(blocks, dimensions, notes)
 
 
 def with_named_flows(model: Model) -> Model:

@@ -12,6 +12,7 @@ BOX_HEIGHT, STUB, GAP = 0.9, 0.85, 0.06
 SIDE_BY_SIDE = 0.13  # how far each of two opposite arrows lies from the line between their boxes
 MAX_STRETCH = 8
 STARTS = 8
+COLUMNS = (5, 4, 3)
 DOWN, UP, LEFT, RIGHT = (0, -1), (0, 1), (-1, 0), (1, 0)
 SLANTS = ((1, -1), (-1, -1), (1, 1), (-1, 1), (1, -2), (-1, -2), (1, 2), (-1, 2), (2, -1), (-2, -1), (2, 1), (-2, 1))
 
@@ -36,21 +37,29 @@ class Drawn:
 class Layout:
     centres: np.ndarray  # over (box, axis)
     arrows: list[Drawn]
+    corner: np.ndarray  # the bottom left of it all
     size: np.ndarray  # the width and the height of it all
     overlaps: int
 
 
-def lay_out(count: int, box_width: float, arrows: Sequence[Arrow], max_stretch: float = MAX_STRETCH) -> Layout:
-    """The first layout with no overlaps, as the boxes move further apart; or else the one with the fewest."""
+def lay_out(
+    count: int,
+    box_width: float,
+    arrows: Sequence[Arrow],
+    max_stretch: float = MAX_STRETCH,
+    columns: Sequence[int] = COLUMNS,
+) -> Layout:
+    """The first layout with no overlaps, as the boxes move further apart; or else the one with the fewest.
+
+    A grid is tried for each number of `columns`, and then a ring.
+    """
     pairs = {(item.origin, item.destination) for item in arrows if None not in (item.origin, item.destination)}
     links = np.array(sorted(pairs), dtype=int).reshape(-1, 2)
     spacing = SPACING + np.array([max(box_width - 1.2, 0), 0])
     angles = math.pi - 2 * math.pi * np.arange(count) / count
     # On a ring, no arrow need pass through a box, however many arrows there are.
     ring = np.column_stack([np.cos(angles), np.sin(angles)]) * max(count / 5, 0.7)
-    grids = [
-        _on_grid(count, links, columns) for columns in dict.fromkeys([min(count, 5), min(count, 4), min(count, 3)])
-    ]
+    grids = [_on_grid(count, links, across) for across in dict.fromkeys(min(count, most) for most in columns)]
     grids.sort(key=lambda cells: _cost(cells, links) + 3 * (np.ptp(cells[:, 0]) * spacing[0] > 12))
     tried = []
     stretch = 1.0
@@ -122,8 +131,9 @@ class _Canvas:
             arrow = arrows[number]
             options = _beside(*lines[number], arrow) if number in lines else self._stubs(arrow)
             drawn[number] = self._first_clear(options)
-        size = (self.taken[:, :2] + self.taken[:, 2:]).max(axis=0) - (self.taken[:, :2] - self.taken[:, 2:]).min(axis=0)
-        return Layout(self.centres, [drawn[number] for number in range(len(arrows))], size, self.overlaps)
+        corner = (self.taken[:, :2] - self.taken[:, 2:]).min(axis=0)
+        size = (self.taken[:, :2] + self.taken[:, 2:]).max(axis=0) - corner
+        return Layout(self.centres, [drawn[number] for number in range(len(arrows))], corner, size, self.overlaps)
 
     def _edge(self, start: np.ndarray, box: int, direction: np.ndarray) -> np.ndarray:
         """Where a line that starts inside a box leaves it."""

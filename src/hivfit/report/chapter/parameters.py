@@ -15,6 +15,7 @@ from hivfit.report.chapter.equations import own_symbol
 from hivfit.report.chapter.notation import element
 from hivfit.report.chapter.text import Tex, escaped, given, interval, maths
 from hivfit.report.line_breaks import broken, width_of
+from hivfit.report.sources import sources_of
 from hivfit.report.typeset import meaning, symbol, tidied
 from hivfit.results.fit_result import FitResult
 
@@ -29,7 +30,7 @@ def write(draft: Draft) -> None:
     table = parameter_table(model, draft.fit)
     draft.table("parameters", table)
     found: dict[Any, Any] = table.set_index("parameter").to_dict("index")
-    rows = [row for item, stated in _listed(model) for row in _rows(draft, item, stated, found)]
+    rows = [row for item, stated in listed_parameters(model) for row in _rows(draft, item, stated, found)]
     inputs: list[Series | Table] = [*model.all(Series), *model.all(Table)]
     draft.render(
         "parameters.tex",
@@ -42,7 +43,7 @@ def write(draft: Draft) -> None:
                 ),
                 "description": item.description,
                 "values": _input_values(model, item),
-                "sources": [*(row.source_id for row in item.rows), *(item.sources if isinstance(item, Table) else ())],
+                "sources": sources_of(item),
             }
             for item in inputs
             if item.name[0] != "#"
@@ -50,7 +51,7 @@ def write(draft: Draft) -> None:
     )
 
 
-def _listed(model: Model) -> list[tuple[Parameter | Pooled, Parameter]]:
+def listed_parameters(model: Model) -> list[tuple[Parameter | Pooled, Parameter]]:
     """Each parameter, with the one that holds its sources. A pooled one stands in the place of its latent."""
     pooled = {item.score.name: item for item in model.all(Pooled)}
     own = [item for item in model.all(Parameter) if item.name[0] != "#" and not isinstance(item, Control)]
@@ -61,7 +62,7 @@ def parameter_table(model: Model, fit: FitResult | None) -> pd.DataFrame:
     """A row for each element of each parameter. `value` is the one that the analyses use."""
     posterior = fit.posterior("posterior")["posterior"] if fit else None
     parts = []
-    for item, stated in _listed(model):
+    for item, stated in listed_parameters(model):
         names = model.element_names(item)
         columns: dict[str, Any] = {
             "parameter": names,
