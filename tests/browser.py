@@ -14,7 +14,8 @@ BROKEN_LINKS = """() => [...document.querySelectorAll('a[href^="#"]')].map(link 
 CLIPPED = """() => [...document.querySelectorAll('.chart svg text, .diagram math')].filter(label => {
   const own = label.getBoundingClientRect();
   const frame = (label.closest('.canvas') ?? label.closest('svg')).getBoundingClientRect();
-  const overhang = Math.max(frame.left - own.left, own.right - frame.right, frame.top - own.top, own.bottom - frame.bottom);
+  const overhang = Math.max(
+    frame.left - own.left, own.right - frame.right, frame.top - own.top, own.bottom - frame.bottom);
   return own.width && getComputedStyle(label).opacity > 0 && (overhang > 1.5 || label.textContent.endsWith('\u2026'));
 }).map(label => label.textContent)"""
 

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import shutil
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from browser import assert_sound_report
+from browser import ALL_DRAWN, assert_sound_report, opened
 from small_country import DISTRICTS, write_country
 from typer.testing import CliRunner
 
@@ -17,7 +18,9 @@ from hivfit import fit_model
 from hivfit.cli.main import app
 from hivfit.common.study import Study
 from hivfit.model.load import load_model
+from hivfit.readers.sources import Source
 from hivfit.report.page import render
+from hivfit.report.places import trend_charts
 from hivfit.report.summary import summary_of
 from hivfit.report.workbook import workbook_bytes
 from hivfit.results.fit_result import FitResult
@@ -30,6 +33,15 @@ settings:
   least_squares: {starts: 1, profile: false}
   sampling: {chains: 2, tune: 100, draws: 100, retry: false}
 """
+# A parameter that is a calendar year, and a source for the model and for that parameter.
+WITH_A_YEAR = """\
+paper: a paper
+parameters:
+  turning_year: {value: 2010, prior: {Normal: {mu: 2010, sigma: 0.5}}, source: not_listed}
+"""
+PAPER = Source(
+    "a paper", "Nobody", "A <b>made-up</b> paper", "", "javascript:go() or https://example.org/a_(b).", "", ""
+)
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +51,7 @@ def fit(tmp_path_factory):
     (folder / "config/config.yaml").write_text(CONFIG)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        return fit_model(write_country(folder), folder / "results")
+        return fit_model(write_country(folder, country=("parameters:\n", WITH_A_YEAR)), folder / "results")
 
 
 @pytest.fixture
@@ -128,7 +140,65 @@ def test_a_places_page_says_where_its_data_end(fit):
     assert "=Fir <b>" not in page
 
 
+def test_a_places_charts_mark_the_end_of_its_own_data(fit):
+    for chart in trend_charts(fit, "Birch"):
+        assert chart.rows.query("kind == 'rule'")["time"].tolist() == [2018]
+
+
 @pytest.mark.slow
 def test_the_report_with_places_is_sound_on_a_phone(fit, tmp_path):
     (tmp_path / "report.html").write_text(render([fit], {}, {}), encoding="utf-8")
     assert_sound_report(tmp_path / "report.html", 390)
+
+
+@pytest.fixture(scope="module")
+def page(fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("page") / "report.html"
+    path.write_text(render([fit], {"a paper": PAPER}, {}), encoding="utf-8")
+    with opened(path.as_uri() + "#equations-country", 390) as page:
+        yield page
+        assert page.problems == []
+
+
+def go_to(page, view):
+    page.evaluate("view => location.hash = view", view)
+    page.wait_for_selector(f"#{view}:visible")
+
+
+def test_sources_and_models_link_to_each_other(page):
+    go_to(page, "equations-country")
+    page.locator("#equations-country").get_by_role("link", name=PAPER.title).click()
+    entry = page.locator(".source:target")
+    entry.wait_for()
+    assert entry.locator("h2").inner_text() == PAPER.title
+    addresses = [link.get_attribute("href") for link in entry.locator("a").all()]
+    assert addresses == ["https://example.org/a_(b)", "#model-country"]
+    assert "javascript:go() or https://example.org/a_(b)." in entry.inner_text()
+    assert page.locator(".source h2").all_inner_texts() == [PAPER.title, "not_listed", "synthetic"]
+    assert "(data, places)" in page.inner_text("#source-synthetic")
+    entry.get_by_role("link", name="A synthetic country").click()
+    page.wait_for_selector("#model-country:visible")
+    assert page.locator("#model-country li a[href^='#source-']").count() == 3
+
+
+def test_a_parameter_that_is_a_year_prints_as_one(page):
+    for row in ("#checks-country tr", "#equations-country .symbols > div"):
+        text = page.locator(row, has_text=re.compile("turning.year")).text_content()
+        assert re.search(r"20(09|10)\.\d+ \(200[89]\.\d+ to 201[01]\.\d+\)", text)
+        assert not re.search(r"2,0|e\+", text)
+
+
+def test_the_address_names_the_place_and_survives_a_reload_and_back(page):
+    go_to(page, "areas-country")
+    page.locator("#areas-country select").select_option(index=2)
+    chosen = page.input_value("#areas-country select")
+    page.locator("#areas-country").get_by_role("link", name="Birch").click()
+    page.wait_for_selector("#area-country-Birch:visible")
+    assert page.url.endswith("#area-country-Birch")
+    page.reload()
+    page.wait_for_selector("#areas-country", state="hidden")
+    assert page.inner_text("h1:visible") == "Birch"
+    page.evaluate("history.back()")
+    page.wait_for_selector("#areas-country:visible")
+    page.wait_for_function(ALL_DRAWN)
+    assert page.input_value("#areas-country select") == chosen

@@ -128,10 +128,12 @@ def axis(name: str, title: str | None, **scale: Any) -> Spec:
 def span_axis(name: str, title: str | None, whole: bool = False) -> Spec:
     """An axis that spans only its values. Its labels have no commas, since they may be years.
 
-    With `whole`, its ticks are at whole numbers.
+    With `whole`, only whole numbers get a label.
     """
     ticks = {"format": "~r", "tickCount": 6, "labelOverlap": True, "labelSeparation": 6}
-    return number_field(name, title, scale={"zero": False, "nice": False}, axis=ticks | {"tickMinStep": int(whole)})
+    if whole:
+        ticks |= {"tickMinStep": 1, "labelExpr": "datum.value % 1 ? '' : datum.label"}
+    return number_field(name, title, scale={"zero": False, "nice": False}, axis=ticks)
 
 
 def hover(**titles: str) -> list[Spec]:

@@ -9,15 +9,16 @@ from typing import Any
 from markupsafe import Markup
 
 from hivfit.analyse.intervals import QUANTILES
-from hivfit.model.structure import Compartment, Definition, Effect, Model, Parameter, Pooled, Series, Table
+from hivfit.model.language.expression import Name
+from hivfit.model.structure import Compartment, Definition, Dimension, Effect, Model, Parameter, Pooled, Series, Table
 from hivfit.report.chapter.diagram import Diagram, diagram_of
-from hivfit.report.chapter.equations import Equations, equations_of, own_symbol
+from hivfit.report.chapter.equations import MAX_LABELS, Equations, equations_of, own_symbol
 from hivfit.report.chapter.parameters import listed_parameters
 from hivfit.report.formulas import as_mathml
 from hivfit.report.line_breaks import broken
 from hivfit.report.sources import sources_of
 from hivfit.report.style import parameter_value
-from hivfit.report.typeset import meaning
+from hivfit.report.typeset import meaning, symbol
 
 PHONE_LINE = 23.0  # ems, as `line_breaks` estimates them
 PHONE_COLUMNS = (3, 2)  # of boxes in a diagram
@@ -39,20 +40,33 @@ class Symbol:
 class EquationsView:
     diagram: Diagram | None
     equations: Equations
-    symbols: Mapping[str, list[Symbol]]  # by heading
+    compartments: list[Symbol]
+    indices: list[Symbol]
+    parameters: list[Symbol]
+    others: list[Symbol]  # the inputs, and the definitions that have a description
 
 
 def equations_view(model: Model, estimates: Sequence[Mapping[str, Any]]) -> EquationsView:
     """`estimates` are the rows of the table of fitted parameters."""
     inputs: list[Series | Table] = [*model.all(Series), *model.all(Table)]
     described = [item for item in model.all(Definition) if item.description and not isinstance(item, Pooled)]
-    symbols = {
-        "Compartments": [Symbol(own_symbol(item), item.description) for item in model.all(Compartment)],
-        "Parameters": [_parameter(model, item, stated, estimates) for item, stated in listed_parameters(model)],
-        "Inputs": [_input(model, item) for item in inputs if item.name[0] != "#"],
-        "Other quantities": [Symbol(own_symbol(item), item.description) for item in described if item.name[0] != "#"],
-    }
-    return EquationsView(diagram_of(model, PHONE_COLUMNS), equations_of(model), symbols)
+    others = [_input(model, item) for item in inputs if item.name[0] != "#"]
+    others += [Symbol(own_symbol(item), item.description) for item in described if item.name[0] != "#"]
+    equations = equations_of(model)
+    return EquationsView(
+        diagram=diagram_of(model, PHONE_COLUMNS),
+        equations=equations,
+        compartments=[Symbol(own_symbol(item), item.description) for item in model.all(Compartment)],
+        indices=[_indices(dimension, indices) for dimension, indices in equations.dimensions.items()],
+        parameters=[_parameter(model, item, stated, estimates) for item, stated in listed_parameters(model)],
+        others=others,
+    )
+
+
+def _indices(dimension: Dimension, indices: Sequence[str]) -> Symbol:
+    labels = dimension.labels
+    words = f"{len(labels)} labels, from {labels[0]} to {labels[-1]}" if len(labels) > MAX_LABELS else ", ".join(labels)
+    return Symbol(", ".join(symbol(Name(index)) for index in indices), dimension.name.replace("_", " "), words)
 
 
 def _parameter(

@@ -137,7 +137,7 @@ def incidence_chart(fit: FitResult, against: str) -> Chart:
 def _in_two_lines(name: str) -> str:
     """A name that is too long for a tile, broken at the space or hyphen that is nearest to its middle."""
     breaks = [found.end() for found in re.finditer(r"[ -]", name)]
-    if len(name) <= LETTERS_ON_TILE or not breaks:
+    if len(name) < LETTERS_ON_TILE or not breaks:
         return name
     cut = min(breaks, key=lambda position: abs(position - len(name) / 2))
     return f"{name[:cut].rstrip()}\n{name[cut:]}"
@@ -153,7 +153,7 @@ def _tiles(rows: int, columns: int) -> Spec:
         "lineHeight": 11,
         "dy": {"expr": "indexof(datum.lines, '\\n') < 0 ? -7 : -13"},
         # A long name has smaller letters, so that it fits its tile whole.
-        "fontSize": {"expr": f"min(12, 1.75 * (bandwidth('x') - 2) / max(datum.letters, {LETTERS_ON_TILE}))"},
+        "fontSize": {"expr": f"min(12, 1.65 * (bandwidth('x') - 2) / max(datum.letters, {LETTERS_ON_TILE}))"},
     }
     return {
         "width": 64 * int(columns),  # a page sets its own

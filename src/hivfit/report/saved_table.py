@@ -17,7 +17,7 @@ def saved_headings(rows: pd.DataFrame, spec: dict[str, Any], menu: str) -> dict[
     labels |= {name: title for name, title in tips.items() if name not in IN_WORDS and _is_text(rows, name)}
     numbers = {name: title for name, title in axes.items() if title and name not in BOUNDS}
     numbers |= {name: title for name, title in tips.items() if name not in (*IN_WORDS, *labels, *numbers)}
-    headings = {name: title.lower() if title.istitle() else title for name, title in labels.items()}
+    headings = {name: name if title == "What" else title.lower() for name, title in labels.items()}
     headings |= {name: title for name, title in numbers.items() if name not in ("median", *BOUNDS)}
     if "time" in headings:
         # Dates are stored for Vega as moments in UTC, and `when` has them as people write them.

@@ -96,7 +96,8 @@ def _bare(node: Expression) -> str:
         case Name():
             return symbol(node)
         case Same(first, second):
-            return f"[{first} = {second}]"
+            # The second may be a label that is already LaTeX.
+            return f"[{_word(first)} = {_word(second) if second.isidentifier() else second}]"
         case OfLabel("within", index, text):
             return f"[{_word(index)} \\in {_label(text)}]"
         case OfLabel(function, index):

@@ -53,7 +53,6 @@ class Equations:
     blocks: dict[str, list[tuple[str, str]]]  # `changes`, `definitions`, `events`, `starts` and `outputs`
     dimensions: dict[Dimension, list[str]]  # the indices that run over each
     notes: list[str]  # on the notation, with formulas between dollar signs
-    max_labels: int = MAX_LABELS  # a dimension with more is given by its first and last
 
 
 def write(draft: Draft) -> None:
@@ -65,7 +64,7 @@ def write(draft: Draft) -> None:
         compartments=[(maths(own_symbol(item)), item.description) for item in model.all(Compartment)],
         dimensions=equations.dimensions,
         varying=model.all(TimeVarying),
-        max_labels=equations.max_labels,
+        max_labels=MAX_LABELS,
         controls=model.all(Control),
         notes=[Tex(note) for note in equations.notes],
     )

@@ -25,7 +25,7 @@
   function fitted(spec, rows, width) {
     const own = structuredClone(spec), columns = width > 620 ? 2 : 1;
     own.config.legend.columns = columns;
-    own.params = [{name: "letters", value: Math.max(10, Math.floor((width / columns - 80) / LETTER))}];
+    own.params = [{name: "letters", value: Math.max(10, Math.floor((width / columns - 135) / LETTER))}];
     if (own.usermeta?.wraps) {
       rows = rows.map(row => ({...row, lines: wrapped(row.label, (width - 20) / LETTER)}));
       const most = Math.max(...rows.map(row => row.lines.length));
@@ -38,7 +38,7 @@
     own.layer &&= own.layer.filter(part => !part.transform || part.transform[0].filter.oneOf.some(kind => kinds.has(kind)));
     for (const {encoding} of [own, ...own.layer ?? []]) {
       // An axis's title is no longer than the axis. The rows of some charts bring their own titles.
-      for (const [side, length] of [["x", width - 90], ["y", own.height]]) {
+      for (const [side, length] of [["x", width - 135], ["y", own.height]]) {
         const title = rows[0]?.[`${side}_title`] ?? encoding?.[side]?.title;
         if (title) encoding[side].axis = {...encoding[side].axis, title: wrapped(title, length / 5.8)};
       }
@@ -60,6 +60,9 @@
     drawn.set(figure, Object.assign(state, {width, choice, content: state.content ?? unpack(figure.dataset.chart)}));
     const {spec, rows} = await state.content, choices = [...new Set(rows.map(row => row.choice))];
     state.rows = rows.filter(row => choice === undefined || row.choice === choices[choice]);
+    // A menu cuts a long choice short, so that one is written out beneath it.
+    const select = figure.querySelector("select"), whole = figure.querySelector(".chosen");
+    if (whole) whole.textContent = select.value.length * 7 > select.clientWidth - 25 && select.offsetWidth > width - 120 ? select.value : "";
     state.done = (state.done ?? Promise.resolve()).then(async () => {
       state.view?.finalize();
       state.view = (await vegaEmbed(canvas.firstElementChild, fitted(spec, state.rows, width), OPTIONS)).view;
