@@ -61,11 +61,15 @@ def by_county(title):
 def charts():
     costs = pd.DataFrame({"time": [2010, 2030], "cost": [-4e8, 9e8], "kind": "point", "series": LONG})
     x, y = span_axis("time", f"year, {LONG}"), axis("cost", f"extra cost of {LONG}")
+    days = pd.DataFrame(
+        {"time": [0, 14], "median": 2.0, "lower": 1.0, "upper": 3.0, "kind": "curve", "series": "Model"}
+    )
     effects = {"label": [LONG], "order": 0, "colour": "red", "median": -3, "lower": -4, "upper": 1, "words": "few"}
     return {
         "prevalence": by_county("Prevalence"),
         "coverage": by_county("Coverage"),
         "costs": xy_chart("Costs", costs, x, y, {LONG: Look("red", "circle")}, hover(time="When", cost="Cost")),
+        "daily": time_chart(Clock.of("2020-03-01", "day"), "Cases", [days], "people", {"Model": Look("blue")}),
         "effects": Chart("Effects", pd.DataFrame(effects), intervals_spec("deaths averted")),
     }
 
@@ -129,6 +133,7 @@ def test_a_saved_table_has_labels_and_bounds_and_nothing_internal(page):
         *(["Ash", "Model", year, 1, 0.5, 1.5, "per cent", "Prevalence"] for year in (2010, 2011, 2012)),
         ["Ash", "Survey", 2011, 10, 9, 50, "per cent", "Prevalence"],
     ]
+    assert pd.read_csv(saved(page, "daily", "Save data")[1])["date"].tolist() == ["2020-03-01", "2020-03-15"]
     effects = pd.read_csv(saved(page, "effects", "Save data")[1]).to_dict("records")
     figures = {"median": -3, "lower": -4, "upper": 1}
     assert effects == [{"label": LONG, **figures, "unit": "deaths averted", "chart": "Effects"}]

@@ -1,12 +1,11 @@
 """A model's flow diagram, equations and symbols, for its page in the report. The thesis chapter has the same."""
 
+import html
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
-
-from markupsafe import Markup
 
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.model.language.expression import Name
@@ -110,23 +109,23 @@ def _values(model: Model, item: Parameter | Table) -> str:
 
 
 @lru_cache(maxsize=4096)
-def maths(latex: str) -> Markup:
+def maths(latex: str) -> str:
     """A formula as a MathML element. A user's text in it is escaped."""
     # The converter gives each letter of an upright word an element of its own, and has no sized braces.
     plain = re.sub(r"\\math(?:rm|sf)\{([^{}]*)\}", lambda word: "\\text{" + word[1].replace("\\ ", " ") + "}", latex)
     content = as_mathml(re.sub(r"\\big[lr]", "", plain))
     # Browsers assume these attributes, and the report has thousands of formulas.
     content = re.sub(r' stretchy="true" fence="true"( form="\w+")?(?=>)', "", content)
-    return Markup(f"<math>{content.removeprefix('<mrow>').removesuffix('</mrow>')}</math>")
+    return f"<math>{content.removeprefix('<mrow>').removesuffix('</mrow>')}</math>"
 
 
-def equation(left: str, right: str) -> Markup:
+def equation(left: str, right: str) -> str:
     """An equation in parts that each fit a phone. Browsers break no line within a formula, but do between two."""
     # An empty term gives a leading plus or minus its usual space.
     parts = [maths(f"\\text{{}} {part}") for part in broken(right, PHONE_LINE)]
-    return Markup(" ").join([maths(left), *parts])
+    return " ".join([maths(left), *parts])
 
 
-def with_maths(text: str) -> Markup:
+def with_maths(text: str) -> str:
     """One of hivfit's own sentences, whose formulas stand between dollar signs."""
-    return Markup("").join(maths(part) if number % 2 else part for number, part in enumerate(text.split("$")))
+    return "".join(maths(part) if number % 2 else html.escape(part) for number, part in enumerate(text.split("$")))

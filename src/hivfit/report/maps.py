@@ -79,7 +79,7 @@ def shaded_map(
             "unit": scale.axis,
             "place": place,
             "lines": _in_two_lines(place),
-            "letters": max(map(len, _in_two_lines(place).split("\n"))),
+            "letters": max(len(line) + line.lower().count("m") / 2 for line in _in_two_lines(place).split("\n")),
             **{end: scale.factor * row[end] for end in QUANTILES},
             "figure": scale.figure(row["median"]),
             "words": interval(row, scale),

@@ -18,11 +18,10 @@ def saved_headings(rows: pd.DataFrame, spec: dict[str, Any], menu: str) -> dict[
     numbers = {name: title for name, title in axes.items() if title and name not in BOUNDS}
     numbers |= {name: title for name, title in tips.items() if name not in (*IN_WORDS, *labels, *numbers)}
     headings = {name: name if title == "What" else title.lower() for name, title in labels.items()}
-    headings |= {name: title for name, title in numbers.items() if name not in ("median", *BOUNDS)}
-    if "time" in headings:
+    if "time" in numbers:
         # Dates are stored for Vega as moments in UTC, and `when` has them as people write them.
-        heading = headings.pop("time")
-        headings |= {"when": "date"} if _is_text(rows, "time") else {"time": heading.lower()}
+        headings |= {"when": "date"} if _is_text(rows, "time") else {"time": numbers["time"].lower()}
+    headings |= {name: title for name, title in numbers.items() if name not in ("time", "median", *BOUNDS)}
     # A point may be an observation, which is no median.
     headings["median"] = "value" if "kind" in rows else "median"
     headings |= {name: name for name in (*BOUNDS, "unit") if name in rows and rows[name].notna().any()}
