@@ -1,18 +1,12 @@
 """The model by age and sex, on other countries' files. They lie beside the checkout, and are never part of it."""
 
-import os
-import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
+from manual import ROOT, environment_with, follow, shell
 
-ROOT = Path(__file__).parents[1]
 OUTSIDE = ROOT.parent / "shared/outside"
-TUTORIAL = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorials/spectrum.md").read_text(), re.DOTALL)
 # Its file has no demography and no counts on treatment, so Kenya's age structure and UNAIDS's coverage stand in.
 MALAWI = """
 extends: [parts/age_and_sex, parts/kenya_demography, parts/antenatal_errors]
@@ -38,19 +32,14 @@ observe:
 pytestmark = pytest.mark.skipif(not OUTSIDE.exists(), reason="other people's files are not beside this checkout")
 
 
-def run(script, folder):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    given = {"PATH": path, "PJNZ": str(OUTSIDE / "spectrum/Botswana2018.PJNZ")}
-    subprocess.run(["bash", "-ec", script], cwd=folder, env=os.environ | given, check=True)
-
-
 def assert_fits(results):
     assert pd.read_csv(results / "summary.csv")["converged"].all()
     assert pd.read_csv(results / "country/goodness.csv", index_col="entry").loc["surveys", "coverage"] >= 0.85
 
 
 def test_botswanas_primary_data_give_epps_prevalence(tmp_path):
-    run("".join(TUTORIAL), tmp_path)
+    environment = environment_with(PJNZ=str(OUTSIDE / "spectrum/Botswana2018.PJNZ"))
+    assert " more deaths (" in follow("docs/tutorials/spectrum.md", tmp_path, environment).stderr
     curves = pd.read_csv((results := tmp_path / "country/results") / "country/projections.csv")
     national = curves.query("scenario == 'baseline' and output == 'prevalence' and stratum == 'all'")
     prevalence = national.set_index("time")["median"]
@@ -64,9 +53,9 @@ def test_botswanas_primary_data_give_epps_prevalence(tmp_path):
 
 
 def test_malawis_surveys_and_sites_are_fitted(tmp_path):
-    run("hivfit init country", tmp_path)
+    shell("hivfit init country", tmp_path)
     for name in ("malawi_primary.csv", "unaids_2025.csv"):
         shutil.copy(OUTSIDE / "countries" / name, tmp_path / "country/models")
     (tmp_path / "country/models/country.yaml").write_text(MALAWI)
-    run("hivfit fit country", tmp_path / "country")
+    shell("hivfit fit country", tmp_path / "country")
     assert_fits(tmp_path / "country/results")

@@ -1,15 +1,11 @@
 """PyMC's own sampler on the plain model. These compile and sample for too long for every test run."""
 
-import re
-from pathlib import Path
-
 import arviz as az
 import pymc as pm
 import pytest
+from manual import ROOT, execute
 
 import hivfit
-
-ROOT = Path(__file__).parents[1]
 
 
 def test_pm_sample_gives_the_fast_paths_means_for_national():
@@ -24,7 +20,6 @@ def test_pm_sample_gives_the_fast_paths_means_for_national():
 
 
 def test_the_tutorials_survey_pulls_r0_down():
-    names = {}
-    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorials/pymc.md").read_text(), re.DOTALL)), names)
+    names = execute("docs/tutorials/pymc.md")
     assert 2.9 < names["summary"].loc["R0", "mean"] < 3.19
     assert names["summary"]["r_hat"].max() == pytest.approx(1, abs=0.011)

@@ -173,7 +173,7 @@ def test_shipped_rows_are_only_counted_and_a_row_added_to_their_table_stands_out
     for name in ("sources.csv", "observations/unaids_2020.csv"):
         shutil.copy(ROOT / "data" / name, Path("data", name))
     folder(more="inputs: {share: {data: {indicator: art_coverage, years: [2004, 2007]}}}\n")
-    assert "leaves out 2 shipped row(s)" in checked()
+    assert "leaves out 2 rows of the same indicators that came with hivfit" in checked()
     assert "NOT USED" not in checked()
     path = Path("data/observations/unaids_2020.csv")
     path.write_text(path.read_text() + path.read_text().splitlines()[-1].replace(",2009,", ",2010,") + "\n")

@@ -1,13 +1,13 @@
 """The tutorials' own commands, run by a copy that is installed from a wheel, outside the checkout."""
 
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from manual import follow
 from support import ROOT, hivfit
 
 from hivfit.cli.init import CONTENTS
@@ -23,18 +23,9 @@ def environment(tmp_path_factory):
     return {**os.environ, "PYTHONPATH": str(site), "PATH": path}
 
 
-def follow(tutorial, folder, environment):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorials" / tutorial).read_text(), re.DOTALL)
-    result = subprocess.run(
-        ["bash", "-ec", "".join(blocks)], cwd=folder, env=environment, capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
-
-
 @pytest.mark.slow
 def test_the_table_tutorial_fits_the_users_rows(tmp_path, environment):
-    printed = follow("own-table.md", tmp_path, environment)
+    printed = follow("docs/tutorials/own-table.md", tmp_path, environment).stdout
     assert "data/observations/my_survey.csv:5: Nairobi 2022 0.034" in printed
     rows = pd.read_csv(tmp_path / "my study/results/my_cities/fit.csv").query("entry == 'my_survey'")
     assert list(rows["stratum"]) == ["Mombasa", "Nairobi"]
@@ -42,15 +33,16 @@ def test_the_table_tutorial_fits_the_users_rows(tmp_path, environment):
 
 @pytest.mark.slow
 def test_the_model_tutorial_gives_a_converged_r0_and_a_scenario(tmp_path, environment):
-    printed = follow("own-model.md", tmp_path, environment)
-    assert f"{0.5 / 0.29:.8f}" in printed
-    assert "clean_needles,infections_averted" in printed
+    done = follow("docs/tutorials/own-model.md", tmp_path, environment)
+    assert f"{0.5 / 0.29:.8f}" in done.stdout
+    assert "clean_needles,infections_averted" in done.stdout
+    assert " fewer infections (" in done.stderr
     assert pd.read_csv(tmp_path / "injecting study/results/summary.csv")["converged"].all()
 
 
 @pytest.mark.slow
 def test_printed_equations_and_dated_cases_give_back_what_they_were_simulated_with(tmp_path, environment):
-    follow("printed-equations.md", tmp_path, environment)
+    follow("docs/tutorials/printed-equations.md", tmp_path, environment)
     (fit,) = pd.read_csv(tmp_path / "outbreak/results/summary.csv").itertuples()
     assert fit.converged
     assert fit.r0_lower < 2.25 < fit.r0_upper < 2.5

@@ -1,23 +1,18 @@
 """The commands of docs/tutorials/thesis.md."""
 
-import os
-import re
-import subprocess
-import sys
-from pathlib import Path
+import shutil
 
 import pandas as pd
 import pytest
 from latex_support import compiled
-from support import ROOT
+from manual import follow
 
 
 @pytest.mark.slow
 def test_printed_equations_and_kenyas_surveys_become_a_chapter(tmp_path):
-    # The last block runs pdflatex, which may not be installed.
-    *blocks, _ = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorials/thesis.md").read_text(), re.DOTALL)
-    environment = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
-    subprocess.run(["bash", "-ec", "".join(blocks)], cwd=tmp_path, env=environment, check=True)
+    # Without LaTeX its two programs do nothing, and the test is skipped once all else has been checked.
+    stand_ins = "" if shutil.which("pdflatex") else "pdflatex() { :; }; bibtex() { :; }"
+    follow("docs/tutorials/thesis.md", tmp_path, first=stand_ins)
 
     study = tmp_path / "thesis"
     assert pd.read_csv(study / "results/summary.csv")["converged"].all()

@@ -10,7 +10,6 @@ from hivfit.analyse.control.optimise import OptimalControl
 from hivfit.analyse.control.strategies import PosteriorControl
 from hivfit.api.arguments import DataLike, warn
 from hivfit.api.loading import Subject, at_values, fit_of
-from hivfit.common.errors import InputError
 from hivfit.model.settings import FITTED
 
 
@@ -81,10 +80,7 @@ def posterior_control(
         with 95% intervals.
     """
     fit = fit_of(model, results, data)
-    free = {parameter.name for parameter in fit.model.free_parameters}
-    for name in (key.partition("[")[0] for key in dict(values or {})):
-        if free & {name, f"{name}_start"}:
-            raise InputError(f"values: {name} is fitted, so each draw has its own value")
-    found = strategies.posterior_control(at_values(fit, values, None, FITTED, results), fit.draws.values)
+    changed = {} if values is None else dict(values)
+    found = strategies.posterior_control(at_values(fit, changed, None, FITTED, results), fit.draws.values, changed)
     warn([] if found.solution.verified else [found.solution.verdict])
     return found

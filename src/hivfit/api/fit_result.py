@@ -1,7 +1,7 @@
 """A fit as a notebook has it: the stored results, with a summary, plots and a readable form."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,9 @@ from hivfit.analyse.intervals import summarise
 from hivfit.api.arguments import warn
 from hivfit.common.errors import InputError
 from hivfit.common.files import shown
+from hivfit.observations.series import counted
 from hivfit.report.sentences import VERDICTS
+from hivfit.report.style import number
 from hivfit.results import fit_result
 from hivfit.results.earlier import POSTERIOR
 from hivfit.results.estimates import estimate_draws
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from hivfit.report.figure import Figure
 
 MAX_SHOWN = 20  # rows of the summary
+DIGITS = 5  # enough for a fitted date, such as 2004.3
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,8 +74,8 @@ class FitResult(fit_result.FitResult):
     def _described(self) -> tuple[list[str], pd.DataFrame | None]:
         """The lines above the estimates, and the estimates to show. Showing a fit never raises an error."""
         try:
-            count = sum(len(block.rows) for block in self.model.observed if block.fitted)
-            state = f"{VERDICTS[self.verdict]}. Fitted to {count} row(s), and stored in {shown(self.folder)}."
+            rows = [row for block in self.model.observed if block.fitted for row in block.rows]
+            state = f"{VERDICTS[self.verdict]}. Fitted to {counted(rows)}, and stored in {shown(self.folder)}."
             lines = [*(self._faults or ["Converged."]), state, *(f"Warning: {text}" for text in self.warnings)]
             table = self._summary
         except InputError as error:
@@ -84,16 +87,12 @@ class FitResult(fit_result.FitResult):
 
     def __repr__(self) -> str:
         lines, table = self._described()
-        estimates = [] if table is None else [table.to_string(float_format=_figure)]
+        estimates = [] if table is None else [table.to_string(float_format=partial(number, digits=DIGITS))]
         return "\n".join([f"Fit of {self.title}", *lines, *estimates])
 
     def _repr_html_(self) -> str:
         lines, table = self._described()
         parts = [f"<p><strong>Fit of {escape(self.title)}</strong><br>{'<br>'.join(map(escape, lines))}</p>"]
-        parts += [] if table is None else [table.to_html(float_format=_figure, escape=True)]
+        parts += [] if table is None else [table.to_html(float_format=partial(number, digits=DIGITS), escape=True)]
         # Without these classes, a notebook would typeset the text between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"

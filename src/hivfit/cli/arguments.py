@@ -1,4 +1,4 @@
-"""The arguments that name models."""
+"""The arguments that several commands share."""
 
 import re
 from typing import Annotated
@@ -19,5 +19,12 @@ ModelArgument = Annotated[
 ]
 ModelsArgument = Annotated[
     list[str] | None,
-    typer.Argument(metavar="MODEL", help="Names or paths. By default, the config's.", autocompletion=_model_names),
+    typer.Argument(
+        metavar="MODEL",
+        help="The names of models, or the paths of their files. By default, the models in config/config.yaml.",
+        autocompletion=_model_names,
+    ),
+]
+CoresOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Use at most this many processor cores. By default, all.")
 ]

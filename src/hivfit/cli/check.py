@@ -11,7 +11,7 @@ from hivfit.model.sections.joined import joined_columns, place_clash, series_lin
 from hivfit.model.sections.levers import levers_of
 from hivfit.model.structure import Model, Series, Table
 from hivfit.observations.rows import Observation
-from hivfit.observations.series import labels_in, period, some
+from hivfit.observations.series import counted, labels_in, period, some
 from hivfit.readers.reader import observation_tables, read_file
 from hivfit.readers.updates import added_rows
 from hivfit.workflow.areas import area_rows
@@ -23,13 +23,13 @@ def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:
     unused = Unused(HERE, inputs.observations, every_row)
     for path in observation_tables(HERE.data_folder):
         reading = read_file(path)
-        yield f"{shown(path)}: {len(reading.observations):,} rows"
+        yield f"{shown(path)}: {counted(reading.observations)}"
         yield from (f"  {note}" for note in reading.notes if note != "recognised: a table")
     clashing = []
     for name in names or dict.fromkeys([*inputs.config.models, *inputs.config.areas]):
         inputs.model(name, fitted=False)
         if names and not can_be_fitted(inputs.path(name)):
-            yield f"\n{name}: sound, with nothing to fit"
+            yield f"\n{name}: the file has no mistakes, but it names no data to fit"
             continue
         if (stem := inputs.path(name).stem) in inputs.config.areas:
             yield from _by_area(inputs, stem, unused)
@@ -40,7 +40,9 @@ def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:
         levers_of(model)
         for member in model.spec.alternatives:
             inputs.alternative(name, member)
-        yield f"\n{name}: {parameter_count(model)} free parameters, {len(fit.policy.scenarios)} scenario(s)"
+        parameters = _several(parameter_count(model), "parameter")
+        scenarios = _several(len(fit.policy.scenarios), "scenario")
+        yield f"\n{name} has {parameters} to estimate, and {scenarios}. The model:"
         yield from _used(model, every_row)
         yield from _updates(model)
         yield from unused.add(model)
@@ -54,15 +56,21 @@ def check_folder(names: Sequence[str], every_row: bool) -> Iterator[str]:
     elif own:
         yield "\nNo mistakes found, but some of your rows are not used; see above."
     elif unused.leaves_shipped:
-        yield "\nNo mistakes found. Only shipped rows are left out" + ("." if every_row else "; --rows lists them.")
+        yield "\nNo mistakes found. The only unused rows came with hivfit." + (
+            "" if every_row else " --rows lists them."
+        )
     else:
         yield "\nNo mistakes found."
+
+
+def _several(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _used(model: Model, every_row: bool) -> Iterator[str]:
     for target in model.observed:
         rows = target.reported or target.rows
-        yield from _rows(f"{'fits' if target.fitted else 'checks'} {target.name}", rows, every_row)
+        yield from _rows(f"{'fits' if target.fitted else 'is only compared with'} {target.name}", rows, every_row)
         if target.covers:
             yield f"    the counts are taken as {target.covers}"
         entry = model.spec.observe.get(target.name)
@@ -74,7 +82,7 @@ def _used(model: Model, every_row: bool) -> Iterator[str]:
             yield from (f"      {line}" for line in lines if every_row or not is_meant)
     series: list[Series | Table] = [*model.all(Series), *model.all(Table)]
     for item in (item for item in series if item.rows):
-        yield from _rows(f"input {item.name}", item.rows, every_row)
+        yield from _rows(f"takes the input {item.name}", item.rows, every_row)
         for column in ("source_id", "country") if item.indices else ("source_id", "country", "area"):
             if isinstance(item, Series) and len(labels := labels_in(item.rows, column)) > 1:
                 yield f"    has rows of several series: {column} {some(labels)}"
@@ -89,7 +97,7 @@ def _updates(model: Model) -> Iterator[str]:
 
 
 def _rows(use: str, rows: Sequence[Observation], every_row: bool) -> Iterator[str]:
-    yield f"  {use}: {len(rows)} row(s), {period(rows)}, from {', '.join(sorted({row.place.file for row in rows}))}"
+    yield f"  {use}: {counted(rows)}, {period(rows)}, from {', '.join(sorted({row.place.file for row in rows}))}"
     yield from (f"    {row_line(row)}" for row in rows if every_row)
 
 

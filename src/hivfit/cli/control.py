@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hivfit.cli.arguments import ModelArgument
-from hivfit.cli.values import SetOption, ValuesOption, at_values, note
+from hivfit.cli.values import SetOption, ValuesOption, at_values, note, parsed_settings
 from hivfit.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,16 +22,24 @@ def control(
         bool, typer.Option("--strategies", help="Rank every combination of the controls by cost-effectiveness.")
     ] = False,
     posterior: Annotated[
-        bool, typer.Option("--posterior", help="Find the controls that are best on average over the fit's draws.")
+        bool, typer.Option("--posterior", help="Find the controls that are best on average over the posterior.")
     ] = False,
     benefit: Annotated[
-        bool, typer.Option("--benefit", help="Print what those controls achieve, with its uncertainty.")
+        bool, typer.Option("--benefit", help="Print what the controls of --posterior achieve, with intervals.")
     ] = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print Pontryagin's conditions as LaTeX.")] = False,
 ) -> None:
-    """Solve a model's optimal control problem, and print the controls and the compartments as CSV."""
+    """Find the best course of a model's controls over time.
+
+    The model file must have `controls` and an `objective` to minimise. This prints the optimal controls and the
+    compartments as CSV.
+
+    Example: hivfit control my_model > controls.csv
+    """
     if strategies + (posterior or benefit) + latex > 1:
-        raise InputError("choose one of --strategies, --posterior or --benefit, and --latex")
+        raise InputError(
+            "--strategies and --latex cannot be combined with each other, or with --posterior or --benefit"
+        )
     with at_values(model, "fitted" if (posterior or benefit) and not source else source, settings) as chosen:
         from hivfit.analyse.control.optimise import optimal_control
         from hivfit.analyse.control.strategies import strategies_of, strategy_table
@@ -41,8 +49,13 @@ def control(
             _print_conditions(chosen)
         elif strategies:
             sys.stdout.write(csv_text(strategy_table(strategies_of(chosen.model))))
+            sys.stdout.flush()
+            note(
+                "The strategies run from the cheapest to the dearest. `icer` is a strategy's extra cost for each extra "
+                "unit averted, over the strategy under `compared_with`."
+            )
         elif posterior or benefit:
-            _print_for_posterior(chosen, settings or [], benefit)
+            _print_for_posterior(chosen, settings, benefit)
         else:
             solution = optimal_control(chosen.model)
             sys.stdout.write(csv_text(solution.curves))
@@ -59,24 +72,18 @@ def _print_conditions(chosen: "Chosen") -> None:
         raise chosen.model.place.error(f"Pontryagin's conditions cannot be typeset: {error}") from None
 
 
-def _print_for_posterior(chosen: "Chosen", settings: list[str], benefit: bool) -> None:
+def _print_for_posterior(chosen: "Chosen", settings: list[str] | None, benefit: bool) -> None:
     from hivfit.analyse.control.strategies import posterior_control
     from hivfit.results.storage import csv_text
 
     if chosen.draws is None:
         raise InputError("--posterior and --benefit need the fit's draws, so they cannot go with `--values file`")
-    free = {parameter.name for parameter in chosen.model.free_parameters}
-    for name in (text.partition("=")[0].partition("[")[0].strip() for text in settings):
-        if name in free or f"{name}_start" in free:
-            raise InputError(
-                f"--set {name}: it is fitted, so with --posterior or --benefit each draw has its own value"
-            )
-    found = posterior_control(chosen.model, chosen.draws)
+    found = posterior_control(chosen.model, chosen.draws, changed=parsed_settings(settings))
     sys.stdout.write(csv_text(found.benefit if benefit else found.solution.curves))
     _describe(found.solution, "mean objective")
 
 
 def _describe(solution: "OptimalControl", subject: str) -> None:
     sys.stdout.flush()
-    note(f"The {subject} is {solution.objective:.7g}, and {solution.uncontrolled:.7g} with no control.")
+    note(f"With these controls the {subject} is {solution.objective:.7g}. With none it is {solution.uncontrolled:.7g}.")
     print(f"{'note' if solution.verified else 'warning'}: {solution.verdict}", file=sys.stderr)

@@ -18,12 +18,17 @@ def export(
     model: ModelArgument,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the chapter goes. No file of yours is changed.")],
     width: Annotated[float, typer.Option(metavar="CM", help="The width of each figure, in centimetres.")] = 15,
-    height: Annotated[float, typer.Option(metavar="CM", help="Its height. Many panels may need more.")] = 9,
+    height: Annotated[float, typer.Option(metavar="CM", help="The height of each figure, in centimetres.")] = 9,
     source: Annotated[
-        Source | None, typer.Option("--values", help="By default, the fit if there is one, or else the file's values.")
+        Source | None, typer.Option("--values", help="Use the file's values, or the fit. By default, any stored fit.")
     ] = None,
 ) -> None:
-    """Write a model and its fit as a thesis chapter: LaTeX, tables, PDF figures and BibTeX."""
+    """Write a model and its fit as a thesis chapter in LaTeX.
+
+    The folder gets the text, the tables, the figures as PDF, and the references as BibTeX.
+
+    Example: hivfit export national chapter
+    """
     from hivfit.model.load import load_model
     from hivfit.model.read import find_model
     from hivfit.report.chapter import export_chapter
@@ -39,11 +44,11 @@ def export(
         done = export_chapter(fit, folder, width=width, height=height)
     else:
         done = export_chapter(load_model(model, needs_priors=False), folder, width=width, height=height)
-        note("The chapter is at the file's values" + ("." if source else f", for {shown(results)} holds no fit."))
+        note("The chapter uses the file's values" + ("." if source else f", because {shown(results)} holds no fit."))
     for text in done.notes:
         note(text)
     if done.removed:
-        note(f"Removed from the last export, unedited and no longer used: {', '.join(map(shown, done.removed))}.")
+        note(f"These unedited files are no longer used, and were removed: {', '.join(map(shown, done.removed))}.")
     for text in done.warnings:
         print(f"warning: {text}", file=sys.stderr)
     print(f"Wrote {shown(done.chapter)} and its parts. To compile it:")

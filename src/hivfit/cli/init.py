@@ -41,7 +41,7 @@ def create_folder(folder: Path) -> Iterator[str]:
             written += 1
         elif _differs(name, folder):
             yield f"kept your {shown(target)}"
-    yield f"Wrote {written} files. In {folder.resolve().name}, run `hivfit check`, then `hivfit fit`."
+    yield f"Wrote {written} files. In {folder.resolve().name}, run `hivfit check`, and then `hivfit fit MODEL`."
 
 
 def refresh_folder(folder: Path) -> Iterator[str]:

@@ -9,13 +9,14 @@ from typing import Annotated
 
 import typer
 
-from hivfit.cli.arguments import ModelArgument, ModelsArgument
+from hivfit.cli.arguments import CoresOption, ModelArgument, ModelsArgument
 from hivfit.cli.budget import budget
 from hivfit.cli.compare import compare
 from hivfit.cli.control import control
 from hivfit.cli.export import export
 from hivfit.cli.places import places
 from hivfit.cli.read import read
+from hivfit.cli.scenario import scenario
 from hivfit.cli.series import series
 from hivfit.cli.target import target
 from hivfit.cli.update import update
@@ -24,7 +25,10 @@ from hivfit.common.errors import InputError
 from hivfit.workflow.process import collect_garbage_seldom
 
 app = typer.Typer(
-    help="Fit compartmental HIV models to data. Try `hivfit fit boarding_school`.",
+    help="""Fit compartmental HIV models to data, and say what a programme's choices would change.
+
+    For a quick first run, try `hivfit fit boarding_school`. `hivfit COMMAND --help` explains one command.
+    """,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -48,19 +52,24 @@ def _options(
     pass
 
 
-@app.command()
 def fit(
     models: ModelsArgument = None,
-    cores: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most to use. By default, all.")] = None,
+    cores: CoresOption = None,
     alternatives: Annotated[
         bool | None,
-        typer.Option(help="Whether to fit and pool each model's alternatives. By default, as the config says."),
+        typer.Option(help="Also fit each model's alternative forms, and pool them. By default, the config decides."),
     ] = None,
     least_squares: Annotated[
-        bool, typer.Option("--least-squares", help="Stop after lmfit, and print its estimates with their errors.")
+        bool, typer.Option("--least-squares", help="Print the least-squares estimates, and do not sample.")
     ] = False,
 ) -> None:
-    """Fit models, or a country's Spectrum file (.PJNZ), and write the report. What is up to date is not run again."""
+    """Fit models to their data, and write the report.
+
+    Each model is fitted by least squares, and then its posterior is sampled. The results go in results/, and those that
+    are up to date are not made again. MODEL may also be a country's Spectrum file (.PJNZ).
+
+    Example: hivfit fit national --no-alternatives
+    """
     from hivfit.cli.country import with_spectrum_files_as_models
 
     models = with_spectrum_files_as_models(models or [])
@@ -73,15 +82,19 @@ def fit(
     raise typer.Exit(fit_models(models, cores, alternatives, says_moves=True))
 
 
-@app.command()
 def simulate(
     model: ModelArgument,
     years: Annotated[float, typer.Option(metavar="T", help="How long to run, in the model's unit of time.")],
     settings: SetOption = None,
-    every: Annotated[float | None, typer.Option(metavar="T", help="The time between rows.")] = None,
+    every: Annotated[float | None, typer.Option(metavar="T", help="The time from one row to the next.")] = None,
     source: ValuesOption = None,
 ) -> None:
-    """Solve a model, and print the compartments as CSV."""
+    """Solve a model's equations, and print the result as CSV.
+
+    Each row has the time since the model's start, and the size of every compartment.
+
+    Example: hivfit simulate national_published --years 20 --set beta=0.3
+    """
     with at_values(model, source, settings) as chosen:
         from hivfit.common.csvfile import as_csv
         from hivfit.solve.simulate import simulate as run
@@ -90,16 +103,21 @@ def simulate(
         sys.stdout.write(as_csv(columns, rows.tolist()))
 
 
-@app.command()
 def r0(
     model: ModelArgument,
     settings: SetOption = None,
-    symbolic: Annotated[bool, typer.Option("--symbolic", help="Print a formula in the file's parameters.")] = False,
+    symbolic: Annotated[bool, typer.Option("--symbolic", help="Print R0 as a formula in the parameters.")] = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print that formula as LaTeX.")] = False,
     source: ValuesOption = None,
     when: TimeOption = None,
 ) -> None:
-    """Print a model's R0, from its next-generation matrix. What it assumes goes to standard error."""
+    """Print a model's basic reproduction number, R0.
+
+    R0 comes from the next-generation matrix. Notes on standard error say which compartments count as infected, and
+    which disease-free state was used.
+
+    Example: hivfit r0 national_published --symbolic
+    """
     with at_values(model, source, settings, when) as chosen:
         from hivfit.analyse.dynamics.times import r0_time, run_to
         from hivfit.analyse.reproduction.next_generation import basic_reproduction_number
@@ -121,9 +139,13 @@ def r0(
         sys.stderr.writelines(f"{kind}: {text}\n" for text in texts)
 
 
-@app.command()
 def describe(model: ModelArgument, source: ValuesOption = None, when: TimeOption = None) -> None:
-    """Print a model's page in Markdown: its flow diagram, equations, priors, data, limits and algebra."""
+    """Describe a model, as a page of Markdown.
+
+    The page has the model's flow diagram, equations, priors, data, limits and algebra.
+
+    Example: hivfit describe national > national.md
+    """
     with at_values(model, source, when=when) as chosen:
         from hivfit.model.load import load_model
         from hivfit.model.read import can_be_fitted
@@ -137,18 +159,27 @@ def describe(model: ModelArgument, source: ValuesOption = None, when: TimeOption
         print(model_page(shown, with_data, algebra_of(shown)))
 
 
-@app.command()
 def sensitivity(
     model: ModelArgument,
-    of: Annotated[str, typer.Option(metavar="EXPRESSION", help="R0, an output, or an expression.")] = "R0",
-    at: Annotated[float, typer.Option(metavar="T", min=0, max=1e6, help="The time since the start.")] = 0,
-    spread: Annotated[float, typer.Option(min=0, max=0.99, help="Vary those with no prior by this share.")] = 0,
-    samples: Annotated[int, typer.Option(min=64, max=2**16, help="Runs for each parameter.")] = 1024,
+    of: Annotated[str, typer.Option(metavar="EXPRESSION", help="The result: R0, an output or a formula.")] = "R0",
+    at: Annotated[
+        float, typer.Option(metavar="T", min=0, max=1e6, help="When to take it, counted from the start.")
+    ] = 0,
+    spread: Annotated[
+        float, typer.Option(min=0, max=0.99, help="Also vary the fixed parameters by this share, such as 0.2.")
+    ] = 0,
+    samples: Annotated[int, typer.Option(min=64, max=2**16, help="The number of runs for each parameter.")] = 1024,
     settings: SetOption = None,
     source: ValuesOption = None,
     when: TimeOption = None,
 ) -> None:
-    """Print Sobol indices and partial rank correlations as CSV, over the fit's posterior or else the priors."""
+    """Say which parameters a result depends on most.
+
+    This prints Sobol indices and partial rank correlations as CSV. The parameters vary over their posterior if the
+    model has been fitted, and otherwise over their priors.
+
+    Example: hivfit sensitivity national --of prevalence --at 30
+    """
     if math.isnan(at + spread):
         raise InputError("--at and --spread must be numbers")
     if at and when:
@@ -167,31 +198,45 @@ def sensitivity(
     note(f"{of} is taken at {loaded.clock.words(time_of(loaded, asked))}. A free parameter varies over {ranges}.")
 
 
-@app.command()
 def likelihood(
     model: ModelArgument,
     settings: SetOption = None,
-    source: Annotated[Source, typer.Option("--values", help="The file's values, or those of the stored fit.")] = "file",
+    source: Annotated[Source, typer.Option("--values", help="Use the file's values, or the fitted ones.")] = "file",
 ) -> None:
-    """Print the log-likelihood at a model's own values, with all constants and no priors."""
+    """Print the log-likelihood of a model's data.
+
+    It includes every constant term and leaves out the priors, so that you can check it against another program.
+
+    Example: hivfit likelihood boarding_school --set beta=2
+    """
     with at_values(model, source, settings, with_data=True) as chosen:
         from hivfit.fit.likelihood.evaluate import own_log_likelihood
 
         print(f"{own_log_likelihood(chosen.model):#.10g}")
 
 
-@app.command()
 def stochastic(
     model: ModelArgument,
-    years: Annotated[int, typer.Option(metavar="T", min=1, max=10_000, help="How long to run.")],
-    runs: Annotated[int, typer.Option(min=1)] = 500,
-    scale: Annotated[float, typer.Option(min=1e-9, max=1e12, help="People for each unit of a compartment.")] = 1,
-    exact: Annotated[bool | None, typer.Option("--exact/--leap", help="By default, exact up to 5,000 people.")] = None,
-    seed: Annotated[int, typer.Option(min=0)] = 1,
+    years: Annotated[int, typer.Option(metavar="T", min=1, max=10_000, help="How long to run, on the model's clock.")],
+    runs: Annotated[int, typer.Option(min=1, help="The number of random runs.")] = 500,
+    scale: Annotated[
+        float, typer.Option(min=1e-9, max=1e12, help="The number of people for whom 1 in a compartment stands.")
+    ] = 1,
+    exact: Annotated[
+        bool | None,
+        typer.Option("--exact/--leap", help="Move one person at a time, or many. By default, one up to 5,000 people."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")] = 1,
     settings: SetOption = None,
     source: ValuesOption = None,
 ) -> None:
-    """Run a model's flows as random events, and print their spread and chance of extinction beside the ODE."""
+    """Run a model many times, with its flows as random events.
+
+    This prints CSV with each compartment's mean and 95% range, the solution of the differential equations, and the
+    share of runs in which the infection has died out.
+
+    Example: hivfit stochastic boarding_school --years 14 --runs 200
+    """
     with at_values(model, source, settings) as chosen:
         from hivfit.analyse.dynamics.stochastic import stochastic_table
         from hivfit.model.schema import Stochastic
@@ -202,68 +247,55 @@ def stochastic(
         sys.stdout.write(csv_text(stochastic_table(chosen.model, years, asked)))
 
 
-@app.command()
-def scenario(
-    model: ModelArgument,
-    file: Annotated[Path | None, typer.Argument(help="YAML with `scenarios:`. By default, the model's own.")] = None,
-    curves: Annotated[bool, typer.Option("--curves", help="Print yearly projections in place of totals.")] = False,
-    rank: Annotated[bool, typer.Option("--rank", help="Print the costed scenarios by cost-effectiveness.")] = False,
-    only: Annotated[str | None, typer.Option(metavar="NAME", help="Run only the scenario of this name.")] = None,
-) -> None:
-    """Run scenarios on a model's stored posterior, with no refit, and print what they avert as CSV."""
-    from hivfit.api import run_scenarios
-    from hivfit.results.storage import csv_text
+def serve(port: Annotated[int, typer.Option(min=0, max=65535, help="The port. 0 takes any free one.")] = 8000) -> None:
+    """Open the scenario explorer, for use in a browser.
 
-    found = run_scenarios(model, file, only=only)
-    sys.stdout.write(csv_text(found.projections if curves else found.cost_effectiveness if rank else found.impact))
-
-
-@app.command()
-def serve(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any that is free.")] = 8000) -> None:
-    """Explore scenarios on the stored fits, in a browser on this machine only."""
+    It shows the models that are fitted in this folder. Only this computer can reach it.
+    """
     from hivfit.cli.serve import serve as run
 
     run(port)
 
 
-app.command()(compare)
-app.command()(control)
-app.command()(export)
-app.command()(update)
-app.command()(places)
-app.command()(target)
-app.command()(budget)
-app.command()(read)
-app.command()(series)
-
-
-@app.command("import")
 def import_(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.yaml", help="A PEtab problem, version 1.")],
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write. No file is overwritten.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write in. No file is overwritten.")],
 ) -> None:
-    """Write a PEtab problem as a model file and a table. The last line printed is the model's path."""
+    """Convert a PEtab problem to a model file and a table.
+
+    PEtab is a format for sharing estimation problems. The last line printed is the path of the new model file.
+
+    Example: hivfit import problem.yaml imported
+    """
     from hivfit.cli.importing import import_problem
 
     import_problem(problem, folder)
 
 
-@app.command("compile")
 def compile_solver() -> None:
-    """Compile the solver into this installation, so that a first fit need not wait for it."""
+    """Compile the solver now, to speed up the first fit.
+
+    The compiled code is kept with this installation. `make` runs this command for you.
+    """
     from hivfit.cli.compile import compile_for_installation
 
-    print(f"Compiled into {compile_for_installation()}")
+    print(f"The compiled solver is in {compile_for_installation()}")
 
 
-@app.command()
 def init(
-    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="With --refresh, by default this one.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="DIR", help="The folder. With --refresh, it defaults to the current one.")
+    ] = None,
     refresh: Annotated[
-        bool, typer.Option("--refresh", help="Upgrade a working folder. The files that it replaces are kept aside.")
+        bool, typer.Option("--refresh", help="Upgrade a working folder. Replaced files go in before_refresh/.")
     ] = False,
 ) -> None:
-    """Make a working folder, in which `hivfit fit` and `snakemake` run. No file of yours is overwritten."""
+    """Make a working folder for your own study.
+
+    The folder gets a config, and a copy of the shipped models and data. No file of yours is overwritten.
+
+    Example: hivfit init my_study
+    """
     from hivfit.cli.init import create_folder, refresh_folder
 
     if folder is None and not refresh:
@@ -272,15 +304,30 @@ def init(
         print(news)
 
 
-@app.command()
 def check(
     models: ModelsArgument = None,
     rows: Annotated[bool, typer.Option("--rows", help="List every row, and not only their number.")] = False,
 ) -> None:
-    """Check the config, tables and models, and show which rows each fit will use."""
+    """Look for mistakes in the config, tables and models.
+
+    Nothing is fitted. This also shows which rows each fit will use, and says why any of your own rows are left out.
+
+    Example: hivfit check national --rows
+    """
     from hivfit.cli.check import check_folder
 
     print("\n".join(check_folder(models or [], rows)))
+
+
+# `hivfit --help` lists the commands in this order: from data to a fit, a programme's questions, and a modeller's.
+for command in (init, read, series, check, fit, update, scenario, places):
+    app.command()(command)
+app.command(short_help="Say where, and to whom, a prevention product should go.")(target)
+app.command(short_help="Find the best way to absorb a cut, or to spend more.")(budget)
+for command in (serve, describe, r0, simulate, stochastic, sensitivity, likelihood, compare, control, export):
+    app.command()(command)
+app.command("import")(import_)
+app.command("compile")(compile_solver)
 
 
 def main() -> None:

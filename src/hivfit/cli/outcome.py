@@ -14,6 +14,12 @@ from hivfit.results.records import ResultFolder
 from hivfit.workflow.areas import folder_name
 
 RESULTS = HERE.results
+VERDICTS = {
+    "good": "good: follows all its data",
+    "partial": "partial: misses some data",
+    "poor": "poor: misses much of its data",
+}
+INFORMED_BY = {"data": "the data", "prior": "the priors", "combination": "the data and the priors", "": "-"}
 
 
 def fit_line(model: str) -> str:
@@ -26,12 +32,12 @@ def summary_lines() -> Iterator[str]:
     table = [("model", "R0 (95% interval)", "converged", "fit", "R0 informed by")]
     for row in _rows(RESULTS / "summary.csv"):
         converged = "yes" if row["converged"] == "True" else "NO"
-        informed = row["r0_informed_by"] or "-"
-        if informed == "data" and row.get("fitted_to", "").endswith("estimates"):
+        informed = INFORMED_BY[row["r0_informed_by"]]
+        if row["r0_informed_by"] == "data" and row.get("fitted_to", "").endswith("estimates"):
             informed = row["fitted_to"]
-        table.append((row["model"], _interval(row, "r0_"), converged, row["fit"], informed))
+        table.append((row["model"], _interval(row, "r0_"), converged, VERDICTS[row["fit"]], informed))
         if row.get("r0_pooled_median"):
-            table.append(("  with its alternatives", _interval(row, "r0_pooled_"), "", "", ""))
+            table.append(("  pooled with its alternatives", _interval(row, "r0_pooled_"), "", "", ""))
     yield from _aligned(table)
 
 
@@ -48,9 +54,9 @@ def estimate_lines(folder: str, most: int | None = None) -> Iterator[str]:
         else:
             interval = f"up to {upper}" if row["upper"] else "-"
         table.append((row["parameter"], estimate, error, interval, row["note"]))
-    yield f"{folder}: least squares, on the data alone"
+    yield f"{folder}: least squares gives these estimates, from the data alone"
     yield from (f"  {line}" for line in _aligned(table))
-    yield f"  {path} has " + ("these." if len(table) > len(rows) else f"all {len(rows)}.")
+    yield f"  {'They' if len(table) > len(rows) else f'All {len(rows)} estimates'} are saved in {path}."
 
 
 def _aligned(table: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -74,12 +80,12 @@ def entry_lines(name: str) -> Iterator[str]:
     rows = list(_rows(RESULTS / name / "goodness.csv"))
     missed = [row for row in rows if row["follows"] != "True"]
     if fitted := [row["entry"] for row in missed if row["fitted"] == "True"]:
-        yield f"{name}: misses {', '.join(fitted)}"
+        yield f"{name}: The model misses these fitted series: {', '.join(fitted)}."
     if count := sum(row["fitted"] != "True" for row in rows):
         differing = [row["entry"] for row in missed if row["fitted"] != "True"]
-        found = f"agrees with {count - len(differing)} of {count}"
-        found += f"; differs from {', '.join(differing)}" if differing else ""
-        yield f"{name}: comparisons (not fitted, and not in the verdict): {found}"
+        found = f"The model agrees with {count - len(differing)} of {count} series that are shown only for comparison."
+        found += f" It differs from {', '.join(differing)}." if differing else ""
+        yield f"{name}: {found} The verdict on its fit ignores such series."
 
 
 def member_remarks() -> Iterator[str]:

@@ -18,11 +18,17 @@ MAX_YEARS_BEYOND = 20  # the last of the section's `years`
 
 def places(
     model: ModelArgument,
-    place: Annotated[str | None, typer.Option(help="One place, or `all`, to show by age and sex.")] = None,
-    year: Annotated[int | None, typer.Option(help="By default, where the national data end.")] = None,
+    place: Annotated[str | None, typer.Option(help="Show this place by age and sex. `all` is the nation.")] = None,
+    year: Annotated[int | None, typer.Option(help="The year to show. By default, the last with data.")] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print every output, sex and age group as CSV.")] = False,
 ) -> None:
-    """Print new infections and the need for treatment in each place, or in one place by age and sex."""
+    """Estimate infections and treatment needs in each place.
+
+    The model's stored national fit is shared out among its places, such as Kenya's counties. The table has a row for
+    each place or, with --place, for each sex and age group.
+
+    Example: hivfit places kenya --place "Homa Bay" --year 2027
+    """
     from hivfit.model.structure import EVERYONE
     from hivfit.report.places import LIMITS, by_age_and_sex, by_place, data_ends
     from hivfit.results.storage import csv_text
@@ -31,15 +37,17 @@ def places(
     for warning in results.warnings:
         note(warning)
     if "warning" in results.table:
-        note("the fit has not converged, so do not use these numbers")
+        print("warning: The fit has NOT CONVERGED, so do not use these figures.", file=sys.stderr)
     if csv:
         rows = results.of(place) if place else results.table
         sys.stdout.write(csv_text(rows[rows["time"] == year]))
         return
     table = by_age_and_sex(results, place, year) if place else by_place(results, year)
-    print(f"{place if place not in (None, EVERYONE) else 'All places'} in {year}: medians and 95% intervals\n")
+    subject = "All places" if place in (None, EVERYONE) else place
+    print(f"{subject} in {year}. Figures are medians, with 95% intervals in brackets.\n")
     print(table.to_string(), end="\n\n")
-    print(textwrap.fill(" ".join([data_ends(results, place or EVERYONE), *LIMITS]), 120))
+    for remark in (data_ends(results, place or EVERYONE), *LIMITS):
+        print(textwrap.fill(remark, 120, initial_indent="- ", subsequent_indent="  "))
 
 
 def _estimates(name: str, place: str | None, year: int | None) -> tuple["PlaceResults", str | None, int]:

@@ -1,6 +1,5 @@
 """The part of `hivfit check` that names the tables and rows which its models leave out."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
@@ -114,9 +113,10 @@ class Unused:
     def _shipped_lines(self, shipped: dict[Path, list[Observation]]) -> Iterator[str]:
         if not shipped:
             return
-        sizes = Counter({path: len(rows) for path, rows in shipped.items()})
-        names = [path.relative_to(self.folder).as_posix() for path, _ in sizes.most_common()]
-        yield f"  leaves out {sizes.total():,} shipped row(s) of its indicators, in {some(names)}"
+        largest_first = sorted(shipped, key=lambda path: -len(shipped[path]))
+        names = [path.relative_to(self.folder).as_posix() for path in largest_first]
+        unused = [row for rows in shipped.values() for row in rows]
+        yield f"  leaves out {counted(unused)} of the same indicators that came with hivfit, in {some(names)}"
         for rows in shipped.values() if self.every_row else ():
             yield from (
                 f"    {named(own)}, from {own[0].source_id}" for own in grouped(rows, ["indicator", "source_id"])

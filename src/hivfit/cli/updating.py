@@ -107,7 +107,7 @@ def _compare(asked: str, update: Update) -> None:
     write_csv(update.folder / MOVES, marked(moves, converged))
     say("\n".join(["", *move_lines(moves, parts, steps.model)]))
     if not converged:
-        say("WARNING: a fit has NOT CONVERGED, so these moves may be the sampler's and not the rows'.")
+        say("WARNING: one of the fits has NOT CONVERGED, so these moves may be due to the sampler and not the rows.")
     if before.model.spec != steps.model.spec:
         say("WARNING: the model's file was edited during the update, so the moves may be due to that too.")
-    say(f"Every estimate, and each row's part in its move: {shown(update.folder / MOVES)} and rows.csv")
+    say(f"{shown(update.folder / MOVES)} lists every estimate. Beside it, rows.csv has each row's part in each move.")

@@ -22,12 +22,16 @@ SetOption = Annotated[
 ]
 ValuesOption = Annotated[
     Source | None,
-    typer.Option("--values", help="By default, the fitted values if results/ holds a current fit, or else the file's."),
+    typer.Option(
+        "--values",
+        help="Use the parameter values in the model file, or the fitted ones. By default, the fitted ones are used if "
+        "the model has an up-to-date fit.",
+    ),
 ]
 TimeOption = Annotated[
     str | None,
     typer.Option(
-        "--rates-at", "--year", metavar="WHEN", help="Take the rates of this year, date or time on the clock."
+        "--rates-at", "--year", metavar="WHEN", help="Use the rates of this year, date or time, such as 2020."
     ),
 ]
 
@@ -45,24 +49,29 @@ def at_values(
     from hivfit.model.settings import with_values
     from hivfit.results.values import NOT_CONVERGED, choose_values
 
-    changes = dict(map(_setting, settings or []))
+    changes = parsed_settings(settings)
     chosen = choose_values(model, source, HERE.results, with_data)
     try:
         loaded = with_chosen_time(with_values(chosen.model, changes), when, Location("--rates-at"))
         yield replace(chosen, model=loaded)
     except InputError as error:
-        if chosen.draws is None:
+        if chosen.draws is None or source:
             raise
-        raise InputError(f"{error}\nThis is at {chosen.words}. `--values file` takes the file's.") from None
+        raise InputError(f"{error}\nThis used {chosen.words}. To use the file's, give `--values file`.") from None
     sys.stdout.flush()
     changed = f" `--set` changes {', '.join(changes)}." if changes else ""
-    note(f"This is at {chosen.words}.{changed}")
+    note(f"This result uses {chosen.words}.{changed}")
     if not chosen.converged:
         print(f"warning: {NOT_CONVERGED}", file=sys.stderr)
 
 
 def note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr)
+
+
+def parsed_settings(settings: list[str] | None) -> dict[str, float]:
+    """The values that `--set` gives, by name."""
+    return dict(map(_setting, settings or []))
 
 
 def _setting(text: str) -> tuple[str, float]:

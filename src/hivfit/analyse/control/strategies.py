@@ -1,6 +1,7 @@
 """Every combination of the controls, ranked by cost-effectiveness; and the control that is best across a posterior."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,7 @@ from hivfit.analyse.control.optimise import OptimalControl, course_of, optimal_c
 from hivfit.analyse.control.transcription import Transcription
 from hivfit.analyse.intervals import evenly_spaced, summarise
 from hivfit.analyse.scenarios.ranking import incremental
+from hivfit.common.errors import InputError
 from hivfit.model.sections.control import objective_of
 from hivfit.model.structure import Control, Model
 
@@ -67,8 +69,15 @@ class PosteriorControl:
     benefit: pd.DataFrame = field(repr=False)  # of that course, and of the one that is best at the fitted values
 
 
-def posterior_control(model: Model, draws: np.ndarray) -> PosteriorControl:
-    """`model` is at its fitted values, and `draws` are its posterior, over (draw, parameter)."""
+def posterior_control(model: Model, draws: np.ndarray, changed: Iterable[str] = ()) -> PosteriorControl:
+    """`model` is at its fitted values, and `draws` are its posterior, over (draw, parameter).
+
+    `changed` names the values that the user has set in `model`. A fitted one is refused: the draws would undo it.
+    """
+    free = {parameter.name for parameter in model.free_parameters}
+    for name in (key.partition("[")[0] for key in changed):
+        if free & {name, f"{name}_start"}:
+            raise InputError(f"{name} cannot be set, because it is fitted and each posterior draw has its own value")
     fitted = optimal_control(model)
     robust = optimal_control(model, draws=evenly_spaced(draws, SEARCH_DRAWS), guesses=[fitted])
     judged = evenly_spaced(draws, JUDGING_DRAWS)
