@@ -15,12 +15,14 @@ COSTS = "costs: {price_year: 2024, discount_rate: 0.03, items: {care: {output: p
 
 @pytest.fixture
 def said(write):
-    def sentences(quantity, median, lower, upper, clock="start: 2000\n", converged=True):
+    def sentences(quantity, median, lower, upper, clock="start: 2000\n", converged=True, beside=()):
         model = load_model(write(SIR + COSTS + clock))
         row = {"scenario": "cut", "quantity": quantity, "median": median, "lower": lower, "upper": upper}
         row |= {"basis": "", "counted_until": model.start + 40}
         fit = SimpleNamespace(model=model, draws=SimpleNamespace(converged=converged))
-        return "\n".join(finding_lines(fit, pd.DataFrame([row]), {"cut": "Half the money"}))
+        return "\n".join(
+            finding_lines(fit, pd.DataFrame([row, *(row | other for other in beside)]), {"cut": "Half the money"})
+        )
 
     return sentences
 
@@ -50,6 +52,13 @@ def test_a_model_in_days_has_days_and_a_fit_that_did_not_converge_has_a_warning(
     text = said("infections_averted", 540, 280, 1280, clock="time_unit: day\n", converged=False)
     assert "By day 40 it leads to" in text
     assert "NOT CONVERGED" in text
+
+
+def test_a_total_that_is_tiny_beside_the_others_is_not_told_as_a_gain(said):
+    children = {"quantity": "child_deaths_averted", "median": -7700, "lower": -12_000, "upper": -4200}
+    text = said("deaths_averted", 1.1, 0.4, 2.1, beside=[children])
+    assert "almost no change in deaths." in text
+    assert "7,700 more child deaths (4,200 to 12,000)." in text
 
 
 def test_a_model_with_nothing_to_avert_is_told_which_outputs_it_lacks(said):

@@ -1,7 +1,7 @@
 """What `hivfit scenario` says in sentences."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -27,6 +27,7 @@ COSTS = {
     "cost_per_daly_averted": "for each DALY that it averts",
 }
 MIN_FOR_WHOLE_PEOPLE = 100  # if every total is smaller, the model may count in shares of a population
+NEGLIGIBLE = 1e-3  # as a share of the scenario's largest number of infections or deaths
 
 type Row = Mapping[Any, Any]
 type Writer = Callable[[float], str]
@@ -42,12 +43,12 @@ def finding_lines(fit: FitResult, impact: pd.DataFrame, labels: Mapping[str, str
         )
     else:
         yield "\nEach scenario is compared with the baseline. Figures are medians, with 95% intervals in brackets."
-        largest = totals.loc[totals["quantity"].isin(NOUNS), ["lower", "upper"]].abs().max(axis=None)
-        write: Writer = count if largest >= MIN_FOR_WHOLE_PEOPLE else partial(number, digits=2)
+        write: Writer = count if _largest(totals, NOUNS) >= MIN_FOR_WHOLE_PEOPLE else partial(number, digits=2)
         for name, table in totals.groupby("scenario", sort=False):
             rows = table.to_dict("records")
             yield f"\n{name}: {labels[name]}" if name in labels else f"\n{name}"
-            sentences = [*(_sentence(fit.model, row, write) for row in rows), basis_of_row(fit, rows[0])]
+            negligible = NEGLIGIBLE * _largest(table, NOUNS.keys() - {"dalys_averted"})
+            sentences = [*(_sentence(fit.model, row, write, negligible) for row in rows), basis_of_row(fit, rows[0])]
             yield from (f"  {sentence}" for sentence in sentences if sentence)
         if remarks := list(_remarks(fit.model, set(totals["quantity"]))):
             yield "\n".join(["", *remarks])
@@ -67,19 +68,27 @@ def change_in_words(row: Row, sign: int, write: Writer, noun: str, less: str = "
     return f"{write(abs(median))} {'more' if is_rise else less} {noun} ({ends})"
 
 
-def _sentence(model: Model, row: Row, write: Writer) -> str:
+def _largest(totals: pd.DataFrame, quantities: Collection[str]) -> float:
+    ends = totals.loc[totals["quantity"].isin(quantities), ["lower", "upper"]]
+    return float(ends.abs().fillna(0).to_numpy().max(initial=0))
+
+
+def _sentence(model: Model, row: Row, write: Writer, negligible: float) -> str:
     quantity = row["quantity"]
     if not all(math.isfinite(row[name]) for name in QUANTILES):
         return f"Its `{quantity}` cannot be worked out for every draw."
-    is_nil = row["lower"] == row["upper"] == 0
+    size = max(abs(row["lower"]), abs(row["upper"]))
     by = f"By {model.clock.words(row['counted_until'])}"
     if quantity in NOUNS:
-        change = f"no change in {NOUNS[quantity]}" if is_nil else change_in_words(row, -1, write, NOUNS[quantity])
+        if size > negligible:
+            change = change_in_words(row, -1, write, NOUNS[quantity])
+        else:
+            change = f"{'almost no' if size else 'no'} change in {NOUNS[quantity]}"
         among = f" among {row['counts']}" if row.get("counts") else ""
         return f"{by} it leads to {change}{among}."
     assert model.spec.costs is not None
     amount = partial(money, currency=model.spec.costs.currency)
-    cost = "the same as the baseline" if is_nil else change_in_words(row, 1, amount, COSTS[quantity], "less")
+    cost = change_in_words(row, 1, amount, COSTS[quantity], "less") if size else "the same as the baseline"
     return f"{by} it costs {cost}." if quantity == "extra_cost" else f"It costs {cost}."
 
 
