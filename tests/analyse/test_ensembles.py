@@ -73,7 +73,7 @@ def test_an_alternative_changes_the_model_and_is_not_inherited(write):
     ("text", "message"),
     [
         ("same: {changes: {title: Other}}", "model.yaml:14: alternative same changes nothing"),
-        ("pooled: {changes: {parameters: {beta: 1}}}", "has a meaning of its own"),
+        ("pooled: {changes: {parameters: {beta: 1}}}", "is reserved for a row"),
         ("slip: {changes: {define: {N: S + J}}}", "model.yaml:14: .* uses 'J'"),
         ("more: {changes: {extends: national}}", "cannot hold 'extends'"),
     ],

@@ -245,7 +245,7 @@ def test_values_and_priors_may_be_arithmetic_and_pi_stays_a_name_of_ones_own(wri
         ("R':", "I':", ":8: I has two equations"),
         ("cases: 0}", "cases: 0, D: 0}", ":2: D has no equation"),
         ("- mu * S", "- mu * s", ":5: .* uses 's'; did you mean 'S'"),
-        ("- mu * S", "- infection(mu * S)", ":5: infection.. marks a term where it is gained"),
+        ("- mu * S", "- infection(mu * S)", ":5: infection.. is around a term that no equation gains"),
         ("- mu * S", "- exp(infection(S))", ":5: infection.. goes around a term"),
         ("{N: S +", "{N: infection(S) +", ":3: .* marks a term under 'equations'"),
         ("Lambda -", "Lambda * (1 < t < 2) -", ":5: comparisons do not chain"),

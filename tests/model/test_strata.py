@@ -92,11 +92,11 @@ def test_totals_are_shown_and_not_fitted_and_the_gradient_is_right(write):
     [
         ("I[s, a] / N[s, a]", "proportion", ("male", "25-29"), "cuts through the age 25-34"),
         ("I[s, a] / N[s, a]", "proportion", ("male", "15-49"), "cuts through the age 35"),
-        ("I[s, a] / N[s, a]", "proportion", ("male", "10-19"), "more than the model has"),
-        ("I[s, a] / N[s, a]", "proportion", ("male", "0-14"), "is no age of the model"),
-        ("I[s, a]", "proportion", ("male", "15-24"), "not plain how those combine"),
-        ("I[s, a] / size[s, a]", "number", ("male", "15-24"), "not plain how those combine"),
-        ("log(I[s, a])", "number", ("male", "15-24"), "not plain how those combine"),
+        ("I[s, a] / N[s, a]", "proportion", ("male", "10-19"), "people who are not in the model"),
+        ("I[s, a] / N[s, a]", "proportion", ("male", "0-14"), "not a label of the dimension 'age'"),
+        ("I[s, a]", "proportion", ("male", "15-24"), "cannot tell how to combine them"),
+        ("I[s, a] / size[s, a]", "number", ("male", "15-24"), "cannot tell how to combine them"),
+        ("log(I[s, a])", "number", ("male", "15-24"), "cannot tell how to combine them"),
     ],
 )
 def test_a_row_that_has_no_sure_stratum_is_refused(write, formula, unit, group, message):
@@ -227,7 +227,7 @@ def test_a_range_is_read_as_the_labels_are_written(labels, text, shares):
     ],
 )
 def test_what_may_be_no_count_is_not_added_up_unasked(write, formula, likelihood):
-    with pytest.raises(InputError, match="not plain how those combine"):
+    with pytest.raises(InputError, match="cannot tell how to combine them"):
         plain(write, [row(1, 1, age="0-49")], formula=formula, likelihood=likelihood)
 
 
@@ -259,7 +259,7 @@ def test_totals_are_set_aside_however_their_column_is_spelt(write, name, by):
 
 def test_counts_by_sex_need_a_model_with_sexes(write):
     rows = [row(1, 1, unit="persons", sex=sex, age="0-14") for sex in ("female", "male")]
-    with pytest.raises(InputError, match="count each sex apart"):
+    with pytest.raises(InputError, match="count each sex separately"):
         plain(write, rows)
     model = plain(write, [replace(item, age="") for item in rows], "[Girls, Boys, Others]", "child")
     assert model.observed[0].strata == ("Girls", "Boys")

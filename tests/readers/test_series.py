@@ -83,7 +83,7 @@ def test_an_extra_column_tells_rows_apart_and_chooses_them(rows_of):
     assert [row.label("Dose") for row in rows] == ["1.5 mg", "15 mg", None]
     assert (len({row.site for row in rows}), rows[0].unit) == (3, "copies/mL")
     assert select(rows, Selection(indicator="x", dose="15 MG"), Location("m.yaml")) == [rows[1]]
-    with pytest.raises(InputError, match=r"m\.yaml: .*'dos', for no row has such a column; did you mean 'dose'"):
+    with pytest.raises(InputError, match=r"m\.yaml: .*'dos', because no row has such a column; did you mean 'dose'"):
         select(rows, Selection(indicator="x", dos="15 mg"), Location("m.yaml"))
 
 

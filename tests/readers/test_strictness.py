@@ -118,7 +118,7 @@ def test_a_change_may_be_negative_but_a_share_may_not(cells):
 def test_an_unknown_word_in_a_files_name_is_not_a_disease(write):
     found = read_file(write("Year,Positive,Tested\n2004,11,250\n", "lakeside_prevalence.csv"))
     assert [(row.indicator, row.value) for row in found.observations] == [("hiv_prevalence", 0.044)]
-    assert any(note.startswith("assumed: prevalence is HIV's") for note in found.notes)
+    assert any(note.startswith("assumed: prevalence is that of HIV") for note in found.notes)
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,8 @@ def values_of(node: OfLabel, dimension: Dimension, place: Location) -> tuple[flo
         return tuple({"lower": lower, "upper": upper, "width": upper - lower}[node.function] for lower, upper in groups)
     if not (shares := shares_within(dimension, node.text)) or not any(shares):
         raise place.error(
-            f"'{node.text}' is no {dimension.name}, nor a range of them" + suggest(node.text, dimension.labels)
+            f"'{node.text}' is neither a label of the dimension '{dimension.name}' nor a range of its labels"
+            + suggest(node.text, dimension.labels)
         )
     for label, share in zip(dimension.labels, shares, strict=True):
         if share not in (0, 1):

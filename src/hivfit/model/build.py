@@ -138,7 +138,10 @@ class Builder:
                 if (first := found.setdefault(quantity.name, quantity)) is not quantity:
                     raise quantity.place.error(f"'{quantity.name}' is already defined at {first.place}")
                 if len(found) > MAX_QUANTITIES:
-                    raise quantity.place.error(f"a model may name {MAX_QUANTITIES:,} things; use dimensions")
+                    raise quantity.place.error(
+                        f"a model may have at most {MAX_QUANTITIES:,} named quantities; "
+                        "use dimensions to write similar ones once"
+                    )
                 flows.add(self.axes.size(quantity.indices) if isinstance(quantity, Flow) else 0, quantity.place)
                 self.elements.add(self._size(quantity), quantity.place)
         if any(isinstance(quantity, Pooled) and quantity.centred for quantity in found.values()):

@@ -52,8 +52,8 @@ def check_model(model: Model) -> None:
         alike = {other.name for other in model.outputs if other.strata == output.strata and not other.drawn_with}
         if output.drawn_with not in alike:
             raise output.place.error(
-                f"'drawn_with' must name an output that has the same strata and figures of its own, and "
-                f"'{output.drawn_with}' is none" + suggest(output.drawn_with, alike)
+                "'drawn_with' must name an output that has the same strata and no 'drawn_with' of its own, and "
+                f"'{output.drawn_with}' is not such an output" + suggest(output.drawn_with, alike)
             )
     uses = [
         *((f"the initial value of {item.name}", item.initial, item) for item in compartments),
@@ -77,7 +77,11 @@ def check_model(model: Model) -> None:
         first = model.quantities[f"{path.name}_start"]
         lowest, highest = {"log": (0, math.inf), "logit": (0, 1), "linear": (-math.inf, math.inf)}[path.scale]
         if isinstance(first, Parameter) and not all(lowest < value < highest for value in first.values):
-            raise path.place.error(f"the value of {path.name} has no {path.scale}; give another, or another 'scale'")
+            raise path.place.error(
+                f"the value of {path.name} has no {path.scale}. "
+                "The log scale needs a value above 0, and the logit scale one between 0 and 1. "
+                "Change the value, or choose another 'scale'"
+            )
     for move in moves:
         if WINDOW in model.depends_on(move.value):
             raise move.place.error(f"{_subject(move)} depends on over_year(), which only outputs may use")
@@ -134,7 +138,7 @@ def unmarked_infections(model: Model) -> InputError:
         # An infection needs a meeting, so its rate has two factors that depend on compartments.
         meeting = [part for part, power in factors(flow.value, 1) if power > 0 and model.uses_state(part)]
         if flow.destination and len(meeting) > 1:
-            return flow.place.error(f"{cause}. One seems to be gained by {flow.destination.name} here")
+            return flow.place.error(f"{cause}. On this line, the flow into {flow.destination.name} looks like one")
     return model.place.error(cause)
 
 
@@ -156,7 +160,9 @@ def _check_ends(model: Model, flow: Flow | Event) -> None:
             raise flow.place.error(f"{subject}: '{end.name}' is not a compartment" + suggest(end.name, known))
         check_names(model, end, set(flow.indices), subject, flow.place)
         if any(end.unshifted.indices.count(shift.index) > 1 for shift in end.shifts.values()):
-            raise flow.place.error(f"{subject}: an index that is shifted may stand only once in '{end.name}'")
+            raise flow.place.error(
+                f"{subject}: an index that is shifted, as in a + 1, may appear only once in '{end.name}'"
+            )
 
 
 def check_names(model: Model, node: Expression, bound: set[str], subject: str, place: Location) -> None:
@@ -170,7 +176,10 @@ def check_names(model: Model, node: Expression, bound: set[str], subject: str, p
     def bound_dimension(index: str) -> str:
         name = dimension_of(index)
         if index not in bound:
-            raise place.error(f"{subject} uses index '{index}', which is neither on its left nor in a sum")
+            raise place.error(
+                f"{subject} uses index '{index}', which is neither on its left nor in a sum. "
+                f"Add the index to the name that is being defined, or write sum({index}, ...)"
+            )
         return name
 
     if isinstance(node, Sum):
@@ -191,7 +200,9 @@ def check_names(model: Model, node: Expression, bound: set[str], subject: str, p
             raise place.error(f"{subject} shifts an index of the series '{node.name}'; name it under 'define' first")
         if len(declared) != len(node.indices):
             form = f"{node.name}[{', '.join(declared)}]" if declared else f"{node.name}, with no index"
-            raise place.error(f"{subject} gives '{node.name}' {len(node.indices)} indices; it is {form}")
+            raise place.error(
+                f"{subject} gives '{node.name}' {len(node.indices)} indices, but the file declares it as {form}"
+            )
         for index, axis in zip(node.unshifted.indices, (model.dimensions[name] for name in declared), strict=True):
             if isinstance(index, Label) and index.text not in axis.labels:
                 raise place.error(f"'{index.text}' is not a {axis.name}" + suggest(index.text, axis.labels))

@@ -48,12 +48,16 @@ def with_dates_as_times(tree: Node) -> Node:
     if unit:
         sections["time_unit"] = unit = Node(str(unit.value).lower().removesuffix("s"), unit.place)
         if unit.value not in (units := get_args(Unit.__value__)):
-            raise unit.place.error(f"'{tree.value['time_unit'].value}' is no unit of time" + suggest(unit.value, units))
+            raise unit.place.error(
+                f"'{tree.value['time_unit'].value}' is not a unit of time" + suggest(unit.value, units)
+            )
     if start and isinstance(start.value, str):
         if re.fullmatch(r"[-+]?[\d.]+", start.value):
             sections["start"] = start = Node(_number(start), start.place)
         elif _moment(start.value, start.place) and not unit:
-            raise start.place.error("a 'start' that is a date needs 'time_unit', the unit of the rates: day, say")
+            raise start.place.error(
+                "a 'start' that is a date needs 'time_unit', the unit of the rates, such as `time_unit: day`"
+            )
     first = start.value if start and isinstance(start.value, str | int | float) else 0.0
     if start and unit and unit.value != "year" and not isinstance(first, str) and _is_calendar_year(first):
         raise start.place.error(
@@ -191,7 +195,10 @@ def _at(row: Observation, time: float | None) -> Observation:
 def _time(row: Observation, clock: Clock, place: Location, window: float) -> float | None:
     """The row's first instant on the model's clock, or None if its `year` is that already."""
     if row.clock and row.clock != "year" and clock.in_calendar_years:
-        raise place.error(f"the row at {row.place} counts {row.clock}s, and the model calendar years")
+        raise place.error(
+            f"the row at {row.place} counts {row.clock}s, but the model runs in calendar years. "
+            f"Give the table dates, or give the model `time_unit: {row.clock}`"
+        )
     if row.clock and not (row.clock == "year" and row.time >= FIRST_CALENDAR_YEAR):
         return row.time * DAYS[row.clock] / DAYS[clock.unit] if clock.unit not in (None, row.clock) else None
     if not row.date:

@@ -105,7 +105,7 @@ def load_alternative(model: Model, name: str, observations: Sequence[Observation
     """A fitted model with the changes of one of its `alternatives`."""
     node = model.tree.value["alternatives"].value[name]
     if name in (AS_WRITTEN, POOLED):
-        raise node.place.error(f"'{name}' has a meaning of its own in ensembles.csv; choose another name")
+        raise node.place.error(f"the name '{name}' is reserved for a row of ensembles.csv; choose another name")
     changed = load_model(
         model.path.absolute(),
         fitted=True,

@@ -91,7 +91,9 @@ def _layers(
             continue
         found = find_model(str(parent.value), path, parent.place, study)
         if found.resolve() in extending:
-            raise parent.place.error(f"'{parent.value}' extends this file in turn")
+            raise parent.place.error(
+                f"'{parent.value}' extends this file in turn, and two files cannot extend each other"
+            )
         if found.resolve() not in done:
             layers += _layers(found, fitted, descendants, done, study)
     return [*layers, *own]
@@ -108,7 +110,10 @@ def _check_removals(node: Node, inherited: Node | None) -> None:
         before = inherited.child(key) if inherited else None
         if entry.value is None and before is None and key not in RETIRED:
             known = inherited.value if inherited and isinstance(inherited.value, dict) else ()
-            raise entry.place.error(f"'{key}' has no value, and is not inherited to be removed" + suggest(key, known))
+            raise entry.place.error(
+                f"'{key}' has no value. An empty value removes an inherited key, but this key is not inherited"
+                + suggest(key, known)
+            )
         _check_removals(entry, before)
 
 
@@ -122,7 +127,10 @@ def _without_followers(tree: Node) -> Node:
         leaders = _listed(entry.child("only_with"))
         for leader in leaders:
             if str(leader.value) not in entries:
-                raise leader.place.error(f"there is no entry '{leader.value}'" + suggest(str(leader.value), entries))
+                raise leader.place.error(
+                    f"'only_with' names '{leader.value}', which is not under 'observe'"
+                    + suggest(str(leader.value), entries)
+                )
         if leaders and all(observe.value[str(leader.value)].value is None for leader in leaders):
             entries[name] = Node(None, entry.place)
     return Node(tree.value | {"observe": Node(entries, observe.place)}, tree.place)

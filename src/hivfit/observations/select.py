@@ -117,7 +117,7 @@ def select(rows: Sequence[Observation], selection: Selection, place: Location) -
     for column in wanted:
         if column not in TEXTS and all(row.label(column) is None for row in rows):
             known = {*Selection.model_fields, *(name for row in rows for name, _ in row.labels)}
-            raise place.error(f"unknown key '{column}', for no row has such a column" + suggest(column, known))
+            raise place.error(f"unknown key '{column}', because no row has such a column" + suggest(column, known))
     *stages, chosen = _narrowed(rows, wanted)
     so_far = ""
     for (column, labels), left in zip(wanted.items(), stages, strict=True):
@@ -139,7 +139,7 @@ def select(rows: Sequence[Observation], selection: Selection, place: Location) -
             raise place.error(f"no row with {column} '{unused[0]}' meets the other conditions")
     if "kind" not in wanted and MODEL_OUTPUT in (kinds := {row.label("kind") for row in chosen}) and len(kinds) > 1:
         raise place.error(
-            f"chooses both measurements and another model's estimates; add `kind:` with "
+            "'data' chooses both measurements and another model's estimates; add `kind:` with "
             f"{' or '.join(sorted(filter(None, kinds)))}"
         )
     return chosen

@@ -24,7 +24,9 @@ def dynamics_of(symbols: Symbols, also_used: set[str]) -> tuple[list[Flow], dict
     """Returns flows, or else equations. `also_used` are the names in outputs, events, noise and initial values."""
     network = symbols.network
     if not (any(network.stoichiometry.values()) or network.rate_rules):
-        raise network.sbml.place(network.sbml.model).error("the model has no reaction or rate rule, so it is no ODE")
+        raise network.sbml.place(network.sbml.model).error(
+            "the model has no reaction or rate rule, so it has no differential equations"
+        )
     run_in = RunIn(symbols, _rates(symbols))
     for name, rule in network.rules.items():
         symbols.definitions[name] = (_without_unit_volumes(symbols, run_in.dated(rule)),)

@@ -73,7 +73,7 @@ def _check_reads_back(texts: dict[Path, str], model_name: str, translation: Tran
             model = load_model(Path(scratch, model_name), fitted=True, needs_priors=False)
         except InputError as error:
             cause = str(error).replace(str(Path(shown(Path(scratch)), "x"))[:-1], "")
-            raise problem.place.error(f"cannot be imported, for its model file would be refused: {cause}") from None
+            raise problem.place.error(f"cannot be imported, because its model file would be refused: {cause}") from None
     _check_rows(model, translation)
     if translation.settling:
         _check_settled(model, translation, problem)

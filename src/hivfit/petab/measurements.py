@@ -105,7 +105,7 @@ def _numbered(names: list[str]) -> list[str]:
 def _observable(symbols: Symbols, name: str) -> _Observable:
     row, network = symbols.problem.observables[name], symbols.network
     if row.choice("noiseDistribution", ("normal", "laplace"), "normal") == "laplace":
-        raise row.place.error(f"the Laplace noise of {name} cannot be imported, for hivfit has no such likelihood")
+        raise row.place.error(f"the Laplace noise of {name} cannot be imported, because hivfit has no such likelihood")
 
     def formula_in(column: str, own: Expression | None) -> Expression:
         formula = network.translator.formula(row.cells[column], column, row.place)

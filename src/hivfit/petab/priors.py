@@ -36,7 +36,8 @@ def read_parameter(row: Row) -> Parameter:
         return Parameter(row.number("lowerBound"), description)
     if "laplace" in (kind := row.text("objectivePriorType")).lower():
         raise row.place.error(
-            f"the {kind} prior of {name} cannot be imported, for hivfit has no Laplace prior; choose another, or none"
+            f"the {kind} prior of {name} cannot be imported, because hivfit has no Laplace prior; "
+            "choose another, or none"
         )
     kind = row.choice("objectivePriorType", PRIORS, PRIORS[0])
     base = SCALES[scale] if kind.startswith("parameterScale") else float(kind == "logNormal")
@@ -54,7 +55,9 @@ def read_parameter(row: Row) -> Parameter:
         return Parameter(_value(row, lower, upper, centre), description, prior)
     mu, sigma = (number * (base or 1) for number in given)
     if sigma <= 0 or (base and upper <= 0):
-        raise row.place.error(f"the {kind} prior of {name} needs a standard deviation above 0, and room in its bounds")
+        raise row.place.error(
+            f"the {kind} prior of {name} needs a standard deviation above 0, and some probability between its bounds"
+        )
     value = _value(row, lower, upper, _exp(mu) if base else mu)
     if base and not 0 < value < math.inf:
         raise row.place.error(f"{name} is {value:g}, which its {kind} prior rules out")

@@ -81,7 +81,7 @@ def read_problem(path: Path) -> Problem:
 
 def _check_format(tree: Node) -> None:
     if not (version := tree.child("format_version")):
-        raise tree.place.error("is not a PEtab problem, for it has no 'format_version'")
+        raise tree.place.error("is not a PEtab problem, because it has no 'format_version'")
     if str(version.plain()).split(".")[0] != "1":
         raise version.place.error(f"PEtab version {version.plain()} cannot be imported; hivfit reads version 1")
     if (extensions := tree.child("extensions")) and extensions.value:

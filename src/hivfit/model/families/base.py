@@ -68,7 +68,7 @@ class CountFamily(Family, ABC):
     link = LOG
 
     def value_fault(self, value: float) -> str:
-        return "" if value >= 0 and value.is_integer() else "is not a count"
+        return "" if value >= 0 and value.is_integer() else "is not a count, which is a whole number of 0 or more"
 
     @staticmethod
     @abstractmethod

@@ -28,7 +28,7 @@ class LogNormal(NormalFamily):
     pymc_name = "LogNormal"
 
     def value_fault(self, value: float) -> str:
-        return "" if value > 0 else "is not above 0, so it has no logarithm"
+        return "" if value > 0 else "is not above 0, so it has no logarithm; choose another likelihood"
 
 
 class LogitNormal(NormalFamily):

@@ -18,7 +18,9 @@ def number_of(written: float | str, place: Location) -> float:
         if isinstance(node, Call) and (evaluate := FUNCTIONS[node.function].evaluate):
             return float(evaluate(*map(value, node.arguments)))
         culprit = f"'{node.name}'" if isinstance(node, Name) else "that function"
-        raise place.error(f"a value is arithmetic on numbers, and cannot use {culprit}; put the formula under 'define'")
+        raise place.error(
+            f"a value may only be arithmetic on numbers, and cannot use {culprit}; put the formula under 'define'"
+        )
 
     try:
         if math.isfinite(number := value(parse(written, place))):

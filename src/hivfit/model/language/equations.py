@@ -64,7 +64,10 @@ def equation_flows(
         yield _flow(number := number + 1, gain, loss, gain)
     for loss in losses:
         if loss.infection:
-            raise loss.place.error(f"{MARK}() marks a term where it is gained, and no equation gains this one")
+            raise loss.place.error(
+                f"{MARK}() is around a term that no equation gains. "
+                "Put it in the equation of the compartment that new cases enter"
+            )
         yield _flow(number := number + 1, loss, loss, None)
 
 

@@ -28,7 +28,9 @@ class Indices:
         target = reference(key, place)
         indices = free_indices(target)
         if indices != target.indices:
-            raise place.error(f"'{key}' must have a different index in each position, and no label")
+            raise place.error(
+                f"'{key}' must have a different index in each position, and no label in quotes; write it like C[i, j]"
+            )
         return target.name, self.known(indices, place)
 
     def known(self, indices: tuple[str, ...], place: Location) -> tuple[str, ...]:

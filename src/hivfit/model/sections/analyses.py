@@ -175,5 +175,5 @@ def _requests(model: Model) -> Iterator[tuple[str, list[str], Location]]:
 
 def _over_time(text: str, place: Location) -> str:
     if text == R0:
-        raise place.error("this needs a compartment or an expression under 'of', for R0 does not vary in time")
+        raise place.error("this needs a compartment or an expression under 'of', because R0 does not vary in time")
     return text

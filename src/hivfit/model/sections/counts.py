@@ -94,7 +94,8 @@ class Counts:
     def _check_stated(self) -> None:
         if not are_plain(self.entry, self.block.rows):
             raise self._error(
-                "'covers' is for counts, each at one time, with no intervals, correlated errors or 'forecast'"
+                "'covers' is for counts, each at one time. It cannot be used with rows that have intervals, "
+                "or with correlated errors or 'forecast'"
             )
         if self.window and not self.can_stretch:
             raise self._error(f"'covers' needs {self.block.output} to be a total over one window, of a fixed length")
@@ -111,7 +112,10 @@ class Counts:
         otherwise = "If the rows are separate measurements, add `covers: as_output`"
         for row in rows:
             if row.censoring:
-                raise self._error(f"the running total at {row.place} is only a limit; leave it out. {otherwise}")
+                raise self._error(
+                    f"the running total at {row.place} is only a limit, so its increase is unknown; "
+                    f"leave it out. {otherwise}"
+                )
         found = increments(rows, self.model.start, bool(self.window))
         for row in filter(None, found):
             if row.value < 0 and self.block.family.row_fault(row):
@@ -221,7 +225,7 @@ class Counts:
     def _question(self, cause: str) -> InputError:
         return self._error(
             f"{cause}. Add `covers: since_previous` if each row counts all since the row before, "
-            f"or `covers: as_output` if each is a total over {self.window:g}"
+            f"or `covers: as_output` if each is a total over {self.window:g} {self.model.clock.unit or 'unit'}(s)"
         )
 
 

@@ -43,7 +43,7 @@ def read_dimensions(spec: schema.ModelFile, tree: Node, study: Study) -> dict[st
             raise place.error(f"the labels of '{name}' must differ from each other and from '{EVERYONE}'")
         for index in entry.indices:
             if index in by_index or not IDENTIFIER.fullmatch(index):
-                raise place.error(f"'{index}' must be a name that no other index has")
+                raise place.error(f"the index '{index}' must be a simple name, such as i, that no other index has")
             by_index[index] = Dimension(name, labels)
     return by_index
 

@@ -67,8 +67,8 @@ def _check_numbers(key: str, entry: schema.Event, start: float, node: Node) -> N
     for part, is_wrong, cause in (
         ("every", number("every") <= 0, "needs an 'every' above 0"),
         ("share", share < 0 or share > 1, "needs a 'share' from 0 to 1"),
-        ("until", until < at, "never happens, for 'until' is before 'at'"),
-        ("at", (until if entry.every else at) < start, "never happens, for it is before the model's 'start'"),
+        ("until", until < at, "never happens, because 'until' is before 'at'"),
+        ("at", (until if entry.every else at) < start, "never happens, because it is before the model's 'start'"),
     ):
         if is_wrong:
             raise node.at(part).error(f"event {key} {cause}")

@@ -64,7 +64,9 @@ def _with_entry(
 ) -> Model:
     check_one_place(model, name, entry, chosen, node.at("data"))
     if undated := [row for row in chosen if not row.times]:
-        raise node.at("data").error(f"chooses the row at {undated[0].place}, which has no year")
+        raise node.at("data").error(
+            f"'data' chooses the row at {undated[0].place}, which has no year; a row needs a time to be fitted"
+        )
     if entry.dated == "start" and not _window(model, entry.output):
         raise node.at("dated").error("'dated' is for an output that totals over a window, with over_year()")
     accumulates = entry.covers == "since_previous" or may_be_running_total(model, entry, chosen)
@@ -222,16 +224,24 @@ def _check_rows(model: Model, block: Observed, ages_match: bool) -> None:
         earliest = model.start + length + (delay if model.spec.start_from == "equilibrium" else 0.0)
         if row.times[0] < earliest - 1e-9:
             first = model.clock.words(earliest) if model.clock.origin else f"{earliest:g}"
-            problem = f"is dated {row.date or row.year}, and the model gives {block.output} from {first}"
+            problem = (
+                f"is dated {row.date or row.year}, and the model gives {block.output} from {first} onwards. "
+                "Give the model an earlier 'start', or leave the row out with 'years' under 'data'"
+            )
         elif row.value > 0 and delay and row.time <= model.start + _delay(model, block.output, fixed=True):
             problem = "would report what happened before the model starts; start the model earlier"
         elif row.censoring and block.degrees and block.fitted:
             problem = f"is only a limit, {row.censoring}, which a student_t likelihood cannot use"
         elif needs_own and not has_error:
             remedy = "'assume_sample_size'" if block.family.of_proportions else "'sd'"
-            problem = f"has nothing to give its error; add 'lower' and 'upper' there, or {remedy} here"
+            problem = (
+                f"does not say how uncertain it is. Add 'lower' and 'upper' to the table, or {remedy} to the model file"
+            )
         elif model.spec.ages and row.age not in ("", model.spec.ages) and not (block.proxy or ages_match):
-            problem = f"is for ages {row.age}, and the model for {model.spec.ages}; say so under 'proxy'"
+            problem = (
+                f"is for ages {row.age}, and the model for {model.spec.ages}. "
+                "To fit it anyway, describe the difference under 'proxy'"
+            )
         elif correlated and moment in seen:
             problem = f"is a second value for {row.year} in one series; choose one source"
         elif row.open_ended and block.fitted and (block.correlated_over or block.noise_correlated_over):

@@ -36,7 +36,7 @@ def read_parameter(
         texts = [parse(argument, place) for argument in arguments.values() if isinstance(argument, str)]
         if texts and (values is None or any(isinstance(part, Name) for text in texts for part in walk(text))):
             if values is not None:
-                raise node.at("value").error(f"{name} takes no 'value', for its prior depends on other parameters")
+                raise node.at("value").error(f"{name} takes no 'value', because its prior depends on other parameters")
             yield pooled(name, indices, entry, place)
             name, values, prior = f"{name}_score", [0.0] * size, STANDARD_NORMAL
         else:

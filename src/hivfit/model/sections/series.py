@@ -59,7 +59,9 @@ class FromRows:
         timed = dict(zip(map(id, chosen), middles_on_clock(chosen, clock, place), strict=True))
         holds, points = entry.between == "hold", []
         if holds and entry.beyond == "trend":
-            raise self.node.at("beyond").error("a series that holds its values has no trend")
+            raise self.node.at("beyond").error(
+                "a series that holds its values has no trend; remove `beyond: trend` or `between: hold`"
+            )
         for member, own in parts.items():
             by_time = defaultdict(list)
             for part in own:
@@ -120,7 +122,7 @@ class FromRows:
         raise self.node.at("data").error(
             f"{subject} has no row for exactly {', '.join(member)}, and cannot make one from that at "
             f"{parts[0].row.place}. Counts of people are added if they fill a group, "
-            "and a rate or a share holds for each part of its own"
+            "and a rate or a share for a wide group applies to each stratum inside it"
         )
 
     def _fill(self, member: Member, parts: list[_Part]) -> bool:

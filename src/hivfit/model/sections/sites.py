@@ -60,7 +60,10 @@ def with_site_effects(
 def _with_one_spelling(target: Observed, column: str, place: Location) -> tuple[Observed, tuple[str, ...]]:
     """The entry with each label of the column spelt one way, and those labels."""
     if blank := [row for row in target.rows if not row.label(column)]:
-        raise place.error(f"the row at {blank[0].place} has no '{column}' to tell its site; name the column under 'by'")
+        raise place.error(
+            f"the row at {blank[0].place} has no '{column}' to say which site it is from; "
+            "name the column of sites under 'by'"
+        )
     usual: dict[str, str] = {}
     sites = [usual.setdefault(label_key(text := row.label(column) or ""), text) for row in target.rows]
     rows = tuple(_relabelled(row, column_key(column), site) for row, site in zip(target.rows, sites, strict=True))

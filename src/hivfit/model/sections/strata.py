@@ -101,7 +101,8 @@ class _Matcher:
         for row, stratum in zip(self.rows, names, strict=True):
             if stratum in own and "age" in self.columns and not is_whole(row.age):
                 raise self.node.place.error(
-                    f"the row at {row.place} needs the stratum '{stratum}', which the file defines"
+                    f"the row at {row.place} needs the stratum '{stratum}', which the file defines with its "
+                    "own formula under 'outputs'. Rename that stratum, or choose it with 'stratum'"
                 )
         new = {stratum: group for stratum, group in zip(names, groups, strict=True) if stratum not in known}
         model = self._with_groups(name, new) if new else self.model
@@ -124,8 +125,9 @@ class _Matcher:
             divides = column in ("sex", "age") and sum(not is_whole(text) for text in texts) > 1
             if divides and column not in self.columns and self._are_counts() and not self.entry.proxy:
                 raise self.node.place.error(
-                    f"the rows count each {column} apart, and output {self.output.name} has no index for that, so each "
-                    f"would meet the sum of all. Choose one {column} under 'data', or say why under 'proxy'"
+                    f"the rows count each {column} separately, and output {self.output.name} has no index for "
+                    "that, so each would be compared with the total for everyone. "
+                    f"Choose one {column} under 'data', or explain under 'proxy'"
                 )
         if len(used := [column for column in self.columns if column not in (None, EVERYONE)]) > len(set(used)):
             raise self.node.place.error(f"two indices of {self.output.name} match one column; say which under 'by'")
@@ -153,12 +155,18 @@ class _Matcher:
             subject, shares = f"the row at {row.place} is for '{text}'", shares_of(axis, text, self.renamed)
             if not shares or not any(shares):
                 raise self.node.place.error(
-                    f"{subject}, which is no {axis.name} of the model" + suggest(text, axis.labels)
+                    f"{subject}, which is not a label of the dimension '{axis.name}'" + suggest(text, axis.labels)
                 )
             if cut := [label for label, share in zip(axis.labels, shares, strict=True) if share not in (0, 1)]:
-                raise self.node.place.error(f"{subject}, which cuts through the {axis.name} {cut[0]}")
+                raise self.node.place.error(
+                    f"{subject}, which cuts through the {axis.name} {cut[0]}. "
+                    "A row must cover whole strata, so split that stratum or leave the row out"
+                )
             if reaches_beyond(axis, self.renamed.get(label_key(text), text)) and not self.entry.proxy:
-                raise self.node.place.error(f"{subject}, which is more than the model has; say so under 'proxy'")
+                raise self.node.place.error(
+                    f"{subject}, which includes people who are not in the model. "
+                    "To fit it anyway, describe the difference under 'proxy'"
+                )
             group.append(shares)
         return tuple(group)
 
@@ -223,7 +231,7 @@ class _Matcher:
             if ratio and (combine or unit in RATES or plain):
                 return ratio
         raise self.node.place.error(
-            f"some rows cover several strata of {self.output.name}, and it is not plain how those combine. "
+            f"some rows cover several strata of {self.output.name}, and hivfit cannot tell how to combine them. "
             "Write a share or a rate as one quotient, such as I[a] / N[a], with `combine: ratio`; "
             "for a count, add `combine: sum`"
         )

@@ -64,7 +64,7 @@ def read_grid(path: Path, settings: TableSettings) -> Grid:
     """The one grid of a file that is used as a single table."""
     grid, *others = open_book(path, settings, Notes()).grids
     if others:
-        raise Location(shown(path)).error("is used as one table, so its setting `sheet` must name one sheet")
+        raise Location(shown(path)).error("is needed as a single table, so its setting `sheet` must name one sheet")
     if not grid.lines:
         raise Location(shown(path)).error("is empty")
     return grid

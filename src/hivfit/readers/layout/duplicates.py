@@ -102,10 +102,12 @@ def _missing_label(table: Table, reading: Reading, first: Line, second: Line) ->
     for column in empty:
         # A tidy table has several columns that no row fills, and those are not the cause.
         if len(empty) == 1 or any(_cell(line, column.position) for line in table.block.body):
-            cause = f"has an empty '{column.name}', so nothing tells it from line {first.place.line}; fill it in"
+            cause = f"has an empty '{column.name}', so it cannot be told apart from line {first.place.line}; fill it in"
             between = (line for line in table.block.body if first.place.line < line.place.line < second.place.line)
             if column is reading.columns[0] and any(line.cells[0] for line in between):
-                return AmbiguousTable(second.place, f"{cause}, or if it is as above,", {"fill_down": True})
+                return AmbiguousTable(
+                    second.place, f"{cause}, or if a blank repeats the row above,", {"fill_down": True}
+                )
             return second.place.error(cause)
     return None
 

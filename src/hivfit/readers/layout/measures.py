@@ -99,7 +99,7 @@ def _take_uncertainty(reading: Reading, kinds: Kinds) -> None:
         if kind in (Role.SAMPLE_SIZE, Role.POSITIVES) and about.stem and stems[about.stem] < 2:
             kinds[column.position] = Kind.OTHER
         elif kind == Role.IGNORE:
-            column.ignore("its level is not 95%")
+            column.ignore("it is not a 95% interval")
         elif isinstance(kind, Role):
             column.role, column.labels = kind, about.labels
 

@@ -38,7 +38,7 @@ def read_records(tables: Sequence[Table], settings: TableSettings, notes: Notes)
     if others and not any_hiv and not settings.indicators:
         phrase, first = next(iter(others.items()))
         causes = list(dict.fromkeys(record.labels.of_cause or "" for record in others.values()))
-        cause = f"has no row about HIV, only about {', '.join(causes[:5])}, which need names"
+        cause = f"has no row about HIV, only about {', '.join(causes[:5])}. To read them under a name,"
         raise AmbiguousTable(first.place, cause, {"indicators": {phrase: first.labels.indicator}})
 
 
@@ -60,7 +60,9 @@ def _describe(table: Table, notes: Notes) -> None:
             notes.add("skipped", f"the column(s) {', '.join(unused[:8])}{' and others' if len(unused) > 8 else ''}")
         for at in reading.filled_down:
             notes.add(
-                "assumed", f"a blank in '{reading.header.cells[at]}' repeats the row above; or set `fill_down: false`"
+                "assumed",
+                f"a blank in '{reading.header.cells[at]}' repeats the row above; "
+                "if it does not, set `fill_down: false`",
             )
         if reading.publisher.quarters_early:
             notes.add("assumed", "a fiscal year starts in October, and is dated by the year in which it ends")
@@ -112,7 +114,9 @@ class _Part:
             cells = self.above = filled_down(cells, self.above, self.reading.filled_down)
         elif (first := self.reading.columns[0]).role == Role.AREA and self.above and not cells[first.position]:
             advice = "if it repeats the row above, set `fill_down: true`"
-            self.notes.add("assumed", f"a blank in '{first.name}' is no area; {advice}", line.place.line)
+            self.notes.add(
+                "assumed", f"a blank in '{first.name}' means that the row has no area; {advice}", line.place.line
+            )
         elif cells[first.position]:
             self.above = cells
         if (row := self.row_labels.of(cells)) is None:

@@ -63,14 +63,17 @@ class Scales:
         value, written = record.value, record.labels.unit or ""
         name = "" if value.percent and record.labels.unit_assumed else _name(written)
         if value.percent and "percent" not in name and (name in UNITS or name.startswith("per_1")):
-            raise record.place.error(f"has a % sign, and the unit {name}")
+            raise record.place.error(f"has a % sign, but its unit is given as {name}; correct one of them")
         name = "proportion" if value.tested else name or ("percent" if value.percent else self.guesses[indicator])
         if unit := unit_for(name, indicator):
             return name, unit
         if indicator not in INDICATOR_UNITS:
             return written, Unit(written)
         if name == "scaled":
-            raise record.place.error(f"'{record.column}' is on a scale that hivfit does not know; rescale it")
+            raise record.place.error(
+                f"'{record.column}' is on a scale that hivfit does not know; "
+                "convert its values to a usual unit, such as per cent or per 1,000"
+            )
         if name not in UNITS and not name.startswith("per_1"):
             raise record.place.error(f"unknown unit '{written}'" + suggest(name, UNITS))
         fitting = [other for other, its in UNITS.items() if its.uniform == INDICATOR_UNITS[indicator]]

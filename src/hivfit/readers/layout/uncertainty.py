@@ -43,7 +43,7 @@ def attach_uncertainty(reading: Reading, unused: list[Measure], sample: Sample, 
             owner.uncertainty[column.role] = column.position
             column.of = owner.column.name
         else:
-            column.ignore("goes with no value that is read")
+            column.ignore("it belongs to no column of values that is read")
     for measure in [item for item in reading.measures if Role.KNOWN_POSITIVES in item.uncertainty]:
         # Women who know that they have HIV are not tested again, so test positivity is less than prevalence.
         tested: dict[Role, int] = {role: at for role, at in measure.uncertainty.items() if role == Role.SAMPLE_SIZE}

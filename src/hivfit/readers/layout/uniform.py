@@ -70,7 +70,9 @@ class Uniform:
             undated = f"a count of {clock}s" if clock else "years, or the model's own time"
             self.found.setdefault(TIMES, {})["dates" if time.date or labels.date else undated] = None
         elif labels.destination is None and not indicator.startswith("centre_"):
-            notes.add("assumed", "no year, which a fit needs; set `year` if the table is of one", place.line)
+            notes.add(
+                "assumed", "no year, which a fit needs; if the whole table is for one year, set `year`", place.line
+            )
         observation = Observation(
             country=labels.country or "",
             area=labels.area or "",
@@ -148,10 +150,10 @@ def _numbers(record: Record, unit: Unit, notes: Notes) -> tuple[float, float | N
         lower, upper = lower / 100, upper / 100
     if record.published and (lower, upper) != (None, None):
         if lower is None or upper is None:
-            notes.add("skipped", "a bound without the other", line)
+            notes.add("skipped", "an interval that has only one of its two bounds", line)
             lower = upper = None
         elif not lower <= value <= upper:
-            notes.add("skipped", "bounds that the publisher's own estimate lies outside", line)
+            notes.add("skipped", "an interval that does not contain its own estimate", line)
             lower = upper = None
     lower, upper = (None if end is None else rounded(end / unit.divisor) for end in (lower, upper))
     return rounded(value / unit.divisor), lower, upper, rounded(limit / unit.divisor)

@@ -101,11 +101,11 @@ class ValueLabels:
             raise AmbiguousTable(place, cause, *self._choices(measure, names, labels))
         elif labels.hiv_assumed and not labels.of_cause:
             if other:
-                cause = f"nothing says that the indicator of '{name}' is HIV's, and '{other}' suggests that it is not"
+                cause = f"nothing says that '{name}' is about HIV, and '{other}' suggests that it is not"
                 names = [f"{other}_{quantity}", labels.indicator]
                 raise AmbiguousTable(place, cause, *self._choices(measure, names, labels))
             if not self.context.says_hiv and not self.publisher.name:
-                self.notes.add("assumed", f"{quantity} is HIV's, because nothing names another disease")
+                self.notes.add("assumed", f"{quantity} is that of HIV, because the table names no other disease")
         return labels
 
     def _choices(self, measure: Measure, names: list[str], labels: Labels) -> list[Choice]:

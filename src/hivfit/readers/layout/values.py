@@ -42,7 +42,7 @@ class ValueReader:
             tested = self._read(line, beside[Role.SAMPLE_SIZE])
             size = tested.tested or tested.number
             if tested.censored:
-                self.notes.add("assumed", "a sample size such as <25 is its limit", line.place.line)
+                self.notes.add("assumed", "a sample size such as <25 is taken to be 25", line.place.line)
         if measure.positives and value.number is not None and value.tested is None:
             value = self._share(value, size, line, beside)
             size = value.tested

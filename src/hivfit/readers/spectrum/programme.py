@@ -98,7 +98,7 @@ def surveys(file: Projection, tables: dict[str, Tagged], notes: Notes) -> Iterat
             continue
         ends = (lower / 100, upper / 100) if 0 <= lower <= value <= upper > 0 else None
         if upper > 0 and not ends:
-            notes.add("skipped", "a survey's bounds that its estimate lies outside")
+            notes.add("skipped", "a survey's interval that does not contain its own estimate")
         if size > 0 and weighted[survey]:
             notes.add("skipped", f"the N of {names[survey]}, which is a weighted population and not the number tested")
         labels = {"kind": "survey", "survey": names[survey], "used": "yes" if used[survey] else "no"}

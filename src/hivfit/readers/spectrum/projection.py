@@ -34,7 +34,9 @@ def read_projection(path: Path, raw: bytes, settings: TableSettings, notes: Note
         )
     first, last = (tables[tag].numbers(1, [1])[0, 0] for tag in ("FirstYear", "FinalYear"))
     if not 0 < last - first < MAX_YEARS:
-        raise Location(name).error(f"its projection runs from {first:g} to {last:g}, which cannot be")
+        raise Location(name).error(
+            f"its projection runs from {first:g} to {last:g}, which is not a possible span of years"
+        )
     years = range(int(first), int(last) + 1)
     about = tagged_tables(_text(_part(archive, ".pjn", name)), (VERSION, DEMOGRAPHY, REGION), name)
     region = next((text for text in _texts(about, REGION) if not text.isdigit()), "national")
