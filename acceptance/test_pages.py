@@ -20,7 +20,7 @@ def test_the_analysts_commands_answer_the_tutorials_questions():
     stored = pd.read_csv(ROOT / "results/kenya/impact.csv").query(wanted)
     assert asked["upper"].item() < 0
     assert asked["median"].item() == pytest.approx(stored["median"].item(), rel=0.01)
-    said = re.search(r"([\d,]+) more child infections", children.stderr)[1]
+    said = re.search(r"([\d,]+) more infections in children", children.stderr)[1]
     assert float(said.replace(",", "")) == pytest.approx(-stored["median"].item(), rel=0.05)
     assert "100,000 courses of lenacapavir" in courses.stdout
     assert "cut of 30%" in cut.stdout

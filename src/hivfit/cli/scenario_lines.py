@@ -1,41 +1,26 @@
 """What `hivfit scenario` says in sentences."""
 
-import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from hivfit.analyse.intervals import QUANTILES
 from hivfit.model.sections.policy import BASELINE
 from hivfit.model.structure import Model
-from hivfit.report.scenario_sentences import basis_of_row
-from hivfit.report.style import count, money, number
+from hivfit.report.changes import SPENT, Change, Writer
+from hivfit.report.scenario_sentences import COST, DALY, DALYS, NOUNS, basis_of_row, cash, price
+from hivfit.report.style import count, number
 from hivfit.results.fit_result import FitResult
 
-NOUNS = {
-    "infections_averted": "infections",
-    "deaths_averted": "deaths",
-    "child_infections_averted": "child infections",
-    "child_deaths_averted": "child deaths",
-    "dalys_averted": "DALYs lost",
-}
-COSTS = {
-    "extra_cost": "in all",
-    "cost_per_infection_averted": "for each infection that it averts",
-    "cost_per_daly_averted": "for each DALY that it averts",
-}
+RATIOS = {"cost_per_infection_averted": "infection", "cost_per_daly_averted": "DALY"}
 MIN_FOR_WHOLE_PEOPLE = 100  # if every total is smaller, the model may count in shares of a population
 NEGLIGIBLE = 1e-3  # as a share of the scenario's largest number of infections or deaths
 
-type Row = Mapping[Any, Any]
-type Writer = Callable[[float], str]
-
 
 def finding_lines(fit: FitResult, impact: pd.DataFrame, labels: Mapping[str, str]) -> Iterator[str]:
-    """A paragraph for each scenario in `impact`, which has the columns of `impact.csv`."""
-    totals = impact[(impact["scenario"] != BASELINE) & impact["quantity"].isin(NOUNS | COSTS)]
+    """A paragraph for each scenario in `impact`, which has the columns of `impact.csv` but need not be the fit's."""
+    totals = impact[(impact["scenario"] != BASELINE) & impact["quantity"].isin([*NOUNS, COST, *RATIOS])]
     if totals.empty:
         yield (
             "There are no infections, deaths or costs to compare. Those need a scenario, and an output named "
@@ -47,7 +32,7 @@ def finding_lines(fit: FitResult, impact: pd.DataFrame, labels: Mapping[str, str
         for name, table in totals.groupby("scenario", sort=False):
             rows = table.to_dict("records")
             yield f"\n{name}: {labels[name]}" if name in labels else f"\n{name}"
-            negligible = NEGLIGIBLE * _largest(table, NOUNS.keys() - {"dalys_averted"})
+            negligible = NEGLIGIBLE * _largest(table, NOUNS.keys() - {DALYS})
             sentences = [*(_sentence(fit.model, row, write, negligible) for row in rows), basis_of_row(fit, rows[0])]
             yield from (f"  {sentence}" for sentence in sentences if sentence)
         if remarks := list(_remarks(fit.model, set(totals["quantity"]))):
@@ -56,48 +41,31 @@ def finding_lines(fit: FitResult, impact: pd.DataFrame, labels: Mapping[str, str
         yield "warning: The fit has NOT CONVERGED, so do not use these figures."
 
 
-def change_in_words(row: Row, sign: int, write: Writer, noun: str, less: str = "fewer") -> str:
-    """Write `437,000 more deaths (216,000 to 645,000)`. The row's figures times `sign` are the increase."""
-    median = sign * row["median"]
-    lower, upper = sorted(sign * row[end] for end in ("lower", "upper"))
-    if lower < 0 < upper:
-        ends = f"from {write(-lower)} {less} to {write(upper)} more"
-    else:
-        ends = " to ".join(map(write, sorted([abs(lower), abs(upper)])))
-    is_rise = (median or lower + upper) > 0
-    return f"{write(abs(median))} {'more' if is_rise else less} {noun} ({ends})"
-
-
 def _largest(totals: pd.DataFrame, quantities: Collection[str]) -> float:
     ends = totals.loc[totals["quantity"].isin(quantities), ["lower", "upper"]]
     return float(ends.abs().fillna(0).to_numpy().max(initial=0))
 
 
-def _sentence(model: Model, row: Row, write: Writer, negligible: float) -> str:
+def _sentence(model: Model, row: Mapping[Any, Any], write: Writer, negligible: float) -> str:
     quantity = row["quantity"]
-    if not all(math.isfinite(row[name]) for name in QUANTILES):
-        return f"Its `{quantity}` cannot be worked out for every draw."
-    size = max(abs(row["lower"]), abs(row["upper"]))
-    by = f"By {model.clock.words(row['counted_until'])}"
-    if quantity in NOUNS:
-        if size > negligible:
-            change = change_in_words(row, -1, write, NOUNS[quantity])
-        else:
-            change = f"{'almost no' if size else 'no'} change in {NOUNS[quantity]}"
-        among = f" among {row['counts']}" if row.get("counts") else ""
-        return f"{by} it leads to {change}{among}."
-    assert model.spec.costs is not None
-    amount = partial(money, currency=model.spec.costs.currency)
-    cost = change_in_words(row, 1, amount, COSTS[quantity], "less") if size else "the same as the baseline"
-    return f"{by} it costs {cost}." if quantity == "extra_cost" else f"It costs {cost}."
+    if quantity in RATIOS:
+        return f"Averting one {RATIOS[quantity]} {price(model, row['median'], row['lower'], row['upper'])}."
+    until = model.clock.words(row["counted_until"])
+    if quantity == COST:
+        return f"Total spending by {until}: {Change(row, partial(cash, model), SPENT)}."
+    change = Change(row, write).of(NOUNS[quantity])
+    if 0 < max(abs(row["lower"]), abs(row["upper"])) <= negligible:
+        change = f"next to no change in {NOUNS[quantity]}"
+    # The nouns of children's totals already say whom they count.
+    among = f" among {row['counts']}" if row.get("counts") and not quantity.startswith("child_") else ""
+    return f"By {until} there would be {change}{among}."
 
 
 def _remarks(model: Model, quantities: set[str]) -> Iterator[str]:
-    has_dalys = "dalys_averted" in quantities
-    if has_dalys:
-        yield "A DALY is a disability-adjusted life year, or one year of healthy life."
-    if (costs := model.spec.costs) and (has_dalys or "extra_cost" in quantities):
-        discounted = ["Costs"] * ("extra_cost" in quantities) + ["DALYs"] * has_dalys
-        yield f"{' and '.join(discounted)} are discounted at {100 * costs.discount_rate:g}% a year."
+    if DALYS in quantities:
+        yield DALY
+    discounted = [noun for quantity, noun in ((COST, "Costs"), (DALYS, "DALYs")) if quantity in quantities]
+    if model.spec.costs and discounted:
+        yield f"{' and '.join(discounted)} are discounted at {100 * model.spec.costs.discount_rate:g}% a year."
     if model.spec.alternatives:
         yield "These figures are for the model as written. They are not pooled with its alternatives."

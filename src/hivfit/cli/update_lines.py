@@ -52,11 +52,11 @@ def _joined_lines(items: Sequence[Joined]) -> Iterator[str]:
     entry = items[0].entry
     spec, latest = entry.spec, entry.latest
     label = f" ({spec.label})" if spec.label else ""
-    yield f"The entry `{entry.name}`{label} ends with {described(latest)}: {latest.value:,.10g}. These rows join it:"
+    yield f"The entry `{entry.name}`{label} ends with {described(latest)}: {latest.value:,.8g}. These rows join it:"
     for item in items[:MAX_ROWS]:
         summed = f", the sum of {counted(item.parts)}" if len(item.parts) > 1 else ""
-        replaces = f", in place of {item.replaces.value:,.10g}" if item.replaces else ""
-        yield f"  {described(item.row)}: {item.row.value:,.10g}{summed}{replaces}"
+        replaces = f", in place of {item.replaces.value:,.8g}" if item.replaces else ""
+        yield f"  {described(item.row)}: {item.row.value:,.8g}{summed}{replaces}"
     if len(items) > MAX_ROWS:
         yield f"  and {len(items) - MAX_ROWS} more"
     if any(has_errors_apart(spec, item.row.source_id) for item in items):
@@ -90,7 +90,7 @@ def move_lines(moves: pd.DataFrame, parts: pd.DataFrame, model: Model) -> Iterat
     rows = parts.drop_duplicates(["entry", "line"]).to_dict("records")
     yield "The new rows compare with the earlier fit like this:"
     for row in rows[:MAX_ROWS]:
-        yield f"  {_row(row, model)}: {row['value']:,.10g}, where it expected {number(row['expected'])}"
+        yield f"  {_row(row, model)}: {row['value']:,.8g}, where it expected {number(row['expected'])}"
     if len(rows) > MAX_ROWS:
         yield f"  and {len(rows) - MAX_ROWS} more"
 
