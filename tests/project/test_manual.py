@@ -117,14 +117,34 @@ def test_a_misspelt_key_would_be_noticed():
     assert unknown_keys(content, ModelFile) == ["SiteGroups.sigma"]
 
 
+def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    parts = get_args(annotation)
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+        parts = tuple(fields_of(annotation).values())
+    for part in parts:
+        yield from sections_in(part)
+
+
+def declared_name(section: type[BaseModel], key: str) -> str:
+    """A key that several sections inherit, such as `source`, is declared once and needs one example."""
+    owners = [base for base in section.__mro__ if issubclass(base, BaseModel) and key in fields_of(base)]
+    return f"{(owners or [section])[-1].__name__}.{key}"
+
+
 def test_every_key_of_a_model_file_has_an_example():
+    # The editors' schema leaves out the keys that are accepted only so that old files still load.
     schema = editor_schema()
-    sections = {"ModelFile": schema, **schema["$defs"]}
-    wanted = {(name, key) for name, section in sections.items() for key in section.get("properties", ())}
+    offered = {"ModelFile": schema, **schema["$defs"]}
+    wanted = {
+        declared_name(section, key)
+        for section in sections_in(ModelFile)
+        for key in fields_of(section).keys() & offered[section.__name__]["properties"]
+    }
     models = [example.content for example in EXAMPLES if file_type(example) is ModelFile]
-    shown = {(section.__name__, key) for content in models for section, key in keys_in(content, ModelFile)}
-    assert len(wanted) > 300
-    assert sorted(f"{name}.{key}" for name, key in wanted - shown if key != "name") == []
+    shown = {declared_name(section, key) for content in models for section, key in keys_in(content, ModelFile)}
+    assert {"ModelFile.start", "SiteGroups.by", "Objective.from"} <= wanted
+    assert sorted(wanted - shown) == []
 
 
 @pytest.mark.parametrize("example", [example for example in EXAMPLES if example.is_whole_model], ids=str)
