@@ -1,7 +1,7 @@
 """A fit as a notebook has it: the stored results, with a summary, plots and a readable form."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ from hivfit.common.errors import InputError
 from hivfit.common.files import shown
 from hivfit.observations.series import counted
 from hivfit.report.sentences import VERDICTS
-from hivfit.report.style import number
+from hivfit.report.style import number, parameter_value
 from hivfit.results import fit_result
 from hivfit.results.earlier import POSTERIOR
 from hivfit.results.estimates import estimate_draws
@@ -83,16 +83,22 @@ class FitResult(fit_result.FitResult):
         if len(table) > MAX_SHOWN:
             lines.append(f"`summary()` has all {len(table)} estimates.")
             table = pd.concat([table[: MAX_SHOWN - 1], table[-1:]])
-        return lines, table.rename_axis(None)
+        return lines, table.apply(self._written, axis=1).rename_axis(None)
+
+    def _written(self, estimate: pd.Series) -> pd.Series:
+        quantity = self.model.quantities.get(str(estimate.name).partition("[")[0])
+        if quantity is None:  # such as R0
+            return estimate.map(lambda value: number(value, DIGITS))
+        return estimate.map(lambda value: parameter_value(value, DIGITS, self.model, quantity))
 
     def __repr__(self) -> str:
         lines, table = self._described()
-        estimates = [] if table is None else [table.to_string(float_format=partial(number, digits=DIGITS))]
+        estimates = [] if table is None else [table.to_string()]
         return "\n".join([f"Fit of {self.title}", *lines, *estimates])
 
     def _repr_html_(self) -> str:
         lines, table = self._described()
         parts = [f"<p><strong>Fit of {escape(self.title)}</strong><br>{'<br>'.join(map(escape, lines))}</p>"]
-        parts += [] if table is None else [table.to_html(float_format=partial(number, digits=DIGITS), escape=True)]
+        parts += [] if table is None else [table.to_html(escape=True)]
         # Without these classes, a notebook would typeset the text between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

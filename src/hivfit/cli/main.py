@@ -4,6 +4,7 @@ import io
 import math
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -319,13 +320,16 @@ def check(
     print("\n".join(check_folder(models or [], rows)))
 
 
+def _register(*commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command()(command)
+
+
 # `hivfit --help` lists the commands in this order: from data to a fit, a programme's questions, and a modeller's.
-for command in (init, read, series, check, fit, update, scenario, places):
-    app.command()(command)
+_register(init, read, series, check, fit, update, scenario, places)
 app.command(short_help="Say where, and to whom, a prevention product should go.")(target)
 app.command(short_help="Find the best way to absorb a cut, or to spend more.")(budget)
-for command in (serve, describe, r0, simulate, stochastic, sensitivity, likelihood, compare, control, export):
-    app.command()(command)
+_register(serve, describe, r0, simulate, stochastic, sensitivity, likelihood, compare, control, export)
 app.command("import")(import_)
 app.command("compile")(compile_solver)
 

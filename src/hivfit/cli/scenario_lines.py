@@ -31,7 +31,7 @@ def finding_lines(fit: FitResult, impact: pd.DataFrame, labels: Mapping[str, str
         write: Writer = count if _largest(totals, NOUNS) >= MIN_FOR_WHOLE_PEOPLE else partial(number, digits=2)
         for name, table in totals.groupby("scenario", sort=False):
             rows = table.to_dict("records")
-            yield f"\n{name}: {labels[name]}" if name in labels else f"\n{name}"
+            yield f"\n{name}: {labels[str(name)]}" if name in labels else f"\n{name}"
             negligible = NEGLIGIBLE * _largest(table, NOUNS.keys() - {DALYS})
             sentences = [*(_sentence(fit.model, row, write, negligible) for row in rows), basis_of_row(fit, rows[0])]
             yield from (f"  {sentence}" for sentence in sentences if sentence)
