@@ -15,9 +15,10 @@ def serve(port: int) -> None:
     limit_threads()
     import uvicorn
 
-    from hivfit.explorer.app import NO_FIT, explorer
+    from hivfit.explorer.app import explorer
+    from hivfit.explorer.fits import fitted_models
     from hivfit.explorer.guard import ADDRESS, OwnPagesOnly
-    from hivfit.explorer.session import fitted_models
+    from hivfit.explorer.page import NO_FIT
 
     if not fitted_models(HERE.results):
         print(NO_FIT)

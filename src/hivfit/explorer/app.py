@@ -1,252 +1,248 @@
-"""The explorer's page and server. A move of a lever is answered at once from a few draws, and then from all of them."""
+"""The explorer's server. A move of a lever is answered at once from a few draws, and then from all of them.
 
-import asyncio
+The browser holds the user's work, and `app.js` sends all of it as the input `work` whenever it changes. Clicks come
+by the same socket, so each is answered for the fields as they then stood.
+"""
+
+import base64
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
+from typing import Any
 
-from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
+from shiny import App, Inputs, Outputs, Session, reactive, render, ui
 from shiny.types import SilentException
-from starlette.requests import Request
 
 from hivfit.common.errors import InputError
 from hivfit.explorer import display
-from hivfit.explorer.session import (
-    Entry,
-    Exploration,
-    Outcome,
-    Setting,
-    as_workbook,
-    as_yaml,
-    fitted_models,
-    slider_step,
-)
-from hivfit.report.charts import vega_script
-from hivfit.report.page import TEMPLATES
+from hivfit.explorer.budgets import Request, Split, aims_of, best_split, read_request
+from hivfit.explorer.controls import controls
+from hivfit.explorer.exploration import Choice, Exploration
+from hivfit.explorer.fields import Faults, Fields, as_fields, read_levers, read_name, read_place
+from hivfit.explorer.fits import exploration_of, fitted_models, version_of
+from hivfit.explorer.jobs import Job, Queue, steady
+from hivfit.explorer.page import page
+from hivfit.explorer.saving import as_workbook, as_yaml
+from hivfit.explorer.screen import Kept, Screen, Shown, read_kept, screen_of
 
-NO_FIT = "There is no fit here yet. Run `hivfit fit MODEL` in this folder, as in `hivfit fit national`, and reload."
-STYLES = (TEMPLATES / "charts.css", Path(__file__).with_suffix(".css"))
-
-
-def _page(results: Path, _: Request) -> ui.Tag:
-    if not (names := fitted_models(results)):
-        return ui.page_fixed(ui.h1("hivfit"), ui.p(NO_FIT), title="hivfit", lang="en")
-    return ui.page_sidebar(
-        ui.sidebar(
-            ui.input_select("model", "Fitted model", {name: name.replace("_", " ") for name in names}),
-            ui.output_ui("levers"),
-            width=340,
-            gap=4,
-            open={"desktop": "open", "mobile": "always-above"},
-        ),
-        ui.head_content(
-            ui.tags.link(rel="icon", href="data:,"),
-            ui.tags.style(ui.HTML("".join(path.read_text() for path in STYLES))),
-            ui.tags.script(ui.HTML(vega_script()), type="module"),
-            ui.tags.script(ui.HTML((TEMPLATES / "charts.js").read_text()), type="module"),
-        ),
-        *map(ui.output_ui, ("heading", "answer", "charts")),
-        ui.div(
-            ui.input_text("label", "Name of this scenario", "My scenario"),
-            ui.input_action_button("keep", "Keep to compare"),
-            ui.download_button("yaml", "Save as YAML"),
-            ui.download_button("workbook", "Save as a workbook"),
-        ),
-        *map(ui.output_ui, ("comparison", "budget", "split", "notes")),
-        title="Scenario explorer",
-        lang="en",
-    )
-
-
-def _controls(exploration: Exploration, stem: str) -> Iterator[ui.Tag]:
-    """The inputs for each lever. Their ids begin with `stem`."""
-    clock, name = exploration.model.clock, "From"
-    name += "" if clock.in_calendar_years else f" ({clock.unit or 'time'}s since {clock.words(0)})"
-    for k, lever in enumerate(exploration.levers):
-        slider = ui.input_slider(
-            f"{stem}amount{k}",
-            lever.label,
-            *lever.entry.range,
-            value=lever.resting,
-            step=slider_step(lever),
-            pre={"scale": "\N{MULTIPLICATION SIGN}", "add": "+"}.get(lever.entry.change),
-        )
-        start = ui.input_numeric(
-            f"{stem}start{k}", name, exploration.usual_start, min=exploration.model.start, max=exploration.end
-        )
-        # Shiny sends a choice back as its key, so the keys are numbers.
-        strata = {str(position): label for position, label in enumerate(lever.strata)}
-        whom = (
-            ui.input_select(f"{stem}strata{k}", "For whom (none chosen is everyone)", strata, multiple=True)
-            if strata
-            else None
-        )
-        yield ui.div(
-            slider,
-            ui.tags.details(ui.tags.summary("When, and for whom" if strata else "When"), start, whom),
-            class_="lever",
-        )
-    yield ui.div(ui.input_numeric(f"{stem}over", f"Phased in over ({clock.unit or 'year'}s)", 0, min=0), class_="lever")
+CHECK_EVERY = 2  # seconds between looks for a new fit
 
 
 def explorer(results: Path) -> App:
     """Make the Shiny app for the fits in the folder `results`."""
 
-    @cache
-    def study_of(name: str, _fitted_at: float) -> Exploration:
-        return Exploration(name, results)
-
     def server(given: Inputs, output: Outputs, session: Session) -> None:
-        kept, finished = (
-            reactive.value[tuple[Outcome, ...]](()),
-            reactive.value[tuple[Exploration, Entry, Outcome | InputError] | None](None),
+        visit = Visit(results, given, session)
+        _render(visit)
+        _answer_clicks(visit)
+
+    return App(lambda _: page(results), server)
+
+
+class Visit:
+    """The state of one tab. Its methods are reactive: whatever calls one runs again when the answer changes."""
+
+    def __init__(self, results: Path, given: Inputs, session: Session) -> None:
+        self.results = results
+        self.given = given
+        self.session = session
+        self.opened = reactive.value[Exploration | InputError]()
+        self.asked = reactive.value[tuple[Exploration, Request] | None](None)  # the budget that is to be split
+        self.to_save = reactive.value[tuple[Screen, Split | None] | None](None)
+        self._last_valid: tuple[Exploration, Choice] | None = None
+        self._reading = reactive.calc(self._read)
+        self.screen = reactive.calc(lambda: self._reading()[0].answered(self.result))
+        # Each has a thread, so that a first answer never waits for a slow one.
+        self._queues = [Queue(jobs) for jobs in (self._quick_jobs, self._final_jobs, self._budget_jobs)]
+
+        @reactive.effect(priority=2)
+        def follow_the_fit() -> None:
+            reactive.invalidate_later(CHECK_EVERY)
+            found = self._open(str(given.work()["model"]))
+            with reactive.isolate():
+                if not (self.opened.is_set() and repr(self.opened()) == repr(found)):
+                    self.opened.set(found)
+
+    def exploration(self) -> Exploration:
+        if isinstance(found := self.opened(), InputError):
+            raise SilentException
+        return found
+
+    def fields(self) -> Fields:
+        return dict(self.given.work()["fields"])
+
+    def records(self) -> list[Kept]:
+        return read_kept(self.given.work()["kept"])
+
+    def result(self, job: Job) -> Any:
+        return next((found for queue in self._queues if (found := queue.result(job)) is not None), None)
+
+    def lever_faults(self) -> Faults:
+        return read_levers(self.exploration(), self.fields())[1]
+
+    def faults(self) -> Faults:
+        budget = next((found for found in (self.request(), self.split()) if isinstance(found, InputError)), None)
+        return self._reading()[1] | ({"money": str(budget)} if budget else {})
+
+    def request(self) -> Request | InputError | None:
+        model = self.exploration().model
+        try:
+            return read_request(model, self.fields()) if aims_of(model) else None
+        except InputError as error:
+            return error
+
+    def is_splitting(self) -> bool:
+        """A split is shown only while the fields say what was asked."""
+        return self.asked() == (self.exploration(), self.request())
+
+    def split(self) -> Split | InputError | None:
+        return self.result((best_split, self.exploration(), self.request())) if self.is_splitting() else None
+
+    def _open(self, name: str) -> Exploration | InputError:
+        # The name comes from the browser, and must not be taken for a path.
+        if not any(path.parent.name == name for path in self.results.glob("*/posterior.nc")):
+            return InputError(f"The model {name} no longer has a fit in this folder. Reload to see those that have.")
+        return exploration_of(self.results, name, version_of(self.results, name))
+
+    def _read(self) -> tuple[Screen, Faults]:
+        exploration = self.exploration()
+        fields = self.fields()
+        choice, faults = read_levers(exploration, fields)
+        if faults:
+            is_known = self._last_valid and self._last_valid[0] is exploration
+            choice = self._last_valid[1] if self._last_valid and is_known else exploration.at_rest
+        self._last_valid = exploration, choice
+        place, place_faults = read_place(exploration, fields)
+        screen, message = screen_of(exploration, choice, str(fields.get("label", "")), self.records(), place)
+        return screen, faults | place_faults | ({"label": message} if message else {})
+
+    def _quick_jobs(self) -> Iterator[Job]:
+        screen = self._reading()[0]
+        yield screen.exploration.quick, screen.present.choice
+
+    def _final_jobs(self) -> Iterator[Job]:
+        if waiting := self.to_save():
+            yield from waiting[0].jobs()
+        screen = self.screen()
+        # The present levers wait for their first answer, which would otherwise share the processor.
+        waits = screen.present.outcome is None and not screen.present.kept_as
+        yield from (job for job in self._reading()[0].jobs() if not (waits and screen.present.choice in job))
+
+    def _budget_jobs(self) -> Iterator[Job]:
+        if self.is_splitting():
+            yield best_split, self.exploration(), self.request()
+
+
+def _render(visit: Visit) -> None:
+    screen = steady(visit.screen)
+    has_faults = steady(lambda: bool(visit.lever_faults()))
+    only_kept = steady(lambda: replace(visit.screen(), present=Shown("", visit.exploration().at_rest)))
+
+    @reactive.effect(priority=1)
+    async def send_controls() -> None:
+        found = visit.opened()
+        # The browser empties the fields when a model is chosen, and asks for them by counting its choices.
+        visit.given.chosen()
+        with reactive.isolate():
+            model = visit.given.work()["model"]
+        slots = None if isinstance(found, InputError) else controls(found)
+        await visit.session.send_custom_message("controls", {"model": model, "slots": slots})
+
+    @reactive.effect
+    async def send_faults() -> None:
+        await visit.session.send_custom_message("faults", dict(visit.faults()))
+
+    @render.ui
+    def heading() -> ui.Tag:
+        found = visit.opened()
+        return ui.p(str(found), class_="caution") if isinstance(found, InputError) else display.heading(found)
+
+    @render.ui
+    def answer() -> ui.TagList:
+        return display.answer(screen(), has_faults())
+
+    @render.ui
+    def charts() -> ui.TagList:
+        return display.charts(screen())
+
+    @render.ui
+    def comparison() -> ui.TagList:
+        return ui.TagList(*display.comparison(only_kept()))
+
+    @render.ui
+    def saving() -> ui.Tag | None:
+        text = "The workbook will be saved when all its figures are final."
+        return ui.p(text, class_="waiting") if visit.to_save() else None
+
+    @render.ui
+    def split() -> ui.TagChild:
+        found = visit.split()
+        if isinstance(found, Split):
+            return ui.TagList(*display.split(visit.exploration(), found))
+        return ui.p("Searching for the best split.", class_="waiting") if visit.is_splitting() and not found else None
+
+    @render.ui
+    def orphans() -> ui.TagList:
+        others = [record for record in visit.records() if record.model != visit.given.work()["model"]]
+        fitted = fitted_models(visit.results) if others else []
+        return ui.TagList(*display.orphans([record for record in others if record.model not in fitted]))
+
+    @render.ui
+    def notes() -> ui.TagList:
+        return ui.TagList(*(ui.p(note, class_="aside") for note in display.notes(visit.exploration())))
+
+
+def _answer_clicks(visit: Visit) -> None:
+    send = visit.session.send_custom_message
+
+    async def download(name: str, content: bytes) -> None:
+        await send("download", {"name": name, "content": base64.b64encode(content).decode()})
+
+    @reactive.effect
+    @reactive.event(visit.given.keep)
+    async def keep() -> None:
+        screen = visit.screen()
+        now = screen.present
+        refusals = (
+            (visit.lever_faults(), "Mend the marked field among the levers first."),
+            (screen.is_at_rest, "Move a lever first. As they stand, the levers are the baseline."),
+            (now.kept_as, f"These levers are already kept, as “{now.name}”."),
+            (now.fault, "These levers cannot be run, so they are not kept."),
         )
+        if message := visit.faults().get("label") or next((text for applies, text in refusals if applies), ""):
+            await send("faults", {**visit.faults(), "label": message})
+        else:
+            fields = as_fields(screen.exploration, now.choice)
+            await send("keep", {"model": screen.exploration.model.name, "name": now.name, "fields": fields})
 
-        @reactive.calc
-        def opened() -> Exploration | InputError:
-            req((name := given.model()) in fitted_models(results))
-            kept.set(())
-            try:
-                return study_of(name, (results / name / "posterior.nc").stat().st_mtime)
-            except InputError as error:
-                return error
+    @reactive.effect
+    @reactive.event(visit.given.rename)
+    async def rename() -> None:
+        wish = visit.given.rename()
+        others = [item.name for item in visit.screen().kept if item.kept_as != wish["id"]]
+        name, message = read_name(wish["name"], "", others)
+        if message or not name:
+            await send("faults", {**visit.faults(), "new-name": message or "Type a name."})
+        else:
+            await send("rename", {"id": wish["id"], "name": name})
 
-        def exploration() -> Exploration:
-            if isinstance(found := opened(), InputError):
-                raise SilentException
-            return found
+    @reactive.effect
+    @reactive.event(visit.given.spend)
+    def spend() -> None:
+        if isinstance(request := visit.request(), Request):
+            visit.asked.set((visit.exploration(), request))
 
-        def stem() -> str:
-            """The prefix of this model's input ids, so that one model never reads another's sliders."""
-            return f"m{exploration().model.name.encode().hex()}_"
+    @reactive.effect
+    @reactive.event(visit.given.save)
+    async def save() -> None:
+        if visit.given.save() == "yaml":
+            await download("scenario.yaml", as_yaml(visit.screen()).encode())
+        else:
+            split = visit.split()
+            visit.to_save.set((visit.screen(), split if isinstance(split, Split) else None))
 
-        @reactive.calc
-        def quick() -> Outcome | InputError:
-            settings = []
-            for k, lever in enumerate(exploration().levers):
-                chosen = given[f"{stem()}strata{k}"]() if lever.strata else ()
-                strata = tuple(lever.strata[int(position)] for position in chosen or ())
-                amount, start = (given[f"{stem()}{part}{k}"]() for part in ("amount", "start"))
-                settings.append(Setting(amount, exploration().usual_start if start is None else start, strata))
-            try:
-                return exploration().quick(settings, given[f"{stem()}over"]() or 0)
-            except InputError as error:
-                return error
-
-        @reactive.extended_task
-        async def refine(which: Exploration, entry: Entry) -> tuple[Exploration, Entry, Outcome | InputError]:
-            try:
-                return which, entry, await asyncio.to_thread(which.final, entry)
-            except InputError as error:
-                return which, entry, error
-
-        @reactive.effect
-        def take_refined() -> None:
-            finished.set(refine.result())
-
-        @reactive.calc
-        def current() -> Outcome | InputError:
-            first, done = quick(), finished()
-            return (
-                done[2] if isinstance(first, Outcome) and done and done[:2] == (exploration(), first.entry) else first
-            )
-
-        @reactive.effect(priority=-1)
-        def start_refining() -> None:
-            now = current()
-            if (
-                isinstance(now, Outcome)
-                and now.entry["changes"]
-                and not now.is_final
-                and refine.status() in ("initial", "success")
-            ):
-                refine.invoke(exploration(), now.entry)
-
-        def outcome() -> Outcome:
-            if isinstance(now := current(), InputError):
-                raise SilentException
-            return now
-
-        def named() -> Outcome:
-            """The present outcome with the user's label, from all the draws, even if that means a wait."""
-            now = outcome() if outcome().is_final else exploration().final(outcome().entry)
-            return replace(now, entry=now.entry | {"label": given.label() or "My scenario"})
-
-        @render.ui
-        def heading() -> ui.Tag:
-            if isinstance(found := opened(), InputError):
-                return ui.p(str(found), class_="caution")
-            stop = not found.results.converged or found.results.verdict == "poor"
-            caution = ui.p("This fit has not converged, or misses its data: do not plan on it.", class_="caution")
-            return ui.div(ui.h2(found.results.title), caution if stop else None)
-
-        @render.ui
-        def levers() -> ui.Tag:
-            return (
-                ui.div(*_controls(exploration(), stem()))
-                if exploration().levers
-                else ui.p("Name this model's `levers` in its file.")
-            )
-
-        @render.ui
-        def answer() -> ui.Tag:
-            if isinstance(now := current(), InputError):
-                return ui.p(str(now), class_="caution")
-            return (
-                display.totals(exploration(), now)
-                if now.entry["changes"]
-                else ui.p("Move a lever to see what it changes.", id="resting")
-            )
-
-        @render.ui
-        def charts() -> ui.Tag:
-            return display.charts(exploration(), outcome(), kept())
-
-        @reactive.effect
-        @reactive.event(given.keep)
-        def keep() -> None:
-            if (new := named()).entry["changes"]:
-                kept.set((*(item for item in kept() if item.entry["label"] != new.entry["label"]), new))
-
-        @render.ui
-        def comparison() -> ui.Tag | None:
-            return display.comparison(exploration(), kept()) if kept() else None
-
-        @render.download_button(filename="scenario.yaml")
-        def yaml() -> Iterator[str]:
-            yield as_yaml(outcome().entry | {"label": given.label()})
-
-        @render.download_button(filename="scenarios.xlsx")
-        def workbook() -> Iterator[bytes]:
-            others = [item for item in kept() if item.entry["label"] != given.label()]
-            yield as_workbook(exploration(), [named(), *others], display.notes(exploration()))
-
-        @render.ui
-        def budget() -> ui.Tag | None:
-            if not (written := exploration().model.spec.budget):
-                return None
-            amount = ui.input_numeric("money", f"Extra money a year, from {written.start:g}", written.amounts[0], min=0)
-            return ui.div(ui.h3("Or split a budget"), amount, ui.input_task_button("spend", "Find the best split"))
-
-        @ui.bind_task_button(button_id="spend")
-        @reactive.extended_task
-        async def spend(which: Exploration, amount: float) -> tuple[Exploration, ui.Tag]:
-            shares, outcome = await asyncio.to_thread(which.split, amount)
-            return which, display.split(which, amount, shares, outcome)
-
-        @reactive.effect
-        @reactive.event(given.spend)
-        def start_spending() -> None:
-            spend.invoke(exploration(), max(float(given.money() or 0), 1.0))
-
-        @render.ui
-        def split() -> ui.Tag | None:
-            which, content = spend.result()
-            return content if which is exploration() else None
-
-        @render.ui
-        def notes() -> ui.Tag:
-            return ui.div(*(ui.p(note, class_="aside") for note in display.notes(exploration())))
-
-    return App(lambda request: _page(results, request), server)
+    @reactive.effect
+    async def save_when_final() -> None:
+        if (waiting := visit.to_save()) and (screen := waiting[0].answered(visit.result)).is_final:
+            visit.to_save.set(None)
+            await download("scenarios.xlsx", as_workbook(screen, waiting[1]))

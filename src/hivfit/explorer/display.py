@@ -1,131 +1,191 @@
 """What the explorer shows of its results. Shiny's tags escape all text."""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
+import pandas as pd
 from shiny import ui
 
-from hivfit.analyse.intervals import summarise
-from hivfit.analyse.scenarios import allocation
-from hivfit.analyse.scenarios.projector import AVERTED
-from hivfit.explorer.session import Exploration, Outcome
-from hivfit.model.counted import counted_in
-from hivfit.model.sections.policy import BASELINE, NEW_INFECTIONS
-from hivfit.report import economics, scenario_sentences, sentences
+from hivfit.explorer.budgets import Split, currency_of
+from hivfit.explorer.controls import button
+from hivfit.explorer.effects import Effect
+from hivfit.explorer.exploration import Exploration
+from hivfit.explorer.fields import BASELINE_NAME, in_words
+from hivfit.explorer.screen import Kept, Screen, Shown
 from hivfit.report.charts import Look
 from hivfit.report.fit_charts import band, time_chart
 from hivfit.report.page import templates
-from hivfit.report.style import BLACK, BLUE, COLOURS, describe, money
+from hivfit.report.scenario_sentences import NOUNS
+from hivfit.report.style import BLACK, BLUE, COLOURS, describe, money, titled
 
-NOW = "These levers"
+WORKING = "Working it out."
+WHOLE = "The whole population"
+MAX_CHARTS = 2
 
 
 def notes(exploration: Exploration) -> list[str]:
     """The cautions and definitions that go with every answer."""
-    fit, model = exploration.results, exploration.model
-    lines = [] if fit.converged else ["NOT CONVERGED: do not use these numbers."]
-    lines += fit.warnings
-    whom = counted_in(model)
-    among = f", among {whom}" if whom else ""
-    lines.append(
-        f"Medians and 95% intervals, to {model.clock.words(exploration.end)}{among}. "
-        "A negative number averted is a harm. "
-        "They are of the model as written, and pool no alternatives."
-    )
-    if model.spec.costs:
-        lines.append(f"Costs are counted {scenario_sentences.counting_period(model)}, and discounted.")
-    return [*lines, sentences.trust(fit)]
+    fit = exploration.results
+    return [
+        *([] if fit.converged else ["NOT CONVERGED: do not use these numbers."]),
+        *fit.warnings,
+        "Each figure is a difference from the baseline, in which no lever is moved. It is the median of the fit's "
+        "draws, with the 95% interval in brackets. It is of the model as written, and pools no alternatives.",
+        exploration.trust,
+    ]
 
 
-def _figure(exploration: Exploration, quantity: str, row: Mapping[Any, Any]) -> str:
-    if quantity == "extra_cost":
-        return scenario_sentences.amount(exploration.model, row)
-    return sentences.interval(row, scenario_sentences.counting(exploration.results))
+def heading(exploration: Exploration) -> ui.Tag:
+    caution = ui.p("This fit has not converged, or misses its data: do not plan on it.", class_="caution")
+    return ui.div(ui.h2(exploration.results.title), None if exploration.is_sound else caution)
 
 
-def cards(exploration: Exploration, rows: Mapping[Any, Any], name: str) -> ui.Tag:
-    """The totals as large numbers. `rows` are those of `impact.csv` by quantity, and `name` begins their ids."""
+def answer(screen: Screen, has_faults: bool) -> ui.TagList:
+    """The present scenario's name and figures, and whether more draws are still being run."""
+    now = screen.present
+    parts = ui.TagList()
+    if has_faults:
+        text = "Correct the marked field. Until you do, this page and its downloads show the last valid levers."
+        parts.append(ui.p(text, class_="caution", id="mend"))
+    if screen.is_at_rest:
+        parts.append(ui.p("Move a lever to see what it changes.", id="resting"))
+    else:
+        parts.append(ui.h3(now.name, id="name"))
+        parts.append(_description(screen.exploration, now))
+    if now.fault:
+        parts.append(ui.p(now.fault, class_="caution"))
+    elif not screen.is_at_rest:
+        parts.extend(_figures(screen))
+    return parts
+
+
+def _figures(screen: Screen) -> Iterator[ui.Tag]:
+    now = screen.present
+    for place in screen.places:
+        if screen.place:
+            yield ui.h4(place or WHOLE)
+        view = now.view(place)
+        yield _cards(view.effects, "place" if place else "now") if view else ui.p(WORKING, class_="waiting")
+    if outcome := now.outcome:
+        first = f"A first answer, from {outcome.draws:,} draws. Working on the rest."
+        state = f"From {outcome.draws:,} draws. {outcome.basis}" if outcome.is_final else first
+        yield ui.p(state, class_="aside", id="state", data_final=str(outcome.is_final).lower())
+        yield from (ui.p(warning, class_="caution") for warning in outcome.warnings)
+
+
+def _description(exploration: Exploration, item: Shown) -> ui.Tag | None:
+    words = in_words(exploration, item.choice)
+    return None if words == item.name or item.fault else ui.p(words, class_="aside")
+
+
+def _cards(effects: Iterable[Effect], name: str) -> ui.Tag:
+    """The effects in large type. `name` begins their ids, and `data-median` has the sign of `impact.csv`."""
     items = []
-    for quantity, heading in scenario_sentences.totals(exploration.model).items():
-        if quantity in rows:
-            median, _, interval = _figure(exploration, quantity, rows[quantity]).partition(" (")
-            figure = ui.tags.strong(
-                median, id=f"{name}-{quantity}", data_median=f"{float(rows[quantity]['median']):.8g}"
-            )
-            items.append(ui.tags.li(heading, figure, ui.span(interval[:-1], class_="aside")))
+    for effect in effects:
+        median = 0 - effect.change["median"] if effect.quantity in NOUNS else effect.change["median"]
+        size = ui.tags.strong(effect.size, id=f"{name}-{effect.quantity}", data_median=f"{median:.8g}")
+        aside = f"({effect.interval}) {effect.remark}" if effect.interval else effect.remark
+        items.append(ui.tags.li(effect.heading, size, ui.span(aside, class_="aside")))
     return ui.tags.ul(*items, class_="numbers")
 
 
-def totals(exploration: Exploration, outcome: Outcome) -> ui.Tag:
-    """The totals of the present levers, and whether more draws are still being run."""
-    rows = outcome.impact.set_index("quantity").to_dict("index")
-    state = (
-        f"From {outcome.draws:,} draws."
-        if outcome.is_final
-        else f"A first answer, from {outcome.draws} draws. Working on the rest."
-    )
-    for row in list(rows.values())[:1] if outcome.is_final else ():
-        state += f" {scenario_sentences.basis_of_row(exploration.results, row)}"
-    return ui.div(
-        cards(exploration, rows, "now"),
-        ui.p(state, class_="aside", id="state", data_final=str(outcome.is_final).lower()),
-        *(ui.p(warning, class_="caution") for warning in outcome.warnings),
-    )
-
-
-def split(exploration: Exploration, amount: float, shares: Mapping[str, float], outcome: allocation.Outcome) -> ui.Tag:
-    """The best split of a budget, and what it averts."""
-    model, costs = exploration.model, exploration.model.spec.costs
-    averted = {AVERTED[name]: summarise(draws) for name, draws in outcome.averted.items()}
-    parts = ", ".join(f"{share:.0%} to {option}" for option, share in shares.items() if share >= 0.005)
-    words = [
-        f"Of {money(amount, costs.currency if costs else '')} a year: {parts or 'nothing'}.",
-        economics.budget_objective(model),
-        economics.budget_value(model, outcome.cost_per_averted, amount * (1 - sum(shares.values()))),
-        "How money becomes a rate is assumed.",
-    ]
-    return ui.div(cards(exploration, averted, "budget"), ui.p(" ".join(words)))
-
-
-def _looks(kept: Sequence[Outcome]) -> dict[str, Look]:
-    others = {item.entry["label"]: Look(colour) for item, colour in zip(kept, itertools.cycle(COLOURS[1:]))}
-    return {"Baseline": Look(BLACK), NOW: Look(BLUE)} | others
-
-
-def charts(exploration: Exploration, outcome: Outcome, kept: Sequence[Outcome]) -> ui.Tag:
-    """Two main outputs under the baseline, the kept scenarios and the present levers."""
-    model = exploration.model
-    curves = {"Baseline": outcome.curves[outcome.curves["scenario"] == BASELINE]}
-    scenarios = {item.entry["label"]: item for item in kept} | ({NOW: outcome} if outcome.entry["changes"] else {})
-    curves |= {label: item.curves[item.curves["scenario"] != BASELINE] for label, item in scenarios.items()}
-    earliest_change = min([exploration.usual_start, *(change["from"] for change in outcome.entry["changes"])])
-    first = earliest_change - (exploration.end - exploration.usual_start) / 2
-    wanted = (NEW_INFECTIONS, "aids_deaths", "prevalence", *(block.output for block in model.observed))
-    drawn = []
-    for output in [name for name in dict.fromkeys(wanted) if name in set(outcome.curves["output"])][:2]:
-        title, scale = describe(model, output)
-        parts = [
-            band(table[(table["output"] == output) & (table["time"] >= first)], scale.factor, label)
-            for label, table in curves.items()
-        ]
-        chart = time_chart(model.clock, title, parts, scale.axis, _looks(kept))
-        # The report's macro escapes the chart's text.
-        drawn.append(ui.HTML(str(vars(templates().get_template("parts.html").module)["chart"](chart))))
-    return ui.div(*drawn, class_="charts")
-
-
-def comparison(exploration: Exploration, kept: Sequence[Outcome]) -> ui.Tag:
-    """A table of the totals of the kept scenarios."""
-    tables = [item.impact.set_index("quantity").to_dict("index") for item in kept]
-    shown = {
-        name: heading for name, heading in scenario_sentences.totals(exploration.model).items() if name in tables[0]
+def curves(screen: Screen, place: str) -> dict[str, pd.DataFrame]:
+    """The curves that are ready, by their names on the screen."""
+    views = [view for item in (screen.present, *screen.kept) if (view := item.view(place))]
+    found = {BASELINE_NAME: views[0].curves.query("is_baseline")} if views else {}
+    return found | {
+        item.name: view.curves.query("not is_baseline") for item in screen.scenarios if (view := item.view(place))
     }
-    body = [
-        ui.tags.tr(
-            ui.tags.td(item.entry["label"]), *(ui.tags.td(_figure(exploration, name, rows[name])) for name in shown)
+
+
+def charts(screen: Screen) -> ui.TagList:
+    """The main outputs under the baseline and each scenario, in the chosen place and in the whole population."""
+    exploration = screen.exploration
+    model = exploration.model
+    kept = {item.name: Look(colour) for item, colour in zip(screen.kept, itertools.cycle(COLOURS[1:]))}
+    looks = {BASELINE_NAME: Look(BLACK), screen.present.name: Look(BLUE)} | kept
+    drawn = []
+    for place in screen.places:
+        tables = curves(screen, place)
+        for output in tables[BASELINE_NAME]["output"].unique()[:MAX_CHARTS] if tables else ():
+            title, scale = describe(model, output)
+            title = titled(exploration.results, f"{place}: {title}" if place else title)
+            parts = [band(table[table["output"] == output], scale.factor, name) for name, table in tables.items()]
+            chart = time_chart(model.clock, title, parts, scale.axis, looks)
+            # The report's macro escapes the chart's text.
+            drawn.append(ui.HTML(str(vars(templates().get_template("parts.html").module)["chart"](chart))))
+    note = ui.p(exploration.places.note(screen.place), class_="aside", id="sharing") if screen.place else None
+    return ui.TagList(note, ui.div(*drawn, class_="charts") if drawn else ui.p(WORKING, class_="waiting"))
+
+
+def comparison(screen: Screen) -> Iterator[ui.Tag]:
+    """A table of the kept scenarios, and another for the chosen place."""
+    if not screen.kept:
+        return
+    for place in reversed(screen.places):
+        views = [item.view(place) if item.outcome and item.outcome.is_final else None for item in screen.kept]
+        headings = {effect.quantity: effect.heading for view in views if view for effect in view.effects}
+        rows = []
+        for item, view in zip(screen.kept, views, strict=True):
+            texts = {effect.quantity: effect.in_full for effect in view.effects} if view else {}
+            cells = [ui.tags.td(texts.get(quantity, "")) for quantity in headings]
+            if view is None:
+                kind = "caution" if item.fault else "waiting"
+                cells = [ui.tags.td(item.fault or WORKING, colspan=max(len(headings), 1), class_=kind)]
+            about = () if place else (_description(screen.exploration, item), *_cautions(item), _actions(item))
+            rows.append(ui.tags.tr(ui.tags.th(ui.span(item.name, class_="name"), *about, scope="row"), *cells))
+        title = f"Kept scenarios in {place}" if place else "Kept scenarios"
+        yield ui.h3(title)
+        yield _table(title, ["Scenario", *(headings.values() or ["Result"])], rows)
+
+
+def _cautions(item: Shown) -> list[ui.Tag]:
+    return [ui.p(text, class_="caution") for text in item.outcome.warnings] if item.outcome else []
+
+
+def _actions(item: Shown) -> ui.Tag:
+    buttons = (
+        button(word, word.lower(), data_id=item.kept_as, aria_label=f"{word} {item.name}")
+        for word in ("Load", "Rename", "Remove")
+    )
+    return ui.div(*buttons, class_="actions")
+
+
+def orphans(records: Sequence[Kept]) -> Iterator[ui.Tag]:
+    """The kept scenarios of models that have no fit here."""
+    if records:
+        yield ui.h3("Kept scenarios that cannot be shown")
+        yield ui.p(
+            "Their models have no fit in this folder. They return when those are fitted, unless you remove them."
         )
-        for item, rows in zip(kept, tables, strict=True)
+        items = (
+            ui.tags.li(
+                f"{record.name}, of the model {record.model} ",
+                button("Remove", "remove", data_id=record.id, aria_label=f"Remove {record.name}"),
+            )
+            for record in records
+        )
+        yield ui.tags.ul(*items)
+
+
+def split(exploration: Exploration, found: Split) -> Iterator[ui.Tag]:
+    """The best split of a budget, what it changes, and who gets the money."""
+    yield ui.h4(found.title)
+    yield ui.p(f"{found.objective} {found.value}")
+    for position, (name, effects) in enumerate(found.effects.items()):
+        yield ui.h5(name)
+        yield _cards(effects, "even" if position else "budget")
+    currency = currency_of(exploration.model)
+    rows = [
+        ui.tags.tr(ui.tags.th(name, scope="row"), *(ui.tags.td(money(round(own, 2), currency)) for own in amounts))
+        for name, *amounts in found.money.itertuples(index=False)
     ]
-    head = ui.tags.tr(*map(ui.tags.th, ["Scenario", *shown.values()]))
-    return ui.tags.table(ui.tags.thead(head), ui.tags.tbody(*body), class_="table")
+    yield _table("Where the money goes", list(found.money.columns), rows)
+    yield from (ui.p(text, class_="caution") for text in found.cautions)
+    yield ui.p(" ".join(found.notes), class_="aside")
+
+
+def _table(title: str, headings: Sequence[str], rows: Sequence[ui.Tag]) -> ui.Tag:
+    head = ui.tags.thead(ui.tags.tr(*(ui.tags.th(text, scope="col") for text in headings)))
+    table = ui.tags.table(head, ui.tags.tbody(*rows), class_="table")
+    return ui.div(table, class_="scrolls", tabindex=0, role="region", aria_label=title)

@@ -13,6 +13,7 @@ MAX_UNNAMED = 6
 
 @dataclass(frozen=True)
 class Lever:
+    name: str
     entry: schema.Lever
     label: str
     resting: float  # the position at which it changes nothing
@@ -73,4 +74,7 @@ def _lever(model: Model, entry: schema.Lever, name: str) -> Lever:
     if not entry.range[0] <= resting <= entry.range[1] or entry.range[0] == entry.range[1]:
         raise place.error(f"the lever's range must hold {resting:g}, where it changes nothing, and more")
     strata = tuple(dict.fromkeys(label for index in target.indices for label in model.dimensions[index].labels))
-    return Lever(entry, entry.label or label_of(model, entry.parameter), resting, strata)
+    described = label_of(model, entry.parameter)
+    # A symbol, such as beta, keeps its case.
+    usual = described[0].upper() + described[1:] if " " in described else described
+    return Lever(name, entry, entry.label or usual, resting, strata)

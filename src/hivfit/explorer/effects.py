@@ -1,0 +1,165 @@
+"""The size of a change, in numbers and in words. Every difference is taken within a draw, and then summarised."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hivfit.analyse.intervals import QUANTILES, summarise
+from hivfit.analyse.scenarios.projector import AVERTED, Run
+from hivfit.model.counted import counted_by
+from hivfit.model.structure import EVERYONE, Model
+from hivfit.report.scenario_sentences import NOUNS, counting_period
+from hivfit.report.style import Scale, describe, money, number
+
+COST = "extra_cost"
+DALYS = "dalys_averted"
+WIDER = 1.5  # a gap is also given where it is widest, if it is this many times as wide there as at the end
+
+type Key = tuple[str, str]  # an output or a total, and a stratum
+
+
+@dataclass(frozen=True)
+class Paired:
+    """The same draws without and with a scenario. Curves are over (draw, time), and totals over draws."""
+
+    times: np.ndarray
+    baseline: dict[Key, np.ndarray]
+    changed: dict[Key, np.ndarray]
+    totals: dict[Key, np.ndarray]  # as in impact.csv, where a benefit is positive
+    counted_until: Mapping[str, float]
+
+    @staticmethod
+    def of(baseline: Run, run: Run, keys: Sequence[Key], is_shown: np.ndarray) -> "Paired":
+        """Copies of the curves `keys` at the times that are shown, with their totals and the run's own."""
+        totals = {(name, EVERYONE): draws for name, draws in run.totals.items()}
+        for output, stratum in keys:
+            if stratum != EVERYONE and (name := AVERTED.get(output, "")) in run.counted_until:
+                totals[name, stratum] = run.output(name, stratum)[:, run.times <= run.counted_until[name]][:, -1]
+        before, after = ({key: own.output(*key)[:, is_shown] for key in keys} for own in (baseline, run))
+        return Paired(run.times[is_shown], before, after, totals, run.counted_until)
+
+    def only(self, stratum: str) -> "Paired":
+        """One stratum, as if it were the whole population."""
+        parts = (self.baseline, self.changed, self.totals)
+        before, after, totals = ({(key[0], EVERYONE): part[key] for key in part if key[1] == stratum} for part in parts)
+        return Paired(self.times, before, after, totals, self.counted_until)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One difference from the baseline."""
+
+    quantity: str
+    heading: str  # such as "Deaths by 2040"
+    size: str  # such as "408,000 more deaths"
+    interval: str  # such as "131,000 to 562,000"
+    remark: str
+    change: Mapping[str, float]  # the median, lower and upper of the scenario less the baseline
+    unit: str
+
+    @property
+    def in_full(self) -> str:
+        return f"{self.size} ({self.interval})" if self.interval else self.size
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A scenario in the whole population, or in one place."""
+
+    effects: tuple[Effect, ...]
+    curves: pd.DataFrame  # `output`, `is_baseline`, `time` and the quantiles
+    draws: int
+
+
+def view_of(model: Model, counting: Scale | None, paired: Paired) -> View:
+    """`counting` rounds to whole people, and is None if the model counts in shares of a population."""
+    effects = list(_totals(model, counting, paired))
+    has_totals = bool(effects)
+    for output, _ in paired.baseline:
+        if output not in AVERTED:
+            effects += _levels(model, paired, output, with_widest=not has_totals)
+    curves = [
+        pd.DataFrame({"output": output, "is_baseline": is_baseline, "time": paired.times, **summarise(draws)})
+        for is_baseline, part in ((True, paired.baseline), (False, paired.changed))
+        for (output, _), draws in part.items()
+    ]
+    columns = ["output", "is_baseline", "time", *QUANTILES]
+    table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame(columns=columns)
+    return View(tuple(effects), table.dropna(subset="median"), max(map(len, paired.baseline.values()), default=0))
+
+
+def people_effect(
+    quantity: str, averted: Mapping[str, float], counting: Scale | None, period: str, whom: str = ""
+) -> Effect:
+    """The effect of a total such as `deaths_averted`, from its median and interval."""
+    change = {"median": 0 - averted["median"], "lower": 0 - averted["upper"], "upper": 0 - averted["lower"]}
+    noun = NOUNS[quantity]
+    size, interval = _in_words(change, counting.figure if counting else number, "more", "fewer", f" {noun}")
+    name = "Disability-adjusted life years (DALYs) lost" if quantity == DALYS else noun.capitalize()
+    return Effect(quantity, f"{name} {period}", size, interval, whom and f"Among {whom}.", change, noun)
+
+
+def _totals(model: Model, counting: Scale | None, paired: Paired) -> Iterator[Effect]:
+    outputs = {quantity: output for output, quantity in AVERTED.items()}
+    costs = model.spec.costs
+    lifetime = f"{counting_period(model)}, discounted"
+    for quantity in NOUNS:
+        if (draws := paired.totals.get((quantity, EVERYONE))) is None:
+            continue
+        period = f"by {model.clock.words(paired.counted_until[quantity])}"
+        # The total of DALYs takes in the children's.
+        whom = "" if quantity == DALYS else counted_by(model, outputs[quantity])
+        yield people_effect(
+            quantity, _summary(draws), counting, lifetime if quantity == DALYS and costs else period, whom
+        )
+    if costs and (draws := paired.totals.get((COST, EVERYONE))) is not None:
+        change = _summary(draws)
+        size, interval = _in_words(change, lambda value: money(value, costs.currency), "more", "less", " spent")
+        remark = f"In {costs.price_year} prices."
+        yield Effect(COST, f"Cost {lifetime}", size, interval, remark, change, costs.currency)
+
+
+def _levels(model: Model, paired: Paired, output: str, with_widest: bool) -> Iterator[Effect]:
+    """An output's change at the end. An outbreak may be over by then, so its widest gap is given too."""
+    title, scale = describe(model, output)
+    before, after = (part[output, EVERYONE] for part in (paired.baseline, paired.changed))
+    gaps = np.nan_to_num(np.abs(np.median(after - before, axis=0)))
+    positions = {output: len(gaps) - 1}
+    if with_widest and gaps.max() > WIDER * gaps[-1]:
+        positions = {f"{output}_widest": int(gaps.argmax())} | positions
+    unit = " percentage points" if scale.suffix == "%" else scale.suffix
+    words = ("more", "fewer") if scale.axis.startswith("people") else ("higher", "lower")
+    for quantity, position in positions.items():
+        change = _summary(after[:, position] - before[:, position])
+        size, interval = _in_words(change, scale.figure, *words, unit=unit)
+        when = f"{'in' if model.clock.in_calendar_years else 'at'} {model.clock.words(paired.times[position])}"
+        own, usual = (scale.write(float(np.median(draws[:, position]))) for draws in (after, before))
+        remark = f"It is {own}, against {usual} in the baseline."
+        if quantity != output:
+            remark = f"{when.capitalize()}, it{remark.removeprefix('It')}"
+            when = "where the gap is widest"
+        shown = {name: value * scale.factor for name, value in change.items()}
+        unit_name = unit.strip() if scale.suffix == "%" else scale.axis
+        yield Effect(quantity, f"{title} {when}", size, interval, remark, shown, unit_name)
+
+
+def _summary(draws: np.ndarray) -> dict[str, float]:
+    return {name: float(value) for name, value in summarise(draws).items()}
+
+
+def _in_words(
+    change: Mapping[str, float], write: Callable[[float], str], up: str, down: str, noun: str = "", unit: str = ""
+) -> tuple[str, str]:
+    """A change and its interval with no minus sign, as in `20 more deaths` and `5 fewer to 60 more`."""
+    if not all(map(math.isfinite, change.values())):
+        return "Unknown: the model cannot be solved in some draws", ""
+    median, lower, upper = (write(abs(change[name])) for name in QUANTILES)
+    if {median, lower, upper} == {write(0)}:
+        return "No change", ""
+    size = f"{median}{unit} {up if change['median'] > 0 else down}{noun}"
+    if change["lower"] < 0 < change["upper"]:
+        return size, f"{lower} {down} to {upper} {up}"
+    return size, f"{lower} to {upper}" if change["upper"] > 0 else f"{upper} to {lower}"
