@@ -16,7 +16,7 @@ from hivfit.report.charts import Look
 from hivfit.report.fit_charts import band, time_chart
 from hivfit.report.page import templates
 from hivfit.report.scenario_sentences import NOUNS
-from hivfit.report.style import BLACK, BLUE, COLOURS, describe, money, titled
+from hivfit.report.style import BLACK, BLUE, COLOURS, money, titled
 
 WORKING = "Working it out."
 WHOLE = "The whole population"
@@ -84,8 +84,8 @@ def _cards(effects: Iterable[Effect], name: str) -> ui.Tag:
     for effect in effects:
         median = 0 - effect.change["median"] if effect.quantity in NOUNS else effect.change["median"]
         size = ui.tags.strong(effect.size, id=f"{name}-{effect.quantity}", data_median=f"{median:.8g}")
-        aside = f"({effect.interval}) {effect.remark}" if effect.interval else effect.remark
-        items.append(ui.tags.li(effect.heading, size, ui.span(aside, class_="aside")))
+        interval = ui.div(f"({effect.interval})") if effect.interval else None
+        items.append(ui.tags.li(effect.heading, size, interval, ui.div(effect.remark, class_="aside")))
     return ui.tags.ul(*items, class_="numbers")
 
 
@@ -101,17 +101,16 @@ def curves(screen: Screen, place: str) -> dict[str, pd.DataFrame]:
 def charts(screen: Screen) -> ui.TagList:
     """The main outputs under the baseline and each scenario, in the chosen place and in the whole population."""
     exploration = screen.exploration
-    model = exploration.model
     kept = {item.name: Look(colour) for item, colour in zip(screen.kept, itertools.cycle(COLOURS[1:]))}
     looks = {BASELINE_NAME: Look(BLACK), screen.present.name: Look(BLUE)} | kept
     drawn = []
     for place in screen.places:
         tables = curves(screen, place)
-        for output in tables[BASELINE_NAME]["output"].unique()[:MAX_CHARTS] if tables else ():
-            title, scale = describe(model, output)
-            title = titled(exploration.results, f"{place}: {title}" if place else title)
-            parts = [band(table[table["output"] == output], scale.factor, name) for name, table in tables.items()]
-            chart = time_chart(model.clock, title, parts, scale.axis, looks)
+        outputs = tables[BASELINE_NAME].drop_duplicates("title").head(MAX_CHARTS).itertuples() if tables else ()
+        for output in outputs:
+            parts = [band(table[table["title"] == output.title], 1, name) for name, table in tables.items()]
+            title = titled(exploration.results, str(output.title))
+            chart = time_chart(exploration.model.clock, title, parts, str(output.unit), looks)
             # The report's macro escapes the chart's text.
             drawn.append(ui.HTML(str(vars(templates().get_template("parts.html").module)["chart"](chart))))
     note = ui.p(exploration.places.note(screen.place), class_="aside", id="sharing") if screen.place else None

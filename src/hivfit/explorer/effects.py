@@ -30,6 +30,7 @@ class Paired:
     changed: dict[Key, np.ndarray]
     totals: dict[Key, np.ndarray]  # as in impact.csv, where a benefit is positive
     counted_until: Mapping[str, float]
+    stratum: str = EVERYONE  # the one that `only` chose
 
     @staticmethod
     def of(baseline: Run, run: Run, keys: Sequence[Key], is_shown: np.ndarray) -> "Paired":
@@ -45,7 +46,7 @@ class Paired:
         """One stratum, as if it were the whole population."""
         parts = (self.baseline, self.changed, self.totals)
         before, after, totals = ({(key[0], EVERYONE): part[key] for key in part if key[1] == stratum} for part in parts)
-        return Paired(self.times, before, after, totals, self.counted_until)
+        return Paired(self.times, before, after, totals, self.counted_until, stratum)
 
 
 @dataclass(frozen=True)
@@ -70,25 +71,26 @@ class View:
     """A scenario in the whole population, or in one place."""
 
     effects: tuple[Effect, ...]
-    curves: pd.DataFrame  # `output`, `is_baseline`, `time` and the quantiles
+    curves: pd.DataFrame  # `title`, `unit`, `is_baseline`, `time`, and the quantiles in that unit
     draws: int
 
 
-def view_of(model: Model, counting: Scale | None, paired: Paired) -> View:
+def view_of(model: Model, counting: Scale | None, paired: Paired, place: str = "") -> View:
     """`counting` rounds to whole people, and is None if the model counts in shares of a population."""
     effects = list(_totals(model, counting, paired))
     has_totals = bool(effects)
     for output, _ in paired.baseline:
         if output not in AVERTED:
             effects += _levels(model, paired, output, with_widest=not has_totals)
-    curves = [
-        pd.DataFrame({"output": output, "is_baseline": is_baseline, "time": paired.times, **summarise(draws)})
-        for is_baseline, part in ((True, paired.baseline), (False, paired.changed))
-        for (output, _), draws in part.items()
-    ]
-    columns = ["output", "is_baseline", "time", *QUANTILES]
-    table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame(columns=columns)
-    return View(tuple(effects), table.dropna(subset="median"), max(map(len, paired.baseline.values()), default=0))
+    curves = []
+    for key in paired.baseline:
+        title, scale = describe(model, key[0], paired.stratum)
+        labels = {"title": f"{place}: {title}" if place and paired.stratum == EVERYONE else title, "unit": scale.axis}
+        for is_baseline, draws in ((True, paired.baseline[key]), (False, paired.changed[key])):
+            figures = summarise(draws * scale.factor)
+            curves.append(pd.DataFrame({**labels, "is_baseline": is_baseline, "time": paired.times, **figures}))
+    count = len(next(iter(paired.baseline.values())))
+    return View(tuple(effects), pd.concat(curves, ignore_index=True).dropna(subset="median"), count)
 
 
 def people_effect(
@@ -110,8 +112,8 @@ def _totals(model: Model, counting: Scale | None, paired: Paired) -> Iterator[Ef
         if (draws := paired.totals.get((quantity, EVERYONE))) is None:
             continue
         period = f"by {model.clock.words(paired.counted_until[quantity])}"
-        # The total of DALYs takes in the children's.
-        whom = "" if quantity == DALYS else counted_by(model, outputs[quantity])
+        # The total of DALYs takes in the children's, and a stratum's name says whom it counts.
+        whom = "" if quantity == DALYS or paired.stratum != EVERYONE else counted_by(model, outputs[quantity])
         yield people_effect(
             quantity, _summary(draws), counting, lifetime if quantity == DALYS and costs else period, whom
         )
@@ -124,7 +126,7 @@ def _totals(model: Model, counting: Scale | None, paired: Paired) -> Iterator[Ef
 
 def _levels(model: Model, paired: Paired, output: str, with_widest: bool) -> Iterator[Effect]:
     """An output's change at the end. An outbreak may be over by then, so its widest gap is given too."""
-    title, scale = describe(model, output)
+    title, scale = describe(model, output, paired.stratum)
     before, after = (part[output, EVERYONE] for part in (paired.baseline, paired.changed))
     gaps = np.nan_to_num(np.abs(np.median(after - before, axis=0)))
     positions = {output: len(gaps) - 1}

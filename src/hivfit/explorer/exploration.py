@@ -115,7 +115,9 @@ class Exploration:
         pairs = zip(self.levers, choice.settings, strict=True)
         settings = tuple(own or Setting(lever.resting, self.usual_start) for lever, own in pairs)
         every, own = self._read({"every": self.entry(Choice(settings, choice.over)), "own": self.entry(choice)})
-        totals = replace(self.model, outputs=tuple(item for item in self.model.outputs if EVERYONE in item.strata))
+        outputs = tuple(item for item in self.model.outputs if EVERYONE in item.strata)
+        is_enough = any(item.name in self.outputs for item in outputs)
+        totals = replace(self.model, outputs=outputs) if is_enough else self.model
         draws = evenly_spaced(self.stored.values, self.quick_draws)
         projector = _WithoutTargets(totals, replace(self.policy, scenarios=(every,)), draws, self.settings)
         return self._outcome(projector, own, is_final=False)
@@ -128,7 +130,7 @@ class Exploration:
 
     def in_place(self, choice: Choice, place: str) -> View:
         """What a scenario changes in one place."""
-        return view_of(self.model, self.counting, self.places.of(place, self.final(choice).paired))
+        return view_of(self.model, self.counting, self.places.of(place, self.final(choice).paired), place)
 
     def _read(self, entries: Mapping[str, Entry]) -> tuple[Scenario, ...]:
         tree = as_tree({"scenarios": dict(entries)}, Location("These levers cannot be run"))
@@ -138,8 +140,12 @@ class Exploration:
         baseline = projector.baseline
         run = projector.run(scenario) if scenario.changes else baseline
         main = [(name, EVERYONE) for name in dict.fromkeys(self.outputs) if (name, EVERYONE) in run.keys]
+        if not main:
+            # Some models have no total of any output that they are fitted to.
+            main = [key for key in run.keys if key[0] in self.outputs][:1]
         is_shown = np.isin(run.times, projector.shown) & (run.times >= self.shown_from)
-        view = view_of(self.model, self.counting, Paired.of(baseline, run, main[:MAX_OUTPUTS], is_shown))
+        whole = Paired.of(baseline, run, main[:MAX_OUTPUTS], is_shown).only(main[0][1])
+        view = view_of(self.model, self.counting, whole)
         paired = Paired.of(baseline, run, self.places.keys if is_final else [], is_shown)
         return Outcome(len(projector.draws), is_final, view, paired, self._basis(run), run.warnings)
 

@@ -28,6 +28,7 @@ def page(results: Path) -> ui.Tag:
             ui.div(id="levers"),
             width=340,
             gap=4,
+            resizable=False,
             open={"desktop": "always", "mobile": "always-above"},
         ),
         ui.head_content(

@@ -1,6 +1,7 @@
 """The files that the explorer saves: the scenarios on the screen, under their names there."""
 
 import io
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,7 +14,6 @@ from hivfit.explorer.budgets import Split, currency_of
 from hivfit.explorer.effects import Effect
 from hivfit.explorer.fields import in_words
 from hivfit.explorer.screen import Screen, Shown
-from hivfit.report.style import describe
 from hivfit.report.workbook import write_sheet
 
 EFFECT_COLUMNS = ("What", "In words", "Change from the baseline", "Lower (95%)", "Upper (95%)", "Unit", "Remark")
@@ -25,7 +25,7 @@ def as_yaml(screen: Screen, scenarios: Sequence[Shown] | None = None) -> str:
     chosen = [item for item in scenarios or screen.scenarios if not item.fault]
     entries = {item.name: exploration.entry(item.choice, item.name) for item in chosen}
     entries = entries or {"No change": exploration.entry(exploration.at_rest, "No change")}
-    return yaml.safe_dump({"scenarios": entries}, sort_keys=False, allow_unicode=True)
+    return yaml.safe_dump({"scenarios": entries}, sort_keys=False, allow_unicode=True, width=math.inf)
 
 
 def as_workbook(screen: Screen, split: Split | None) -> bytes:
@@ -79,12 +79,11 @@ def _curves(screen: Screen) -> Iterator[tuple[Any, ...]]:
     for place in screen.places:
         for name, table in display.curves(screen, place).items():
             for row in table.to_dict("records"):
-                title, scale = describe(model, row["output"])
                 time = row["time"]
                 # A year is stored as a whole number, so that it is not formatted as 2,030.
                 when = model.clock.date_at(time) if model.clock.origin else int(time) if time % 1 == 0 else time
-                figures = (row[quantile] * scale.factor for quantile in QUANTILES)
-                yield name, place or display.WHOLE, title, scale.axis, when, *figures
+                figures = (row[quantile] for quantile in QUANTILES)
+                yield name, place or display.WHOLE, row["title"], row["unit"], when, *figures
 
 
 def _cautions(screen: Screen) -> Iterator[str]:
