@@ -14,10 +14,11 @@ from hivfit import ModelWarning, fit_model
 MARKUP = "<img src=x onerror=alert(1)>"
 CONFIG = """\
 models: [towns]
-threads: 1
-least_squares: {starts: 1, profile: false}
-sampling: {chains: 2, draws: 100, tune: 100}
-analysis: {curve_draws: 60, reproduction_draws: 10}
+settings:
+  threads: 1
+  least_squares: {starts: 1, profile: false}
+  sampling: {chains: 2, draws: 100, tune: 100}
+  analysis: {curve_draws: 60, reproduction_draws: 10}
 """
 # Ten towns with no travel between them. Two fixed rates lie between the stops of a slider.
 TOWNS = f"""\

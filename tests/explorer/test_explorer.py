@@ -14,9 +14,11 @@ from browser import ALL_DRAWN, opened
 from explorer_folder import MARKUP, TABLES, TOWNS, Server, fit, write_models
 from playwright.sync_api import expect
 from scipy.integrate import solve_ivp
+from small_country import DISTRICTS
 from support import hivfit
 
-from hivfit import load_fit, run_scenarios
+from hivfit import load_fit
+from hivfit.explorer.exploration import Choice, Exploration, Setting
 
 pytestmark = pytest.mark.filterwarnings("ignore::hivfit.ModelWarning")
 expect.set_options(timeout=60_000)
@@ -62,7 +64,9 @@ def page(tab, server):
     yield tab
     problems, tab.problems[:] = tab.problems[:], []
     assert problems == []
-    assert [url for url in tab.requests if not url.startswith(("data:", "blob:", f"http://127.0.0.1:{server.port}/"))] == []
+    assert [
+        url for url in tab.requests if not url.startswith(("data:", "blob:", f"http://127.0.0.1:{server.port}/"))
+    ] == []
 
 
 def choose(page, model):
@@ -107,14 +111,8 @@ def sheets(page):
     return pd.read_excel(io.BytesIO(saved(page, "#workbook")), sheet_name=None)
 
 
-def rerun(page, model):
-    """The results of the saved YAML, by another route."""
-    return run_scenarios(model, yaml.safe_load(saved(page, "#yaml"))["scenarios"])
-
-
 def split(page, amount):
     page.fill("#money", amount)
-    expect(page.locator("#split table")).to_have_count(0)
     page.click("#spend")
     page.wait_for_selector("#split table")
     return page.inner_text("#split")
@@ -184,7 +182,7 @@ def test_what_is_saved_is_what_the_screen_shows_and_what_the_command_gives(page,
     (tmp_path / "saved.yaml").write_bytes(saved(page, "#yaml"))
     printed = pd.read_csv(io.StringIO(hivfit("scenario", "towns", tmp_path / "saved.yaml", cwd=server.folder).stdout))
     figures = printed.query("quantity == 'infections_averted'").set_index("scenario")["median"]
-    assert figures.to_dict() == pytest.approx(shown, rel=1e-6)
+    assert figures.rename(index=lambda text: text.lstrip("'")).to_dict() == pytest.approx(shown, rel=1e-6)
     assert shown[HALF] > 1000
 
     page.click("#reset")
@@ -293,9 +291,10 @@ def test_an_addition_says_its_objective_which_can_be_chosen_and_the_cost_of_a_da
     stored = load_fit("country").table("allocation")
     assert "averts the most disability-adjusted life years (DALYs)" in text
     assert median(page, "budget-dalys_averted") == pytest.approx(stored["median"][0], rel=1e-4)
-    assert f"costs ${stored['cost_per_averted'][0]:.0f}," in text
+    assert f"costs ${stored['cost_per_averted'][0]:.0f} for each DALY that it averts" in text
     infections = median(page, "budget-infections_averted")
     page.select_option("#aim", "infections")
+    expect(page.locator("#split")).to_be_empty()
     text = split(page, "20,000")
     assert "averts the most infections" in text
     assert "disability-adjusted life year (DALY)" in text
@@ -342,25 +341,27 @@ def test_a_town_is_found_by_searching_and_has_its_own_results(page):
     assert page.input_value("#place") == "Birch"
     assert median(page, "place-infections_averted") == pytest.approx(median(page, "now-infections_averted"), rel=1e-4)
     page.fill("#place", "ash")
-    expect(page.locator("#place-infections_averted")).to_have_text("No change")
+    expect(page.locator("#place-infections_averted")).to_have_text("no change")
     page.fill("#place", "Birhc")
     expect(page.locator("#place-fault")).to_contain_text("did you mean 'Birch'?")
 
 
-def test_districts_share_out_the_nations_change(page):
+def test_districts_share_out_the_nations_change(page, server):
     choose(page, "country")
+    page.fill("#place", "ash")
     move(page, 0.5)
-    parts = []
-    for district in ("Ash", "Birch", "Cedar", "Dale", "Elm", "=Fir <b>"):
-        page.fill("#place", district)
-        page.press("#place", "Tab")
-        expect(page.locator("#answer h4").first).to_have_text(district)
-        parts.append(median(page, "place-infections_averted"))
-    assert "keeps the share that it has in the baseline" in page.inner_text("#sharing")
-    # Medians need not add up exactly.
-    assert sum(parts) == pytest.approx(median(page, "now-infections_averted"), rel=0.1)
-    # The first has the highest prevalence, and the last the lowest.
-    assert parts[0] < 3 * parts[-1] < 0
+    expect(page.locator("#place-infections_averted")).to_contain_text("more infections")
+    assert "Ash keeps the share that it has in the baseline" in page.inner_text("#sharing")
+
+    exploration = Exploration("country", server.folder / "results")
+    nation = exploration.final(Choice((Setting(0.5, exploration.usual_start),))).paired
+    total = "infections_averted", "all"
+    parts = pd.DataFrame({name: exploration.places.of(name, nation).totals[total] for name in DISTRICTS})
+    assert list(parts.sum(axis=1)) == pytest.approx(nation.totals[total], rel=1e-5)
+    assert median(page, "place-infections_averted") == pytest.approx(parts["Ash"].median())
+    # Less treatment helps nowhere, and does most harm where prevalence is highest.
+    assert (parts < 0).all(axis=None)
+    assert parts.median().idxmin() == "Ash"
 
 
 @pytest.mark.parametrize("width", [390, 1280])

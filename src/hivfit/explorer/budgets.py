@@ -3,30 +3,31 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hivfit.analyse.intervals import evenly_spaced, summarise
+from hivfit.analyse.intervals import evenly_spaced
 from hivfit.analyse.scenarios.allocation import Allocator
 from hivfit.analyse.scenarios.projector import AVERTED
 from hivfit.analyse.spending.shares import BEST, EVEN
 from hivfit.analyse.spending.tables import LATER, aim_of, spending_tables
 from hivfit.common.errors import InputError, Location
 from hivfit.common.yamlfile import as_tree, validate
-from hivfit.explorer.effects import DALYS, Effect, people_effect
+from hivfit.explorer.effects import Effect, counted_in_total, people_effect, summary
 from hivfit.explorer.exploration import Exploration
 from hivfit.explorer.fields import Fields, plain, read_number
-from hivfit.model.counted import counted_by
 from hivfit.model.keys import budget as keys
 from hivfit.model.sections.policy import BASELINE, BURDENS
 from hivfit.model.sections.spending import TOTAL, Spending, load_spending, read_plan
 from hivfit.model.structure import EVERYONE, Model
-from hivfit.report.scenario_sentences import NOUNS, counting_period
-from hivfit.report.style import money
+from hivfit.report.economics import UNITS
+from hivfit.report.scenario_sentences import DALY, DALYS, NOUNS, cash, counting_period
+from hivfit.report.sentences import sentence
 
 AIMS = {"dalys": "disability-adjusted life years (DALYs)", "deaths": "deaths", "infections": "infections"}
-UNITS = {"dalys": "disability-adjusted life year (DALY)", "deaths": "death", "infections": "infection"}
+NAMES = {BEST: "The best split", EVEN: "The even split"}
 # An addition to `budget` may be this many times the largest amount in the file, or this share of the smallest.
 MAX_MULTIPLE = 100
 MIN_SHARE = 0.001
@@ -125,21 +126,24 @@ def _among_options(exploration: Exploration, request: Request) -> Split:
     outcome = allocator.outcome(request.amount, shares)
 
     period = _period(model)
-    effects = [
-        _effect(exploration, AVERTED[output], summarise(averted), period)
-        for output, averted in outcome.averted.items()
-        if AVERTED[output] in NOUNS
-    ]
+    effects = []
+    for burden in ("deaths", "infections", "dalys"):
+        if (averted := outcome.averted.get(BURDENS[burden])) is not None:
+            quantity = AVERTED[BURDENS[burden]]
+            has_children = BURDENS[f"child_{burden}"] in outcome.averted
+            whom = "adults and children" if has_children else counted_in_total(model, quantity)
+            effects.append(people_effect(quantity, summary(averted), exploration.counting, period, whom))
     unit = "dalys" if "dalys" in outcome.averted else request.aim
-    value = _value(model, unit, outcome.net_cost, float(outcome.averted[BURDENS[unit]].mean()))
+    gain = float(outcome.averted[BURDENS[unit]].mean())
+    value = f"{_value(model, NAMES[BEST], unit, outcome.net_cost, gain)} {_about_value(model, unit, is_cut=False)}"
     amounts = dict(zip(map(_in_words, exploration.policy.options), request.amount * shares, strict=True))
     if (unspent := 1 - shares.sum()) > 0.005:
         amounts["Left unspent, since it would avert next to nothing"] = request.amount * unspent
     table = pd.DataFrame({"Option": list(amounts), f"Money {model.clock.each}": list(amounts.values())})
     title = f"An extra {_exact(model, request.amount)} {model.clock.each}, from {model.clock.words(budget.start)}"
     notes = ["The model file assumes how money raises each option's rate."]
-    objective = f"The best split averts the most {AIMS[request.aim]}, counted {period}."
-    return Split(title, objective, {"Best split": effects}, value, table, notes, [])
+    objective = f"The best split is the one found that averts the most {AIMS[request.aim]}, counted {period}."
+    return Split(title, objective, {NAMES[BEST]: effects}, value, table, notes, [])
 
 
 def _among_services(exploration: Exploration, request: Request) -> Split:
@@ -157,24 +161,24 @@ def _among_services(exploration: Exploration, request: Request) -> Split:
     tables = spending_tables(model, replace(spending, plans=(plan,)), exploration.stored.values, exploration.settings)
 
     impact = tables["spending_impact"].query("compared_with == @BASELINE")
-    rows = {kind: impact[impact["split"] == kind].set_index("quantity").to_dict("index") for kind in (BEST, EVEN)}
-    names = {BEST: "Best split", EVEN: "Every service changed alike"}
     during = f"by {model.clock.words(spending.quarters[-1])}"
-    effects = {
-        name: [
-            _effect(exploration, quantity, rows[kind][quantity], _period(model) if quantity == DALYS else during)
-            for quantity in NOUNS
-            if quantity in rows[kind]
-        ]
-        for kind, name in names.items()
-    }
-    unit, quantity = ("dalys", DALYS) if DALYS in rows[BEST] else (request.aim, aim_of(spending))
-    cost = _extra_spent(model, spending, tables["spending"]) + rows[BEST].get(LATER, {}).get("mean", 0)
-    value = _value(model, unit, cost, rows[BEST][quantity]["mean"])
+    unit, aim = ("dalys", DALYS) if DALYS in set(impact["quantity"]) else (request.aim, aim_of(spending))
+    effects: dict[str, list[Effect]] = {}
+    values = []
+    for kind, name in NAMES.items():
+        rows: dict[Any, Any] = impact[impact["split"] == kind].set_index("quantity").to_dict("index")
+        effects[name] = []
+        for quantity in filter(rows.get, NOUNS):
+            period = _period(model) if quantity == DALYS else during
+            whom = counted_in_total(model, quantity)
+            effects[name].append(people_effect(quantity, rows[quantity], exploration.counting, period, whom))
+        cost = _extra_spent(model, spending, tables["spending"], kind) + rows.get(LATER, {}).get("mean", 0)
+        values.append(_value(model, name, unit, cost, rows[aim]["mean"]))
+    value = " ".join([*values, _about_value(model, unit, is_cut)])
 
     labels = {item.name: item.entry.label or _in_words(item.name) for item in spending.services} | {TOTAL: "All"}
     yearly = _yearly(spending, tables["spending"]).loc[list(labels), [BASELINE, BEST, EVEN]]
-    columns = {kind: f"{name}, a year" for kind, name in ({BASELINE: "Baseline"} | names).items()}
+    columns = {BASELINE: "Baseline, a year", BEST: "Best split, a year", EVEN: "Even split, a year"}
     table = yearly.rename(index=labels, columns=columns).rename_axis(index="Service", columns=None).reset_index()
     change = _money(model, abs(per_cent) * today / 100) if request.is_per_cent else _exact(model, abs(request.amount))
     title = (
@@ -182,7 +186,10 @@ def _among_services(exploration: Exploration, request: Request) -> Split:
         f"from {model.clock.words(spending.quarters[0])}"
     )
     aims = "adds the fewest" if is_cut else "averts the most"
-    objective = f"The best split {aims} {AIMS[request.aim]}, counted {_period(model)}."
+    objective = (
+        f"The best split is the one found that {aims} {AIMS[request.aim]}, counted {_period(model)}. "
+        "The even split changes every service by the same share."
+    )
     notes = [
         f"In the baseline these services cost {_money(model, today)} in an average year.",
         model.spec.spending.note,
@@ -214,35 +221,30 @@ def _yearly(spending: Spending, table: pd.DataFrame) -> pd.DataFrame:
     return table.pivot_table("spent", "service", "split", aggfunc="sum") / years
 
 
-def _extra_spent(model: Model, spending: Spending, table: pd.DataFrame) -> float:
-    """The best split's spending less the baseline's, discounted from the middle of each year to the first date."""
+def _extra_spent(model: Model, spending: Spending, table: pd.DataFrame, kind: str) -> float:
+    """A split's spending less the baseline's, discounted from the middle of each year to the first date."""
     assert model.spec.costs is not None
     spent = table[table["service"] == TOTAL].pivot_table("spent", "time", "split")
     edges = np.array([spending.quarters[0], *spent.index]) - spending.quarters[0]
     factors = (1 + model.spec.costs.discount_rate) ** -((edges[1:] + edges[:-1]) / 2)
-    return float((spent[BEST] - spent[BASELINE]) @ factors)
+    return float((spent[kind] - spent[BASELINE]) @ factors)
 
 
-def _effect(exploration: Exploration, quantity: str, averted: dict, period: str) -> Effect:
-    output = next(output for output, own in AVERTED.items() if own == quantity)
-    whom = "" if quantity == DALYS else counted_by(exploration.model, output)
-    return people_effect(quantity, averted, exploration.counting, period, whom)
-
-
-def _value(model: Model, unit: str, cost: float, averted: float) -> str:
-    """Set the best split's mean net cost against the mean burden that it averts."""
+def _value(model: Model, name: str, unit: str, cost: float, averted: float) -> str:
+    """Set a split's mean net cost against the mean burden that it averts. `name` is the sentence's subject."""
     if not (averted and math.isfinite(averted * cost)):
-        return f"The best split averts no {AIMS[unit]}, so there is no cost for each."
-    each = _money(model, abs(cost / averted))
-    verb = "saves" if cost < 0 else "costs"
-    if averted > 0:
-        text = f"Each {UNITS[unit]} that the best split averts {verb} {each}, net of later costs and savings."
-    else:
-        text = f"The best split {verb} {each} for each {UNITS[unit]} that it adds, net of later costs and savings."
+        return f"{name} averts no {UNITS[unit]}s, so there is no cost for each."
+    each = f"{'saves' if cost < 0 else 'costs'} {_money(model, abs(cost / averted))}"
+    return f"{name} {each} for each {UNITS[unit]} that it {'averts' if averted > 0 else 'adds'}."
+
+
+def _about_value(model: Model, unit: str, is_cut: bool) -> str:
+    text = "This counts the model's other costs and savings too, and sets the mean cost against the mean effect."
     if unit != "dalys":
         return f"{text} The model does not count {AIMS['dalys']}."
-    worth = model.spec.costs and model.spec.costs.worth_of_a_daly
-    return f"{text} The model file takes a DALY to be worth {_money(model, worth)}." if worth else text
+    # Money saved by doing harm is not judged against the cost-effectiveness threshold.
+    worth = model.spec.costs.worth_of_a_daly if model.spec.costs and not is_cut else None
+    return f"{text} {DALY}" + (f" The model file takes one to be worth {_money(model, worth)}." if worth else "")
 
 
 def _period(model: Model) -> str:
@@ -250,7 +252,7 @@ def _period(model: Model) -> str:
 
 
 def _money(model: Model, value: float) -> str:
-    return money(value, currency_of(model)).strip()
+    return cash(model, value).strip()
 
 
 def _exact(model: Model, value: float) -> str:
@@ -259,4 +261,4 @@ def _exact(model: Model, value: float) -> str:
 
 
 def _in_words(name: str) -> str:
-    return name[0].upper() + name[1:].replace("_", " ")
+    return sentence(name.replace("_", " "))

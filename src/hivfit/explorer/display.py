@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import pandas as pd
 from shiny import ui
 
-from hivfit.explorer.budgets import Split, currency_of
+from hivfit.explorer.budgets import Split
 from hivfit.explorer.controls import button
 from hivfit.explorer.effects import Effect
 from hivfit.explorer.exploration import Exploration
@@ -15,8 +15,8 @@ from hivfit.explorer.screen import Kept, Screen, Shown
 from hivfit.report.charts import Look
 from hivfit.report.fit_charts import band, time_chart
 from hivfit.report.page import templates
-from hivfit.report.scenario_sentences import NOUNS
-from hivfit.report.style import BLACK, BLUE, COLOURS, money, titled
+from hivfit.report.scenario_sentences import NOUNS, cash
+from hivfit.report.style import BLACK, BLUE, COLOURS, titled
 
 WORKING = "Working it out."
 WHOLE = "The whole population"
@@ -127,7 +127,7 @@ def comparison(screen: Screen) -> Iterator[ui.Tag]:
         rows = []
         for item, view in zip(screen.kept, views, strict=True):
             texts = {effect.quantity: effect.in_full for effect in view.effects} if view else {}
-            cells = [ui.tags.td(texts.get(quantity, "")) for quantity in headings]
+            cells = [ui.tags.td(texts.get(name, ""), data_heading=heading) for name, heading in headings.items()]
             if view is None:
                 kind = "caution" if item.fault else "waiting"
                 cells = [ui.tags.td(item.fault or WORKING, colspan=max(len(headings), 1), class_=kind)]
@@ -170,15 +170,18 @@ def orphans(records: Sequence[Kept]) -> Iterator[ui.Tag]:
 def split(exploration: Exploration, found: Split) -> Iterator[ui.Tag]:
     """The best split of a budget, what it changes, and who gets the money."""
     yield ui.h4(found.title)
-    yield ui.p(f"{found.objective} {found.value}")
+    yield ui.p(found.objective)
+    yield ui.p(found.value)
     for position, (name, effects) in enumerate(found.effects.items()):
         yield ui.h5(name)
         yield _cards(effects, "even" if position else "budget")
-    currency = currency_of(exploration.model)
-    rows = [
-        ui.tags.tr(ui.tags.th(name, scope="row"), *(ui.tags.td(money(round(own, 2), currency)) for own in amounts))
-        for name, *amounts in found.money.itertuples(index=False)
-    ]
+    rows = []
+    for name, *amounts in found.money.itertuples(index=False):
+        texts = (cash(exploration.model, round(amount, 2)) for amount in amounts)
+        pairs = zip(found.money.columns[1:], texts, strict=True)
+        rows.append(
+            ui.tags.tr(ui.tags.th(name, scope="row"), *(ui.tags.td(text, data_heading=own) for own, text in pairs))
+        )
     yield _table("Where the money goes", list(found.money.columns), rows)
     yield from (ui.p(text, class_="caution") for text in found.cautions)
     yield ui.p(" ".join(found.notes), class_="aside")

@@ -1,21 +1,20 @@
 """The size of a change, in numbers and in words. Every difference is taken within a draw, and then summarised."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from hivfit.analyse.intervals import QUANTILES, summarise
+from hivfit.analyse.intervals import summarise
 from hivfit.analyse.scenarios.projector import AVERTED, Run
 from hivfit.model.counted import counted_by
 from hivfit.model.structure import EVERYONE, Model
-from hivfit.report.scenario_sentences import NOUNS, counting_period
-from hivfit.report.style import Scale, describe, money, number
+from hivfit.report.changes import SPENT, Change
+from hivfit.report.scenario_sentences import COST, DALYS, NOUNS, cash, counting_period
+from hivfit.report.style import Scale, describe, number
 
-COST = "extra_cost"
-DALYS = "dalys_averted"
 WIDER = 1.5  # a gap is also given where it is widest, if it is this many times as wide there as at the end
 
 type Key = tuple[str, str]  # an output or a total, and a stratum
@@ -99,29 +98,34 @@ def people_effect(
     """The effect of a total such as `deaths_averted`, from its median and interval."""
     change = {"median": 0 - averted["median"], "lower": 0 - averted["upper"], "upper": 0 - averted["lower"]}
     noun = NOUNS[quantity]
-    size, interval = _in_words(change, counting.figure if counting else number, "more", "fewer", f" {noun}")
+    words = Change(averted, counting.figure if counting else number)
     name = "Disability-adjusted life years (DALYs) lost" if quantity == DALYS else noun.capitalize()
-    return Effect(quantity, f"{name} {period}", size, interval, whom and f"Among {whom}.", change, noun)
+    size = f"{words.figure} {noun}" if words.interval else words.figure
+    return Effect(quantity, f"{name} {period}", size, words.interval, whom and f"Among {whom}.", change, noun)
 
 
 def _totals(model: Model, counting: Scale | None, paired: Paired) -> Iterator[Effect]:
-    outputs = {quantity: output for output, quantity in AVERTED.items()}
     costs = model.spec.costs
     lifetime = f"{counting_period(model)}, discounted"
     for quantity in NOUNS:
         if (draws := paired.totals.get((quantity, EVERYONE))) is None:
             continue
-        period = f"by {model.clock.words(paired.counted_until[quantity])}"
-        # The total of DALYs takes in the children's, and a stratum's name says whom it counts.
-        whom = "" if quantity == DALYS or paired.stratum != EVERYONE else counted_by(model, outputs[quantity])
-        yield people_effect(
-            quantity, _summary(draws), counting, lifetime if quantity == DALYS and costs else period, whom
-        )
+        by_when = f"by {model.clock.words(paired.counted_until[quantity])}"
+        period = lifetime if quantity == DALYS and costs else by_when
+        # A stratum's name says whom it counts.
+        whom = counted_in_total(model, quantity) if paired.stratum == EVERYONE else ""
+        yield people_effect(quantity, summary(draws), counting, period, whom)
     if costs and (draws := paired.totals.get((COST, EVERYONE))) is not None:
-        change = _summary(draws)
-        size, interval = _in_words(change, lambda value: money(value, costs.currency), "more", "less", " spent")
-        remark = f"In {costs.price_year} prices."
-        yield Effect(COST, f"Cost {lifetime}", size, interval, remark, change, costs.currency)
+        change = summary(draws)
+        words = Change(change, partial(cash, model), SPENT)
+        remark = f"In {costs.price_year} prices, of only what the model prices."
+        yield Effect(COST, f"Cost {lifetime}", words.figure, words.interval, remark, change, costs.currency)
+
+
+def counted_in_total(model: Model, quantity: str) -> str:
+    """Whom a total counts. That of DALYs takes in the children's, so it is everybody's."""
+    output = next(output for output, own in AVERTED.items() if own == quantity)
+    return "" if quantity == DALYS else counted_by(model, output)
 
 
 def _levels(model: Model, paired: Paired, output: str, with_widest: bool) -> Iterator[Effect]:
@@ -132,36 +136,19 @@ def _levels(model: Model, paired: Paired, output: str, with_widest: bool) -> Ite
     positions = {output: len(gaps) - 1}
     if with_widest and gaps.max() > WIDER * gaps[-1]:
         positions = {f"{output}_widest": int(gaps.argmax())} | positions
-    unit = " percentage points" if scale.suffix == "%" else scale.suffix
-    words = ("more", "fewer") if scale.axis.startswith("people") else ("higher", "lower")
+    suffix, unit = (" percentage points", "percentage points") if scale.suffix == "%" else (scale.suffix, scale.axis)
+    directions = ("more", "fewer") if scale.axis.startswith("people") else ("higher", "lower")
     for quantity, position in positions.items():
-        change = _summary(after[:, position] - before[:, position])
-        size, interval = _in_words(change, scale.figure, *words, unit=unit)
+        change = summary(after[:, position] - before[:, position])
+        size = Change(change, lambda value: scale.figure(value) + suffix, directions).figure
+        interval = Change(change, scale.figure, directions).interval
         when = f"{'in' if model.clock.in_calendar_years else 'at'} {model.clock.words(paired.times[position])}"
         own, usual = (scale.write(float(np.median(draws[:, position]))) for draws in (after, before))
-        remark = f"It is {own}, against {usual} in the baseline."
-        if quantity != output:
-            remark = f"{when.capitalize()}, it{remark.removeprefix('It')}"
-            when = "where the gap is widest"
-        shown = {name: value * scale.factor for name, value in change.items()}
-        unit_name = unit.strip() if scale.suffix == "%" else scale.axis
-        yield Effect(quantity, f"{title} {when}", size, interval, remark, shown, unit_name)
+        remark = f"{when.capitalize()} it is {own}, against {usual} in the baseline."
+        heading = f"{title} {when if quantity == output else 'where the gap is widest'}"
+        in_unit = {name: value * scale.factor for name, value in change.items()}
+        yield Effect(quantity, heading, size, interval, remark, in_unit, unit)
 
 
-def _summary(draws: np.ndarray) -> dict[str, float]:
+def summary(draws: np.ndarray) -> dict[str, float]:
     return {name: float(value) for name, value in summarise(draws).items()}
-
-
-def _in_words(
-    change: Mapping[str, float], write: Callable[[float], str], up: str, down: str, noun: str = "", unit: str = ""
-) -> tuple[str, str]:
-    """A change and its interval with no minus sign, as in `20 more deaths` and `5 fewer to 60 more`."""
-    if not all(map(math.isfinite, change.values())):
-        return "Unknown: the model cannot be solved in some draws", ""
-    median, lower, upper = (write(abs(change[name])) for name in QUANTILES)
-    if {median, lower, upper} == {write(0)}:
-        return "No change", ""
-    size = f"{median}{unit} {up if change['median'] > 0 else down}{noun}"
-    if change["lower"] < 0 < change["upper"]:
-        return size, f"{lower} {down} to {upper} {up}"
-    return size, f"{lower} to {upper}" if change["upper"] > 0 else f"{upper} to {lower}"

@@ -29,7 +29,9 @@ class Queue:
         def collect() -> None:
             job, result = task.result()
             with reactive.isolate():
-                self._done.set({own: found for own, found in self._done().items() if own in wanted()} | {job: result})
+                still_wanted = set(wanted())
+                earlier = {own: found for own, found in self._done().items() if own in still_wanted}
+                self._done.set(earlier | {job: result})
 
         @reactive.effect(priority=-1)
         def start_next() -> None:
