@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import io
 import shutil
+from dataclasses import replace
 
 import openpyxl
 import pandas as pd
@@ -15,9 +16,11 @@ from explorer_folder import MARKUP, TABLES, TOWNS, Server, fit, write_models
 from playwright.sync_api import expect
 from scipy.integrate import solve_ivp
 from small_country import DISTRICTS
-from support import hivfit
+from typer.testing import CliRunner
 
-from hivfit import load_fit
+from hivfit import InputError, load_fit
+from hivfit.cli.main import app
+from hivfit.explorer.budgets import read_request
 from hivfit.explorer.exploration import Choice, Exploration, Setting
 
 pytestmark = pytest.mark.filterwarnings("ignore::hivfit.ModelWarning")
@@ -60,6 +63,7 @@ def tab(server):
 def page(tab, server):
     """The model `towns`, with nothing stored."""
     tab.evaluate("[localStorage, sessionStorage].forEach(store => store.clear())")
+    show_charts(tab, False)
     choose(tab, "towns")
     yield tab
     problems, tab.problems[:] = tab.problems[:], []
@@ -67,6 +71,14 @@ def page(tab, server):
     assert [
         url for url in tab.requests if not url.startswith(("data:", "blob:", f"http://127.0.0.1:{server.port}/"))
     ] == []
+
+
+def show_charts(page, shown=True):
+    """Drawing is most of the browser's work, so only the tests of it ask for charts."""
+    page.add_style_tag(content=f"#charts {{ display: {'block' if shown else 'none'} !important; }}")
+    if shown:
+        page.wait_for_selector(".chart.drawn")
+        page.wait_for_function(ALL_DRAWN)
 
 
 def choose(page, model):
@@ -180,7 +192,9 @@ def test_what_is_saved_is_what_the_screen_shows_and_what_the_command_gives(page,
     assert {cell.data_type for cell in openpyxl.load_workbook(io.BytesIO(content))["Totals"]["A"]} == {"s"}
 
     (tmp_path / "saved.yaml").write_bytes(saved(page, "#yaml"))
-    printed = pd.read_csv(io.StringIO(hivfit("scenario", "towns", tmp_path / "saved.yaml", cwd=server.folder).stdout))
+    printed = pd.read_csv(
+        io.StringIO(CliRunner().invoke(app, ["scenario", "towns", str(tmp_path / "saved.yaml")]).stdout)
+    )
     figures = printed.query("quantity == 'infections_averted'").set_index("scenario")["median"]
     assert figures.rename(index=lambda text: text.lstrip("'")).to_dict() == pytest.approx(shown, rel=1e-6)
     assert shown[HALF] > 1000
@@ -188,7 +202,7 @@ def test_what_is_saved_is_what_the_screen_shows_and_what_the_command_gives(page,
     page.click("#reset")
     totals = sheets(page)["Totals"].query("Unit == 'infections'")
     assert (list(totals["Scenario"]), -totals["Change from the baseline"].item()) == ([name], pytest.approx(kept))
-    page.wait_for_function(ALL_DRAWN)
+    show_charts(page)
     assert all(f"{MARKUP} {word}" in page.inner_text("body") for word in ("towns", "contact", "cases"))
     assert page.locator("img").count() == 0
     assert set(server.folder.rglob("*")) == files
@@ -285,6 +299,12 @@ def test_a_budget_that_is_no_amount_has_a_message(page):
         assert page.locator("#split table").count() == 0
 
 
+def test_a_model_with_no_spending_says_that_it_can_only_add(server):
+    model = load_fit("country").model
+    with pytest.raises(InputError, match="can only add"):
+        read_request(replace(model, spec=model.spec.model_copy(update={"spending": None})), {"money": "-5000"})
+
+
 def test_an_addition_says_its_objective_which_can_be_chosen_and_the_cost_of_a_daly(page):
     choose(page, "country")
     text = split(page, "20,000")
@@ -328,6 +348,7 @@ def test_a_model_with_no_totals_shows_the_size_of_the_change(page):
     draws = load_fit("paper").draws.values[::4]
     expected = pd.Series(ill(*draw, 0.5) - ill(*draw, 1) for draw in draws).median()
     assert median(page, "now-I") == pytest.approx(expected, rel=0.1)
+    assert "has not converged" in page.inner_text("#heading")
     assert page.inner_text("#now-prevalence").endswith("percentage points lower")
     assert abs(median(page, "now-I_widest")) > 1.5 * abs(expected)
 
@@ -351,6 +372,8 @@ def test_districts_share_out_the_nations_change(page, server):
     page.fill("#place", "ash")
     move(page, 0.5)
     expect(page.locator("#place-infections_averted")).to_contain_text("more infections")
+    show_charts(page)
+    assert "Ash: New infections" in page.inner_text("#charts")
     assert "Ash keeps the share that it has in the baseline" in page.inner_text("#sharing")
 
     exploration = Exploration("country", server.folder / "results")
@@ -364,20 +387,20 @@ def test_districts_share_out_the_nations_change(page, server):
     assert parts.median().idxmin() == "Ash"
 
 
-@pytest.mark.parametrize("width", [390, 1280])
-def test_a_full_page_fits_and_is_accessible(page, width):
-    page.set_viewport_size({"width": width, "height": 800})
+def test_a_full_page_fits_and_is_accessible(page):
     choose(page, "country")
     keep(page, 0.5)
     page.fill("#place", "Elm")
     page.fill("#over", "-1")
     split(page, "-100,000")
     expect(page.locator(".waiting")).to_have_count(0)
-    page.wait_for_function(ALL_DRAWN)
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    # With `preload`, axe itself asks for a style sheet at a wrong address.
-    found = Axe().run(page, options={"preload": False, "resultTypes": ["violations"]}).response["violations"]
-    assert [item["id"] for item in found if item["impact"] in ("serious", "critical")] == []
+    for width in (390, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        show_charts(page)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        # With `preload`, axe itself asks for a style sheet at a wrong address.
+        found = Axe().run(page, options={"preload": False, "resultTypes": ["violations"]}).response["violations"]
+        assert [item["id"] for item in found if item["impact"] in ("serious", "critical")] == []
 
 
 def test_kept_scenarios_follow_a_refit_and_say_when_their_lever_or_model_is_gone(page, server):

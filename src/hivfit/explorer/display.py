@@ -36,7 +36,8 @@ def notes(exploration: Exploration) -> list[str]:
 
 
 def heading(exploration: Exploration) -> ui.Tag:
-    caution = ui.p("This fit has not converged, or misses its data: do not plan on it.", class_="caution")
+    fault = "misses its data" if exploration.results.converged else "has not converged"
+    caution = ui.p(f"This fit {fault}, so do not plan on its figures.", class_="caution")
     return ui.div(ui.h2(exploration.results.title), None if exploration.is_sound else caution)
 
 
@@ -106,9 +107,9 @@ def charts(screen: Screen) -> ui.TagList:
     drawn = []
     for place in screen.places:
         tables = curves(screen, place)
-        outputs = tables[BASELINE_NAME].drop_duplicates("title").head(MAX_CHARTS).itertuples() if tables else ()
+        outputs = tables[BASELINE_NAME].drop_duplicates("output").head(MAX_CHARTS).itertuples() if tables else ()
         for output in outputs:
-            parts = [band(table[table["title"] == output.title], 1, name) for name, table in tables.items()]
+            parts = [band(table[table["output"] == output.output], 1, name) for name, table in tables.items()]
             title = titled(exploration.results, str(output.title))
             chart = time_chart(exploration.model.clock, title, parts, str(output.unit), looks)
             # The report's macro escapes the chart's text.

@@ -70,7 +70,7 @@ class View:
     """A scenario in the whole population, or in one place."""
 
     effects: tuple[Effect, ...]
-    curves: pd.DataFrame  # `title`, `unit`, `is_baseline`, `time`, and the quantiles in that unit
+    curves: pd.DataFrame  # `output`, `title`, `unit`, `is_baseline`, `time`, and the quantiles in that unit
     draws: int
 
 
@@ -83,11 +83,13 @@ def view_of(model: Model, counting: Scale | None, paired: Paired, place: str = "
             effects += _levels(model, paired, output, with_widest=not has_totals)
     curves = []
     for key in paired.baseline:
-        title, scale = describe(model, key[0], paired.stratum)
+        title, scale = _describe(model, key[0], paired.stratum)
         labels = {"title": f"{place}: {title}" if place and paired.stratum == EVERYONE else title, "unit": scale.axis}
         for is_baseline, draws in ((True, paired.baseline[key]), (False, paired.changed[key])):
             figures = summarise(draws * scale.factor)
-            curves.append(pd.DataFrame({**labels, "is_baseline": is_baseline, "time": paired.times, **figures}))
+            curves.append(
+                pd.DataFrame({"output": key[0], **labels, "is_baseline": is_baseline, "time": paired.times, **figures})
+            )
     count = len(next(iter(paired.baseline.values())))
     return View(tuple(effects), pd.concat(curves, ignore_index=True).dropna(subset="median"), count)
 
@@ -118,7 +120,7 @@ def _totals(model: Model, counting: Scale | None, paired: Paired) -> Iterator[Ef
     if costs and (draws := paired.totals.get((COST, EVERYONE))) is not None:
         change = summary(draws)
         words = Change(change, partial(cash, model), SPENT)
-        remark = f"In {costs.price_year} prices, of only what the model prices."
+        remark = f"At {costs.price_year} prices. It leaves out whatever has no price in the model file."
         yield Effect(COST, f"Cost {lifetime}", words.figure, words.interval, remark, change, costs.currency)
 
 
@@ -130,7 +132,7 @@ def counted_in_total(model: Model, quantity: str) -> str:
 
 def _levels(model: Model, paired: Paired, output: str, with_widest: bool) -> Iterator[Effect]:
     """An output's change at the end. An outbreak may be over by then, so its widest gap is given too."""
-    title, scale = describe(model, output, paired.stratum)
+    title, scale = _describe(model, output, paired.stratum)
     before, after = (part[output, EVERYONE] for part in (paired.baseline, paired.changed))
     gaps = np.nan_to_num(np.abs(np.median(after - before, axis=0)))
     positions = {output: len(gaps) - 1}
@@ -148,6 +150,13 @@ def _levels(model: Model, paired: Paired, output: str, with_widest: bool) -> Ite
         heading = f"{title} {when if quantity == output else 'where the gap is widest'}"
         in_unit = {name: value * scale.factor for name, value in change.items()}
         yield Effect(quantity, heading, size, interval, remark, in_unit, unit)
+
+
+def _describe(model: Model, output: str, stratum: str) -> tuple[str, Scale]:
+    """An output that has only a symbol, such as I, takes the label of the data that it is fitted to."""
+    title, scale = describe(model, output, stratum)
+    labels = [block.label for block in model.observed if block.output == output]
+    return labels[0] if title == output and len(labels) == 1 and labels[0] else title, scale
 
 
 def summary(draws: np.ndarray) -> dict[str, float]:
