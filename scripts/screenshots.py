@@ -17,7 +17,7 @@ def explorer(page: Page) -> None:
         try:
             page.goto(re.search(r"http://\S+", server.stdout.readline())[0])
             page.wait_for_selector("#resting")
-            page.set_viewport_size({"width": 1280, "height": 980})
+            page.set_viewport_size({"width": 1280, "height": 1060})
             page.get_by_role("textbox", name="Stopping treatment").fill("3")
             page.wait_for_selector("#state[data-final=true]")
             page.wait_for_timeout(2000)

@@ -17,7 +17,7 @@ models: [towns]
 settings:
   threads: 1
   least_squares: {starts: 1, profile: false}
-  sampling: {chains: 2, draws: 100, tune: 100}
+  sampling: {chains: 2, draws: 40, tune: 60, retry: false}
   analysis: {curve_draws: 60, reproduction_draws: 10}
 """
 # Ten towns with no travel between them. Two fixed rates lie between the stops of a slider.

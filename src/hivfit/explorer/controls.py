@@ -36,8 +36,10 @@ def slider_step(lever: Lever) -> float:
 
 
 def _box(id_: str, name: str, value: str, **more: ui.TagAttrValue) -> ui.Tag:
-    usual = {"type": "text", "class_": "form-control", "autocomplete": "off", "data_shiny_no_bind_input": True}
-    return ui.tags.input(id=id_, name=name, value=value, aria_describedby=f"{id_}-fault", **(usual | more))
+    attributes = {"type": "text", "autocomplete": "off", "aria_describedby": f"{id_}-fault"} | more
+    return ui.tags.input(
+        id=id_, name=name, value=value, class_="form-control", data_shiny_no_bind_input=True, **attributes
+    )
 
 
 def _message(id_: str) -> ui.Tag:

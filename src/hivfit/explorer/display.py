@@ -124,7 +124,7 @@ def comparison(screen: Screen) -> Iterator[ui.Tag]:
         return
     for place in reversed(screen.places):
         views = [item.view(place) if item.outcome and item.outcome.is_final else None for item in screen.kept]
-        headings = {effect.quantity: effect.heading for view in views if view for effect in view.effects}
+        headings = {effect.quantity: _column(effect) for view in views if view for effect in view.effects}
         rows = []
         for item, view in zip(screen.kept, views, strict=True):
             texts = {effect.quantity: effect.in_full for effect in view.effects} if view else {}
@@ -137,6 +137,10 @@ def comparison(screen: Screen) -> Iterator[ui.Tag]:
         title = f"Kept scenarios in {place}" if place else "Kept scenarios"
         yield ui.h3(title)
         yield _table(title, ["Scenario", *(headings.values() or ["Result"])], rows)
+
+
+def _column(effect: Effect) -> str:
+    return f"{effect.heading}, among {effect.whom}" if effect.whom else effect.heading
 
 
 def _cautions(item: Shown) -> list[ui.Tag]:

@@ -59,6 +59,7 @@ class Effect:
     remark: str
     change: Mapping[str, float]  # the median, lower and upper of the scenario less the baseline
     unit: str
+    whom: str = ""  # whom a total counts, if the model says
 
     @property
     def in_full(self) -> str:
@@ -103,7 +104,7 @@ def people_effect(
     words = Change(averted, counting.figure if counting else number)
     name = "Disability-adjusted life years (DALYs) lost" if quantity == DALYS else noun.capitalize()
     size = f"{words.figure} {noun}" if words.interval else words.figure
-    return Effect(quantity, f"{name} {period}", size, words.interval, whom and f"Among {whom}.", change, noun)
+    return Effect(quantity, f"{name} {period}", size, words.interval, whom and f"Among {whom}.", change, noun, whom)
 
 
 def _totals(model: Model, counting: Scale | None, paired: Paired) -> Iterator[Effect]:
@@ -147,7 +148,7 @@ def _levels(model: Model, paired: Paired, output: str, with_widest: bool) -> Ite
         when = f"{'in' if model.clock.in_calendar_years else 'at'} {model.clock.words(paired.times[position])}"
         own, usual = (scale.write(float(np.median(draws[:, position]))) for draws in (after, before))
         remark = f"{when.capitalize()} it is {own}, against {usual} in the baseline."
-        heading = f"{title} {when if quantity == output else 'where the gap is widest'}"
+        heading = f"{title} {when}" if quantity == output else f"{title}, where the gap is widest"
         in_unit = {name: value * scale.factor for name, value in change.items()}
         yield Effect(quantity, heading, size, interval, remark, in_unit, unit)
 

@@ -23,6 +23,7 @@ from hivfit.model.sections.policy import BURDENS, NEW_INFECTIONS, Scenario, read
 from hivfit.model.size import compartment_count, settings_of
 from hivfit.model.structure import EVERYONE, last_observed, last_time
 from hivfit.report import scenario_sentences, sentences
+from hivfit.report.style import PEOPLE, describe
 from hivfit.results.fit_result import FitResult
 
 # A first answer uses about QUICK_WORK / (number of compartments) draws.
@@ -77,7 +78,9 @@ class Exploration:
         self.results = FitResult(model, results / name)
         self.stored = self.results.draws
         self.trust = sentences.trust(self.results)
-        self.counting = scenario_sentences.counting(self.results)
+        # Some published models count deaths and no infections.
+        in_people = describe(model, BURDENS["deaths"])[1].axis.startswith("people")
+        self.counting = PEOPLE if in_people else scenario_sentences.counting(self.results)
         self.is_sound = self.results.converged and self.results.verdict != "poor"
         self.settings = self.stored.solving_alike(settings_of(model, read_config({})[0]))
         self.end = last_time(model, self.settings.analysis.last_year)

@@ -34,7 +34,9 @@ class Shown:
     local: View | None = None  # in the chosen place
 
     def view(self, place: str) -> View | None:
-        return self.local if place else self.outcome and self.outcome.whole
+        if place:
+            return self.local
+        return self.outcome.whole if self.outcome else None
 
 
 @dataclass(frozen=True)
