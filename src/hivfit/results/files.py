@@ -20,8 +20,8 @@ FITTING = {
     ),
     # Only for a model with the section of that name.
     "places": (*_tables("places", "place_indicators"), "places.json"),
-    "risk_groups": _tables("risk_groups", "targeting"),
-    "spending": _tables("spending", "spending_impact", "spending_places"),
+    "risk_groups": _tables("risk_groups", "targeting", "targeting_grid"),
+    "spending": _tables("spending", "spending_impact", "spending_places", "spending_grid"),
 }
 EXPLORING = {
     "explore": (

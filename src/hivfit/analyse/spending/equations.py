@@ -28,7 +28,7 @@ from hivfit.model.structure import (
 )
 from hivfit.model.transform import rewritten
 
-LATER_COST = "#later cost"
+LATER_COST = "#later cost"  # what continuing care costs once the budgets have ended
 INDEX = "#q"  # runs over the quarters
 CATCH_UP = 4.0  # the rate a year at which the number in continuing care closes a gap to its funded places
 MAX_STOPS = 300.0  # the greatest factor on stopping. The last few could otherwise be sent away at any speed
@@ -49,12 +49,24 @@ def as_rises(curve: np.ndarray) -> np.ndarray:
     return np.diff(curve, prepend=0)
 
 
+def with_later_cost(model: Model, spending: Spending) -> Model:
+    """The model with a price for each service, and with the output `LATER_COST`."""
+    prices = {
+        name: Parameter(name=name, values=(1.0,)) for name in map(partial(input_name, "price"), spending.services)
+    }
+    in_care = (service for service in spending.services if service.is_continuing)
+    care = _total(call("*", Name(input_name("price", service)), service.volume) for service in in_care)
+    later = Output(
+        name=LATER_COST, value=call("*", call("step", Number(spending.quarters[-1])), care), strata=(EVERYONE,)
+    )
+    return replace(model, quantities={**model.quantities, **prices}, outputs=(*model.outputs, later))
+
+
 def with_budgets(model: Model, spending: Spending) -> Model:
     """The model with each service driven by its money, and with a tally `#served NAME` of its volume.
 
     A service's `planned` and `usual` money are those of the plan and the baseline. Its `bonus` is how much more or
-    less that money is worth, for the places that it goes to. The output `LATER_COST` is what continuing care
-    costs once the budgets have ended.
+    less that money is worth, for the places that it goes to. The `model` is one that `with_later_cost` returned.
     """
     equations = _Equations(with_levers(model, spending), spending)
     money = equations.shared_out()
@@ -188,13 +200,11 @@ class _Equations:
 
     def finished(self) -> Model:
         factors = {name: Definition(name=name, value=value) for name, value in self.factors.items()}
-        later = self._formula("step(last) * care", **self._dates(), care=self._cost_of_care())
         quarters = Dimension("#quarter", tuple(map(str, range(len(self.spending.quarters)))))
         return replace(
             self.model,
             dimensions={**self.model.dimensions, INDEX: quarters},
             quantities={**self.model.quantities, **self.added, **factors},
-            outputs=(*self.model.outputs, Output(name=LATER_COST, value=later, strata=(EVERYONE,))),
         )
 
     def _most_money(self, service: Service) -> Name:

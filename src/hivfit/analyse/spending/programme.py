@@ -7,14 +7,24 @@ from scipy import special
 from scipy.stats import qmc
 
 from hivfit.analyse.scenarios.lifetime import ByOutput, Horizon, Lifetime
-from hivfit.analyse.spending.equations import CURVES, LATER_COST, NUMBERS, as_rises, input_name, with_budgets
+from hivfit.analyse.spending.equations import (
+    CURVES,
+    LATER_COST,
+    NUMBERS,
+    as_rises,
+    input_name,
+    with_budgets,
+    with_later_cost,
+)
 from hivfit.analyse.spending.shares import WITHIN_PLACES, Geography, Money, Split, limits, share_out
 from hivfit.common.config import Settings
 from hivfit.model.changes import switch
 from hivfit.model.schema import UnitCost
 from hivfit.model.sections.policy import BURDENS
 from hivfit.model.sections.spending import Plan, Spending
-from hivfit.model.structure import Model
+from hivfit.model.structure import Compartment, Model
+from hivfit.solve.resume import resume
+from hivfit.solve.system import System
 
 DRAWS_AT_ONCE = 20  # each holds every compartment at every quarter
 UNLIMITED = 1000.0  # as a multiple of the baseline's money
@@ -30,6 +40,7 @@ class Sample:
     effects: np.ndarray  # likewise; 0 for a service whose effect is in the equations
     usual: np.ndarray  # yearly money, over (draw, quarter, service)
     geography: Geography | None
+    states: np.ndarray  # when the budgets begin, over (draw, state)
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,11 @@ class Outcome:
 
 
 class Programme:
-    """Compiles the model once, for any plan and any split."""
+    """Compiles the model once, for any plan and any split.
+
+    The years before the budgets are solved once for each draw. Those years, and the ones after the budgets, are solved
+    without the budgets' equations, which would double the cost of a step.
+    """
 
     def __init__(self, model: Model, spending: Spending, settings: Settings) -> None:
         assert model.spec.costs is not None
@@ -58,15 +73,24 @@ class Programme:
         # A lifetime total is kept of the burdens, and of whatever is priced.
         counted = {LATER_COST: UnitCost(output=LATER_COST)}
         spec = model.spec.model_copy(update={"costs": model.spec.costs.model_copy(update={"items": counted})})
+        free = [parameter.name for parameter in model.free_parameters]
         varied = [
-            *(parameter.name for parameter in model.free_parameters),
+            *free,
             *map(switch, range(len(spending.levers))),
             *(input_name(kind, service) for kind in (*NUMBERS, *CURVES) for service in spending.services),
         ]
-        driven = replace(with_budgets(model, spending), spec=spec)
-        self.lifetime = Lifetime(driven, [], varied, self.quarters[-1], settings.tolerance)
+        priced = replace(with_later_cost(model, spending), spec=spec)
+        self.lifetime = Lifetime(with_budgets(priced, spending), [], varied, self.quarters[-1], settings.tolerance)
         self.totals = [*self.lifetime.burdens, LATER_COST]
-        self._served = [self._slot(input_name("served", service)) for service in spending.services]
+        self._driven = self.lifetime.system
+        self._served = _slots(self._driven, [input_name("served", service) for service in spending.services])
+        prices = [input_name("price", service) for service in spending.services]
+        self._plain = Lifetime(priced, [], [*free, *prices], self.quarters[-1], settings.tolerance).system
+        self._shared = _slots(self._driven, [item.name for item in self._plain.model.all(Compartment)])
+        if self._driven.lowered.n_states > self._driven.lowered.n_compartments:
+            # The states of a delay have no names by which to pass them on.
+            self._plain = self._driven.varying([item.name for item in self._plain.parameters])
+            self._shared = np.arange(self._driven.lowered.n_states)
 
     def sample(self, draws: np.ndarray, geography: Geography | None) -> Sample:
         """The posterior `draws`, each with a draw of every price and effect."""
@@ -83,7 +107,11 @@ class Programme:
     def with_baseline(
         self, draws: np.ndarray, prices: np.ndarray, effects: np.ndarray, geography: Geography | None
     ) -> Sample:
-        sample = Sample(draws, prices, effects, np.zeros((len(draws), len(self.quarters), prices.shape[1])), geography)
+        states = np.zeros((len(draws), self._driven.lowered.n_states))
+        past = self._plain.solve(self.quarters[0], self._dated(draws, prices), self.settings.tolerance)
+        states[:, self._shared] = past.states[:, 0]
+        nothing = np.zeros((len(draws), len(self.quarters), prices.shape[1]))
+        sample = Sample(draws, prices, effects, nothing, geography, states)
         return replace(sample, usual=self._cost_of_services(sample, self.baseline_values(sample)))
 
     def baseline_values(self, sample: Sample) -> np.ndarray:
@@ -119,17 +147,18 @@ class Programme:
     def horizon(self, sample: Sample, values: np.ndarray) -> Horizon:
         return self.lifetime.horizon(values, self.baseline_values(sample), self.quarters[0], {})
 
-    def solve(self, values: np.ndarray, until: float) -> Outcome:
-        times = [*self.year_ends, until]
-        slots = {kind: [self._slot(f"#{kind} {name}") for name in self.totals] for kind in ("plain", "discounted")}
-        served, during, lifetime = [], [], []
-        for part in _in_parts(self._dated(values)):
-            states = self.lifetime.system.solve(times, part, self.settings.tolerance).states
-            served.append(np.diff(states[:, :-1, self._served], axis=1))
-            during.append(states[:, -2, slots["plain"]])
-            lifetime.append(states[:, -1, slots["discounted"]])
-        totals = (dict(zip(self.totals, np.concatenate(parts).T, strict=True)) for parts in (during, lifetime))
-        return Outcome(np.concatenate(served), *totals)
+    def solve(self, sample: Sample, values: np.ndarray, until: float) -> Outcome:
+        tolerance = self.settings.tolerance
+        states = resume(self._driven, self.quarters[0], sample.states, self.year_ends, self._dated(values), tolerance)
+        at_end = states[:, -1, self._shared]
+        inputs = self._dated(sample.parameters, sample.prices)
+        at_horizon = resume(self._plain, self.quarters[-1], at_end, until, inputs, tolerance)[:, 0]
+
+        def totals(kind: str, found: np.ndarray) -> ByOutput:
+            return {name: found[:, _slots(self._plain, [f"#{kind} {name}"])[0]] for name in self.totals}
+
+        served = np.diff(states[..., self._served], axis=1)
+        return Outcome(served, totals("plain", at_end), totals("discounted", at_horizon))
 
     def by_year(self, yearly: np.ndarray) -> np.ndarray:
         """Amounts at a yearly pace over (draw, quarter, ...), added up over each year of the budgets."""
@@ -151,19 +180,26 @@ class Programme:
 
     def _cost_of_services(self, sample: Sample, values: np.ndarray) -> np.ndarray:
         """At a yearly pace, over (draw, quarter, service)."""
-        system = self.lifetime.system
+        inputs = self._dated(values)
         volumes = []
-        for part in _in_parts(self._dated(values)):
-            states = system.solve(self.quarters, part, self.settings.tolerance).states
-            volumes.append(system.evaluate("rates", part, self.quarters, states)[..., self._served])
+        for first in range(0, len(inputs), DRAWS_AT_ONCE):
+            part = np.s_[first : first + DRAWS_AT_ONCE]
+            states = resume(
+                self._driven,
+                self.quarters[0],
+                sample.states[part],
+                self.quarters,
+                inputs[part],
+                self.settings.tolerance,
+            )
+            volumes.append(self._driven.evaluate("rates", inputs[part], self.quarters, states)[..., self._served])
         return np.asarray(np.concatenate(volumes) * sample.prices[:, None])
 
-    def _dated(self, values: np.ndarray) -> np.ndarray:
-        return np.column_stack([values, np.full(len(values), self.quarters[0])])
-
-    def _slot(self, compartment: str) -> int:
-        return int(self.lifetime.system.lowered.variables[compartment].slots[0])
+    def _dated(self, *values: np.ndarray) -> np.ndarray:
+        """The inputs, followed by the date from which totals are counted."""
+        return np.column_stack([*values, np.full(len(values[0]), self.quarters[0])])
 
 
-def _in_parts(values: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(values, -(-len(values) // DRAWS_AT_ONCE))
+def _slots(system: System, compartments: list[str]) -> np.ndarray:
+    """The positions of these compartments' elements among a system's states."""
+    return np.concatenate([system.lowered.variables[name].slots for name in compartments])

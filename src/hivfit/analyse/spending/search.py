@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hivfit.analyse.spending.programme import Programme, Sample
-from hivfit.analyse.spending.shares import ACROSS_PLACES, BEST, EVEN, WITHIN_PLACES, Money, Split, limits
+from hivfit.analyse.spending.shares import BEST, EVEN, Money, Split, limits
 from hivfit.model.sections.spending import Plan, Spending
 
 SEARCH_DRAWS = 4
@@ -36,14 +36,11 @@ class Search:
         self.sample = programme.with_baseline(sample.parameters[chosen], prices, effects, geography)
         self.baseline = self._burden(programme.baseline_values(self.sample))
 
-    def splits(self, plan: Plan, ranked: Split) -> list[Split]:
-        """The best split that is found of each kind, starting from the `ranked` one."""
+    def splits(self, plan: Plan, starts: list[Split]) -> list[Split]:
+        """The best split that is found from each of the `starts`. The first of them is not by place."""
         width = strict_gap(self.programme.spending, plan)
-        even = Split(EVEN, np.zeros_like(ranked.priorities))
-        negligible = NEGLIGIBLE * max(abs(self._loss(plan, split)) for split in (even, ranked))
-        starts = [ranked]
-        if self.sample.geography and plan.by_place:
-            starts += [Split(kind, ranked.priorities, width / np.log(2)) for kind in (WITHIN_PLACES, ACROSS_PLACES)]
+        even = Split(EVEN, np.zeros_like(starts[0].priorities))
+        negligible = NEGLIGIBLE * max(abs(self._loss(plan, split)) for split in (even, starts[0]))
         return [self._refined(plan, start, width, negligible) for start in starts]
 
     def ranking(self) -> np.ndarray:
@@ -74,7 +71,8 @@ class Search:
         return self._burden(self.programme.plan_values(self.sample, plan, split)) - self.baseline
 
     def _burden(self, values: np.ndarray) -> float:
-        return float(self.programme.solve(values, self.until).burden(self.programme.spending.averting) @ self.weights)
+        outcome = self.programme.solve(self.sample, values, self.until)
+        return float(outcome.burden(self.programme.spending.averting) @ self.weights)
 
 
 def strict_gap(spending: Spending, plan: Plan) -> float:

@@ -1,7 +1,7 @@
 """What each plan spends and averts, under an even split and under the best ones."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,8 @@ COLUMNS = {
     ),
     "spending_places": ("plan", "split", "place", "yearly_budget", "share_of_baseline"),
 }
+YEARLY = "yearly_spending"
+GRID_COLUMNS = ("cut", "from", "until", "split", "quantity", "service", "mean", *QUANTILES, "counted_until", "caution")
 
 type Row = dict[str, Any]
 
@@ -49,23 +51,53 @@ class Trial:
 
 
 def spending_tables(
-    model: Model, spending: Spending | None, draws: np.ndarray, settings: Settings, country: Country | None = None
+    model: Model,
+    spending: Spending,
+    draws: np.ndarray,
+    settings: Settings,
+    country: Country | None = None,
+    with_grid: bool = False,
 ) -> dict[str, pd.DataFrame]:
     """The tables of `COLUMNS`, for the plans of `spending` and the posterior `draws` over (draw, parameter).
 
     `country` is the model's `places` section, if it has been read already. A model with no places has no rows for them.
+    `with_grid` adds the table `spending_grid`, which has the cuts of the report's slider.
     """
     rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
-    if spending is not None:
-        comparison = Comparison(model, spending, evenly_spaced(draws, spending.draws), settings, country)
-        rows["spending"] += comparison.money_rows(BASELINE, BASELINE, comparison.baseline, 1.0)
-        for plan in spending.plans:
-            trials = comparison.trials(plan)
-            for kind, trial in trials.items():
-                rows["spending"] += comparison.money_rows(plan.name, kind, trial.outcome, np.array(plan.funding))
-                rows["spending_impact"] += comparison.impact_rows(plan, kind, trials)
-                rows["spending_places"] += comparison.place_rows(plan, kind, trial.split)
-    return {name: pd.DataFrame(rows[name], columns=columns) for name, columns in COLUMNS.items()}
+    comparison = Comparison(model, spending, evenly_spaced(draws, spending.draws), settings, country)
+    rows["spending"] += comparison.money_rows(BASELINE, BASELINE, comparison.baseline, 1.0)
+    solved = {}
+    for plan in spending.plans:
+        trials = solved[_terms(plan)] = comparison.trials(plan)
+        for kind, trial in trials.items():
+            rows["spending"] += comparison.money_rows(plan.name, kind, trial.outcome, np.array(plan.funding))
+            rows["spending_impact"] += comparison.impact_rows(plan, kind, trials)
+            rows["spending_places"] += comparison.place_rows(plan, kind, trial.split)
+    tables = {name: pd.DataFrame(rows[name], columns=columns) for name, columns in COLUMNS.items()}
+    if with_grid:
+        tables["spending_grid"] = pd.DataFrame(_grid_rows(comparison, solved), columns=GRID_COLUMNS)
+    return tables
+
+
+def _terms(plan: Plan) -> Plan:
+    """All of a plan on which its even and best splits depend."""
+    return replace(plan, name="", label="", by_place=False)
+
+
+def _grid_rows(comparison: "Comparison", solved: Mapping[Plan, dict[str, Trial]]) -> Iterator[Row]:
+    """The effects of each cut and its money for each service. A cut that is among the `solved` plans is reused."""
+    spending = comparison.spending
+    unchanged = dict.fromkeys((EVEN, BEST), Trial(comparison.even, comparison.baseline))
+    for cut, plan in spending.cuts.items():
+        trials = (solved.get(_terms(plan)) or comparison.trials(plan)) if cut else unchanged
+        for kind in (EVEN, BEST):
+            key = {"cut": cut, "from": spending.quarters[0], "until": spending.quarters[-1], "split": kind}
+            impact = comparison.impact_rows(plan, kind, trials)
+            yield from (row | key for row in impact if row["compared_with"] == BASELINE)
+            money = trials[kind].outcome.served.sum(axis=1) * comparison.sample.prices / (key["until"] - key["from"])
+            names = [*(service.name for service in spending.services), TOTAL]
+            for name, draws in zip(names, [*money.T, money.sum(axis=1)], strict=True):
+                yield key | {"quantity": YEARLY, "service": name, "mean": draws.mean(), **summarise(draws)}
 
 
 def aim_of(spending: Spending) -> str:
@@ -86,26 +118,36 @@ class Comparison:
         if (country or model.spec.places) and any(plan.by_place for plan in spending.plans):
             geography = geography_of(spending, place_draws(model, draws, spending.quarters[0], settings, country))
         self.sample = self.programme.sample(draws, geography)
+        self.even = Split(EVEN, np.zeros(len(spending.services)))
         self.horizon = self._horizon()
-        self.baseline = self.programme.solve(self.programme.baseline_values(self.sample), self.horizon.time)
+        self.baseline = self.programme.solve(
+            self.sample, self.programme.baseline_values(self.sample), self.horizon.time
+        )
         burden = self.baseline.burden(spending.averting)
         self.ranking = Search(self.programme, self.sample, burden, self.horizon.time).ranking()
 
     def trial(self, plan: Plan, split: Split) -> Trial:
-        return Trial(
-            split, self.programme.solve(self.programme.plan_values(self.sample, plan, split), self.horizon.time)
-        )
+        values = self.programme.plan_values(self.sample, plan, split)
+        return Trial(split, self.programme.solve(self.sample, values, self.horizon.time))
 
     def trials(self, plan: Plan) -> dict[str, Trial]:
-        """Each kind of split. One that does worse than a rival, on average over all the draws, becomes that rival."""
+        """The best split of each kind, on average over all the draws.
+
+        The search sees few draws, and may gain only on those. So its result must beat its own start, and its rivals.
+        """
         averting = self.spending.averting
-        ranked = self.trial(plan, Split(BEST, strict_gap(self.spending, plan) * self.ranking))
-        stakes = ranked.outcome.burden(averting) - self.baseline.burden(averting)
-        found = {EVEN: self.trial(plan, Split(EVEN, np.zeros_like(self.ranking)))}
-        for split in Search(self.programme, self.sample, stakes, self.horizon.time).splits(plan, ranked.split):
-            candidates = [*(found[rival] for rival in RIVALS[split.kind]), self.trial(plan, split)]
-            if split.kind == BEST:
-                candidates.append(ranked)
+        width = strict_gap(self.spending, plan)
+        starts = [Split(BEST, width * self.ranking)]
+        if self.sample.geography and plan.by_place:
+            starts += [Split(kind, width * self.ranking, width / np.log(2)) for kind in (WITHIN_PLACES, ACROSS_PLACES)]
+        ranked = [self.trial(plan, start) for start in starts]
+        stakes = ranked[0].outcome.burden(averting) - self.baseline.burden(averting)
+        found = {EVEN: self.trial(plan, self.even)}
+        splits = Search(self.programme, self.sample, stakes, self.horizon.time).splits(plan, starts)
+        for start, split in zip(ranked, splits, strict=True):
+            candidates = [*(found[rival] for rival in RIVALS[split.kind]), start]
+            if (split.priorities != start.split.priorities).any() or split.targeting != start.split.targeting:
+                candidates.append(self.trial(plan, split))
             found[split.kind] = min(candidates, key=lambda item: item.outcome.burden(averting).mean())
         return found
 
@@ -207,9 +249,7 @@ class Comparison:
         count = len(self.spending.services)
         funding = (1.0, *[0.75] * (len(self.spending.quarters) - 1))
         cut = Plan("", "", funding, (0.0,) * count, reallocates=False, by_place=False)
-        return self.programme.horizon(
-            self.sample, self.programme.plan_values(self.sample, cut, Split(EVEN, np.zeros(count)))
-        )
+        return self.programme.horizon(self.sample, self.programme.plan_values(self.sample, cut, self.even))
 
 
 def _spread(name: str, draws: np.ndarray) -> Row:

@@ -2,6 +2,8 @@
 
 A place's figures count each key population inside its group, so no difference between them gives one away. A key
 population is shown apart only for whole regions, all ages together, and regions are pooled until no count is small.
+Pools are chosen in one year. Other years may join them but never divide them, so no difference between years gives
+the count of a smaller area.
 """
 
 from collections.abc import Sequence
@@ -36,8 +38,11 @@ class Shown:
     ungrouped: People  # over (draw, place, sex)
 
 
-def shown(grouping: Grouping, draws: GroupDraws) -> Shown:
-    """Each place's groups by sex and band of ages, and then each key population in its pools of regions."""
+def shown(grouping: Grouping, draws: GroupDraws, usual: Shown | None = None) -> Shown:
+    """Each place's groups by sex and band of ages, and then each key population in its pools of regions.
+
+    For any year but the file's own, `usual` is what is shown of that one.
+    """
     spec = grouping.spec
     places = grouping.country.places
     counts = np.stack([getattr(draws, name) for name in COUNTS])
@@ -60,9 +65,10 @@ def shown(grouping: Grouping, draws: GroupDraws) -> Shown:
     by_band = [columns[0][infections, ..., None] * own_band]
     for name, entry in spec.key_populations.items():
         own = banded[..., draws.groups.index(name)]
-        for regions in pools(own.sum(axis=(3, 4)), grouping.country.regions, spec.smallest_count):
-            inside = np.isin(grouping.country.regions, regions)
-            label = EVERYONE if inside.all() else " + ".join(regions)
+        areas = grouping.country.regions if usual is None else _pool_of_each(places, usual, name)
+        for pool in pools(own.sum(axis=(3, 4)), areas, spec.smallest_count):
+            inside = np.isin(areas, pool)
+            label = EVERYONE if inside.all() else " + ".join(np.unique(np.compress(inside, grouping.country.regions)))
             members = frozenset(place for place, is_inside in zip(places, inside, strict=True) if is_inside)
             segments.append(Segment(label, entry.sex, EVERYONE, name, members, entry.part_of))
             pooled = own[:, :, inside].sum(axis=2).reshape(len(COUNTS), -1, 1, bands)
@@ -74,6 +80,12 @@ def shown(grouping: Grouping, draws: GroupDraws) -> Shown:
         np.concatenate(by_band, axis=1),
         People(*counts[..., -1].sum(axis=-1)),
     )
+
+
+def _pool_of_each(places: Sequence[str], usual: Shown, population: str) -> tuple[str, ...]:
+    """The name of each place's pool. Empty if the key population is left out."""
+    own = [segment for segment in usual.segments if segment.group == population]
+    return tuple(segment.place for place in places for segment in own if place in segment.places)
 
 
 def pools(counts: np.ndarray, regions: Sequence[str], smallest: float) -> list[list[str]]:

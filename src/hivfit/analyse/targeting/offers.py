@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -72,7 +73,7 @@ class Offers:
         each = np.ones_like(after.dalys), after.onward_infections, after.dalys, after.costs
         self._for_one_course = [np.einsum("dsb,db->ds", prevented, amounts) for amounts in each]
 
-    @property
+    @cached_property
     def ranking(self) -> np.ndarray:
         """The segments by the infections that a course averts on average, for nobody knows which draw is true."""
         direct, onward, *_ = self._for_one_course

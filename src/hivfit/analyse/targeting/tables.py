@@ -1,6 +1,6 @@
-"""The tables `risk_groups` and `targeting`."""
+"""The tables `risk_groups`, `targeting` and `targeting_grid`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +10,12 @@ import pandas as pd
 from hivfit.analyse.intervals import QUANTILES, evenly_spaced, summarise
 from hivfit.analyse.places.draws import place_draws
 from hivfit.analyse.scenarios.economics import MIN_CHANCE_FOR_A_RATIO
-from hivfit.analyse.targeting.disclosure import shown
+from hivfit.analyse.targeting.disclosure import Shown, shown
 from hivfit.analyse.targeting.groups import COUNTS, People, group_draws
 from hivfit.analyse.targeting.offers import Offers, Outcome
 from hivfit.analyse.targeting.onward import Consequences, consequences
 from hivfit.common.config import Settings
+from hivfit.model.keys.risk_groups import MAX_COURSES
 from hivfit.model.sections.places import SEXES
 from hivfit.model.sections.policy import Policy
 from hivfit.model.sections.risk_groups import UNGROUPED, Grouping
@@ -22,11 +23,19 @@ from hivfit.model.structure import EVERYONE, Model
 
 WHO = ["place", "sex", "age", "group"]
 TOTALS = ("direct_infections_averted", "onward_infections_averted", "dalys_averted", "costs_saved")
-QUANTITIES = (*TOTALS, "number_needed", "threshold_price", "cost_per_daly_averted")
-TARGETING_COLUMNS = (
-    *("product", "time", "available", "price", "plan", "rank", *WHO, "courses"),
-    *(name + ending for name in QUANTITIES for ending in ("", "_lower", "_upper")),
+QUANTITIES = (
+    *TOTALS,
+    "number_needed",
+    "threshold_price",
+    "cost_per_daly_averted",
+    "infections_averted",
+    "cost",
+    "net_cost",
 )
+FIGURES = ("courses", *(name + ending for name in QUANTITIES for ending in ("", "_lower", "_upper")))
+TARGETING_COLUMNS = ("product", "time", "available", "price", "plan", "rank", *WHO, *FIGURES)
+GRID_COLUMNS = ("product", "time", "available", "price", *FIGURES)
+PRICE_MULTIPLES = (0, 0.25, 0.5, 0.75, 1.5, 2, 3, 5)  # of the file's price, at which the report's slider stops
 TARGETED, UNTARGETED = "targeted", "untargeted"
 
 
@@ -51,8 +60,12 @@ class Targeter:
         self.year = year
         # Each draw is followed for a lifetime once for every sex and band, so these are fewer than a curve has.
         self.draws = evenly_spaced(draws, settings.analysis.curve_draws // 2)
-        places = place_draws(model, self.draws, [year], settings, grouping.country)
-        self.shown = shown(grouping, group_draws(grouping, places, settings.seed))
+        usual = self._shown(grouping.spec.year)
+        self.shown = usual if year == grouping.spec.year else self._shown(year, usual)
+
+    def _shown(self, year: int, usual: Shown | None = None) -> Shown:
+        places = place_draws(self.model, self.draws, [year], self.settings, self.grouping.country)
+        return shown(self.grouping, group_draws(self.grouping, places, self.settings.seed), usual)
 
     @cached_property
     def consequences(self) -> Consequences:
@@ -106,6 +119,19 @@ class Targeter:
         table = table.assign(product=request.product, time=self.year, available=request.courses, price=price)
         return table.reindex(columns=TARGETING_COLUMNS)
 
+    def grid_rows(self, name: str) -> Iterator[dict[str, object]]:
+        """The targeted total of a product, for each number of courses and each price on the report's sliders."""
+        product = self.grouping.products[name]
+        offers = self.offers(name)
+        smallest = self.grouping.spec.smallest_count
+        own_price = float(product.price)
+        prices = product.prices or [round(own_price * multiple, 2) for multiple in PRICE_MULTIPLES]
+        for courses in sorted({0, *product.courses, *round_numbers(offers.targeted(MAX_COURSES, smallest).sum())}):
+            total = offers.outcome(offers.targeted(courses, smallest)).total()
+            for price in sorted({own_price, *prices}):
+                figures = {column: values.item() for column, values in self._columns(total, price).items()}
+                yield {"product": name, "time": self.year, "available": courses, "price": price, **figures}
+
     def _columns(self, outcome: Outcome, price: float) -> dict[str, np.ndarray]:
         """Means, and ratios of means, since those are what a choice should rest on. Intervals are of the draws."""
         costs = self.model.spec.costs
@@ -118,12 +144,22 @@ class Targeter:
         return columns
 
 
+def round_numbers(most: float) -> list[int]:
+    """Ten of 1, 2, 5, 10, 20 and so on, or as many as there are, up to the first that is at least `most`."""
+    series = [digit * 10**power for power in range(len(str(MAX_COURSES))) for digit in (1, 2, 5)]
+    return series[: np.searchsorted(series, most) + 1][-10:]
+
+
 def _quantities(outcome: Outcome, price: float, worth_of_a_daly: float) -> dict[str, np.ndarray]:
-    net_cost = price * outcome.courses + outcome.delivery_cost - outcome.costs_saved
+    cost = price * outcome.courses + outcome.delivery_cost
+    net_cost = cost - outcome.costs_saved
     return {name: getattr(outcome, name) for name in TOTALS} | {
         "number_needed": _for_each(outcome.courses, outcome.direct_infections_averted),
         "threshold_price": outcome.threshold_price(worth_of_a_daly),
         "cost_per_daly_averted": _for_each(net_cost, outcome.dalys_averted),
+        "infections_averted": outcome.direct_infections_averted + outcome.onward_infections_averted,
+        "cost": cost,
+        "net_cost": net_cost,
     }
 
 
@@ -136,9 +172,10 @@ def _for_each(amount: np.ndarray, averted: np.ndarray) -> np.ndarray:
 def targeting_tables(
     model: Model, policy: Policy, grouping: Grouping, draws: np.ndarray, settings: Settings
 ) -> dict[str, pd.DataFrame]:
-    """Both tables, for the file's year and its numbers of courses. `draws` are over (draw, parameter)."""
+    """The three tables, for the file's year and its numbers of courses. `draws` are over (draw, parameter)."""
     targeter = Targeter(model, policy, grouping, draws, settings, grouping.spec.year)
     requests = [Request(name, courses) for name, product in grouping.products.items() for courses in product.courses]
     tables = list(map(targeter.targeting, requests))
     targeting = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=TARGETING_COLUMNS)
-    return {"risk_groups": targeter.risk_groups(), "targeting": targeting}
+    grid = pd.DataFrame([row for name in grouping.products for row in targeter.grid_rows(name)], columns=GRID_COLUMNS)
+    return {"risk_groups": targeter.risk_groups(), "targeting": targeting, "targeting_grid": grid}

@@ -1,6 +1,6 @@
 """The keys of `budget` and `spending`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
@@ -83,4 +83,7 @@ class Spending(Section):
     draws: int = Field(200, ge=10, description="Evenly spaced draws on which the splits are compared")
     services: dict[str, Service] = Field(min_length=1, max_length=30)
     plans: dict[str, Plan] = {}
+    cuts: list[Annotated[float, Field(ge=0, le=100)]] = Field(
+        [10, 20, 30, 40, 50], max_length=20, description="The cuts, in per cent, at which the report's slider stops"
+    )
     note: str = Field("", description="What these services leave out")

@@ -68,6 +68,9 @@ class Product(Section):
     doses: int = Field(1, ge=1, description="In a course")
     uptake: dict[str, Share] = Field(min_length=1, description="The most of each group that would take it")
     courses: list[Annotated[int, Field(ge=0, le=MAX_COURSES)]] = Field([], max_length=20)
+    prices: list[Annotated[float, Field(ge=0, allow_inf_nan=False)]] = Field(
+        [], max_length=12, description="The prices at which the report's slider stops. By default, multiples of `price`"
+    )
 
 
 class RiskGroups(Section):

@@ -1,12 +1,12 @@
 """The services and plans of `spending`, checked against the fitted model. None of them can change a fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hivfit.common.errors import Location, suggest
-from hivfit.common.yamlfile import Node
+from hivfit.common.yamlfile import Node, as_tree
 from hivfit.model.changes import Change, with_changes
 from hivfit.model.check import check_model, check_names
 from hivfit.model.keys import budget as keys
@@ -54,6 +54,7 @@ class Spending:
     draws: int
     services: tuple[Service, ...]
     plans: tuple[Plan, ...]
+    cuts: Mapping[float, Plan] = field(default_factory=dict)  # for the report's slider, by per cent
 
     @property
     def levers(self) -> list[Change]:
@@ -87,7 +88,18 @@ def load_spending(model: Model, policy: Policy, last_year: int) -> Spending | No
     for service in services:
         _check_levers(levered, service, spending)
     plans = (read_plan(spending, name, entry, node.value["plans"].value[name]) for name, entry in section.plans.items())
-    return replace(spending, plans=tuple(plans))
+    return replace(spending, plans=tuple(plans), cuts=_cuts(spending, section, node))
+
+
+def _cuts(spending: Spending, section: keys.Spending, node: Node) -> dict[float, Plan]:
+    """The plan of each cut on the slider, from 0 up. The default cuts end where every service is at its floor."""
+    deepest = round(100 * (1 - min(service.entry.floor for service in spending.services)), 10)
+    cuts = [cut for cut in section.cuts if cut <= deepest or "cuts" in section.model_fields_set]
+    plans = {}
+    for cut in sorted({0.0, *cuts}) if any(cuts) else ():
+        entry = {"changes": [{"cut": cut}], "by_place": False}
+        plans[cut] = read_plan(spending, "cut", keys.Plan.model_validate(entry), as_tree(entry, node.at("cuts")))
+    return plans
 
 
 def read_plan(spending: Spending, name: str, entry: keys.Plan, node: Node) -> Plan:

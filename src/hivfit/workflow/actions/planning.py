@@ -44,5 +44,6 @@ def spending(
 ) -> dict[str, Content]:
     stored = FitResult(model, context.folder).draws
     with using_cores(context.cores):
-        tables = spending_tables(model, services, stored.values, stored.solving_alike(settings), country)
+        settings = stored.solving_alike(settings)
+        tables = spending_tables(model, services, stored.values, settings, country, with_grid=True)
     return csv_files(tables, stored.converged)
