@@ -252,6 +252,29 @@ def test_deaths_are_no_gain_however_dear_treatment_is(tmp_path):
     assert money.query("split == 'best' and service == 'treatment'")["share_of_baseline"].min() > 0.999
 
 
+def test_the_best_split_counts_childrens_dalys_like_anybody_elses(tmp_path):
+    """Two services cost the same. One saves 50 DALYs a year among adults, and the other 40 or 60 among children."""
+    text = MODEL[: MODEL.index("    treatment: {cost")].replace("averting: deaths", "averting: dalys")
+    text = text.replace("  vaccines: 0", "  vaccines: 0\n  adults: 1\n  children: 1")
+    text += "".join(
+        f"    {name}: {{cost: {{value: 1}}, volume: {name}, scales: {name}}}\n" for name in ("adults", "children")
+    )
+    for saved, kept in ((40, "adults"), (60, "children")):
+        outputs = f"outputs:\n  dalys: 100 - 50 * adults\n  child_dalys: 100 - {saved} * children\n"
+        money = results(loaded(tmp_path, text.replace("outputs:\n", outputs)), cut=20)["spending"]
+        shares = money.query("split == 'best' and time == 2030").set_index("service")["share_of_baseline"]
+        assert shares[[kept, "all"]].tolist() == pytest.approx([1, 0.8], abs=1e-3)
+
+
+def test_the_sliders_cuts_begin_at_zero_and_end_where_the_floors_are(tmp_path):
+    floored = MODEL.replace("spread_like", "floor: 0.7, spread_like")
+    assert list(loaded(tmp_path, floored)[1].cuts) == [0, 10, 20, 30]
+    assert list(loaded(tmp_path, MODEL + "  cuts: [25, 5]\n")[1].cuts) == [0, 5, 25]
+    assert not loaded(tmp_path, MODEL + "  cuts: []\n")[1].cuts
+    with pytest.raises(InputError, match=r"model.yaml:\d+: .*none can take this cut"):
+        loaded(tmp_path, floored + "  cuts: [40]\n")
+
+
 def test_a_service_that_serves_nobody_is_harmless(case, tmp_path):
     unused = "    vaccine: {cost: {value: 5}, volume: vaccines * S, scales: vaccines}\n"
     found = results(loaded(tmp_path, MODEL + CONDOMS + unused), cut=30)

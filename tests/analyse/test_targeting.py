@@ -310,6 +310,39 @@ def test_no_table_depends_on_where_in_a_pool_a_key_population_lives(targeter):
         pd.testing.assert_frame_equal(one, other, rtol=1e-9)
 
 
+@pytest.mark.parametrize("incidences", [(0.05,) * 4, (1e-4, 1e-4, 0.05, 0.05), (1e-4,) * 4, (1e-6,) * 4])
+def test_another_year_may_join_the_files_pools_but_never_divides_them(targeter, incidences):
+    """Otherwise `Isle + South` in one year, less `South` in another, would give the count of the small Isle."""
+
+    def pools_in(incidence, usual=None):
+        draws = group_draws(targeter.grouping, made_up_places(0.05, np.reshape(incidence, (4, 1, 1)), 40), 1)
+        found = shown(targeter.grouping, draws, usual)
+        keys = [position for position, segment in enumerate(found.segments) if segment.part_of]
+        assert (np.quantile(found.people.new_infections[:, keys], 0.025, axis=0) >= 25).all()
+        return found, {found.segments[position].places for position in keys}
+
+    usual, usual_pools = pools_in((0.006, 0.006, 0.005, 0.004))
+    assert usual_pools == {frozenset(["Alder", "Birch"]), frozenset(["Cedar", "Dell"])}
+    assert pools_in((0.004, 0.004, 0.005, 0.006))[1] == usual_pools
+    assert pools_in((0.005, 0.005, 0.006, 0.004))[1] == {frozenset(["Alder", "Birch", "Dell"]), frozenset(["Cedar"])}
+    assert pools_in((0.005, 0.005, 0.006, 0.004), usual)[1] == usual_pools
+    for pool in pools_in(incidences, usual)[1]:
+        assert all(own <= pool or own.isdisjoint(pool) for own in usual_pools)
+    assert not pools_in(incidences, pools_in((1e-6,) * 4)[0])[1]
+
+
+def test_the_pools_of_another_year_are_those_of_the_files_year(targeter):
+    """Left to itself, the year 2010 has so many infections in the Isle that it would be shown alone."""
+    grouping = replace(targeter.grouping, spec=targeter.grouping.spec.model_copy(update={"smallest_count": 10}))
+    made = {2027: made_up_places(0.05, 0.002, 40), 2010: made_up_places(0.05, 0.2, 40)}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hivfit.analyse.targeting.tables.place_draws", lambda _, __, years, *___: made[years[0]])
+        usual, other = (Targeter(targeter.model, targeter.policy, grouping, DRAWS, SETTINGS, year) for year in made)
+    assert set(other.shown.segments) == set(usual.shown.segments)
+    assert "Isle" not in {segment.place for segment in other.shown.segments}
+    assert "Isle" in {segment.place for segment in shown(grouping, group_draws(grouping, made[2010], 1)).segments}
+
+
 def test_a_key_population_never_gets_a_few_courses_nor_any_in_part_of_a_pool(targeter):
     first = targeter.targeting(Request("jab", 10**9)).iloc[2]
     assert first["group"] == "workers"

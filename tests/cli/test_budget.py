@@ -1,6 +1,7 @@
 """`hivfit budget`, on a synthetic model with made-up draws, and the shipped section."""
 
 import io
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -73,9 +74,11 @@ def test_a_protected_service_keeps_its_volume(budget):
 
 
 def test_the_summary_speaks_of_harm_in_a_cut_and_of_gain_in_an_addition(budget):
-    assert "Lean years, from 2030.5 to 2040\n\nExtra infections" in budget()
-    added = budget("--add", "10")
-    assert "Fewer infections" in added
+    cut, added = budget(), budget("--add", "10")
+    assert cut.startswith("Lean years, from 2030.5 to 2040\n\nEven split.")
+    assert re.search(r"By 2040, this leads to [\d,]+ more infections \([\d,]+ to [\d,]+\)\.", cut)
+    assert re.search(r"By 2040, this leads to [\d,]+ fewer infections", added)
+    assert "DALY" not in cut
     assert "at most 0.00% over its budget" in added
 
 

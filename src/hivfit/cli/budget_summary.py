@@ -48,7 +48,7 @@ def _effect_lines(impact: pd.DataFrame, spending: Spending) -> Iterator[str]:
         yield from (f"  {sentence}" for sentence in budget_effects(own, spending.quarters[-1]))
         gains = rows[(rows["compared_with"] != BASELINE) & (rows["quantity"] == aim_of(spending))]
         # The aim is discounted, and so differs from the deaths and infections in the sentences above.
-        noun = aim if spending.averting == "dalys" else f"discounted {aim}"
+        noun = aim if spending.averting == "dalys" else f"discounted {aim} over the whole follow-up"
         for row in gains.to_dict("records"):
             yield f"  Compared with the {SPLITS[row['compared_with']].lower()}, that is {change(row, noun)}."
         yield ""

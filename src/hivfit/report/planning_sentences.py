@@ -20,7 +20,7 @@ SPLITS = {
 }
 RULES = {
     EVEN: "Every service's money changes by the same share.",
-    BEST: "The money is shared among the services so as to have the fewest {aim}.",
+    BEST: "The money is shared among the services in the way that leads to the fewest {aim}.",
     WITHIN_PLACES: "Every place's budget changes by the same share, and each place chooses among its services.",
     ACROSS_PLACES: "Money may also move from one place to another.",
 }
@@ -60,8 +60,9 @@ def budget_effects(rows: Mapping[Any, Row], until: float) -> list[str]:
         found.append(f"By {until:g}, this leads to {listed(adults)}{' among adults' if children else ''}.")
     if children:
         found.append(f"Among children, it leads to {listed(children)}.")
-    if "dalys_averted" in rows:
-        found.append(f"In all, it leads to {change(rows['dalys_averted'], 'DALYs lost')}.")
+    if dalys := rows.get("dalys_averted"):
+        counted = f"Counted until {dalys['counted_until']:g}{' and at all ages' if children else ''}"
+        found.append(f"{counted}, it leads to {change(dalys, 'DALYs lost')}.")
     return found
 
 

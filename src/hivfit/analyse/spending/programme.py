@@ -87,10 +87,6 @@ class Programme:
         prices = [input_name("price", service) for service in spending.services]
         self._plain = Lifetime(priced, [], [*free, *prices], self.quarters[-1], settings.tolerance).system
         self._shared = _slots(self._driven, [item.name for item in self._plain.model.all(Compartment)])
-        if self._driven.lowered.n_states > self._driven.lowered.n_compartments:
-            # The states of a delay have no names by which to pass them on.
-            self._plain = self._driven.varying([item.name for item in self._plain.parameters])
-            self._shared = np.arange(self._driven.lowered.n_states)
 
     def sample(self, draws: np.ndarray, geography: Geography | None) -> Sample:
         """The posterior `draws`, each with a draw of every price and effect."""
