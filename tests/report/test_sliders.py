@@ -28,13 +28,10 @@ from hivfit.report.planning_sentences import change, course_costs
 from hivfit.results.fit_result import FitResult
 from hivfit.results.records import read_record, write_record
 
-CONFIG = """\
-models: [country]
-settings:
-  threads: 1
-  least_squares: {starts: 1, profile: false}
-  sampling: {chains: 2, tune: 100, draws: 100, retry: false}
-"""
+BRIEFLY = {
+    "least_squares": {"starts": 1, "profile": False},
+    "sampling": {"chains": 2, "tune": 100, "draws": 100, "retry": False},
+}
 EDITS = {
     "parameters:\n": "parameters:\n  starts: 1500\n  given: 0\n  price: 8\n",
     "per_head: 0.07": 'rate: "starts * I[s, a] / (0.001 + sum(r, sum(b, I[r, b])))"',
@@ -69,7 +66,12 @@ risk_groups:
   shares: {data: {indicator: share_of_population}}
   groups: {steady: {incidence_ratio: {value: 1}}, casual: {incidence_ratio: {value: 3}}}
   products:
-    jab: {relative_risk: {value: 0.1}, price: price, delivery: {value: 5}, uptake: {steady: 0.1, casual: 0.1}, courses: [3000]}
+    jab:
+      relative_risk: {value: 0.1}
+      price: price
+      delivery: {value: 5}
+      uptake: {steady: 0.1, casual: 0.1}
+      courses: [3000]
 """
 GROUPS = "".join(
     f"Nowhere,national,{group},both,15-49,,share_of_population,{share},,,,percent,synthetic\n"
@@ -88,10 +90,8 @@ def fit(tmp_path_factory):
         text = text.replace(old, new, 1)
     path.write_text(text + SECTIONS)
     (folder / "groups.csv").write_text(HEADER + GROUPS)
-    (folder / "config").mkdir()
-    (folder / "config/config.yaml").write_text(CONFIG)
     with chdir(folder), pytest.warns(match="NOT CONVERGED"):
-        return fit_model(path, folder / "results")
+        return fit_model(path, results=folder / "results", threads=1, **BRIEFLY)
 
 
 @pytest.fixture(scope="module")

@@ -87,14 +87,15 @@ def _terms(plan: Plan) -> Plan:
 def _grid_rows(comparison: "Comparison", solved: Mapping[Plan, dict[str, Trial]]) -> Iterator[Row]:
     """The effects of each cut and its money for each service. A cut that is among the `solved` plans is reused."""
     spending = comparison.spending
+    first, *_, last = spending.quarters
     unchanged = dict.fromkeys((EVEN, BEST), Trial(comparison.even, comparison.baseline))
     for cut, plan in spending.cuts.items():
         trials = (solved.get(_terms(plan)) or comparison.trials(plan)) if cut else unchanged
         for kind in (EVEN, BEST):
-            key = {"cut": cut, "from": spending.quarters[0], "until": spending.quarters[-1], "split": kind}
+            key = {"cut": cut, "from": first, "until": last, "split": kind}
             impact = comparison.impact_rows(plan, kind, trials)
             yield from (row | key for row in impact if row["compared_with"] == BASELINE)
-            money = trials[kind].outcome.served.sum(axis=1) * comparison.sample.prices / (key["until"] - key["from"])
+            money = trials[kind].outcome.served.sum(axis=1) * comparison.sample.prices / (last - first)
             names = [*(service.name for service in spending.services), TOTAL]
             for name, draws in zip(names, [*money.T, money.sum(axis=1)], strict=True):
                 yield key | {"quantity": YEARLY, "service": name, "mean": draws.mean(), **summarise(draws)}
