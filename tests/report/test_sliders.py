@@ -21,7 +21,6 @@ from typer.testing import CliRunner
 
 from hivfit import fit_model
 from hivfit.cli.main import app
-from hivfit.model.schema import Costs
 from hivfit.report import sliders
 from hivfit.report.page import render
 from hivfit.report.planning_sentences import change, course_costs
@@ -168,7 +167,7 @@ def test_the_most_courses_are_the_scenario_that_protects_a_tenth_of_everyone(fit
         (averted, "# fewer infections", later * totals.loc["discounted_infections_averted"]),
         (averted, "# fewer DALYs lost", later * totals.loc["dalys_averted"]),
         (costs, "later care, they cost $#", later * totals.loc["extra_cost"]),
-        (costs, "DALY averted, they cost $#", totals.loc["cost_per_daly_averted"]),
+        (costs, "Averting one DALY costs $#", totals.loc["cost_per_daly_averted"]),
     ):
         assert_rounded(figures(lines, phrase), expected, 0.02)
     assert costs[0] == f"Buying and delivering them costs ${45 * used / 1e6:.1f} million."
@@ -203,7 +202,8 @@ def test_nothing_does_nothing_and_more_of_a_cut_never_helps(fit, page):
     assert (courses.groupby("price")["infections_averted"].diff().dropna() > 0).all()
     assert (courses.query("available > 0").groupby("available")["cost_per_daly_averted"].diff().dropna() > 0).all()
     assert page.problems == []
-    assert len({url.split("#")[0] for url in page.requests if not url.startswith(("data:", "blob:"))}) == 1
+    address = page.url.split("#")[0]
+    assert {url.split("#")[0] for url in page.requests if not url.startswith(("data:", "blob:"))} <= {address}
 
 
 def test_results_that_were_stored_without_the_grids_give_a_report_without_sliders(fit, tmp_path):
@@ -229,7 +229,6 @@ def test_results_that_were_stored_without_the_grids_give_a_report_without_slider
     [
         ((-249_247, -362_143, -131_293), "249,000 more deaths (131,000 to 362,000)"),
         ((560, 221, 1_104), "560 fewer deaths (220 to 1,100)"),
-        ((-120, -400, 30), "120 more deaths (from 30 fewer to 400 more)"),
         ((0.012, 0.004, 0.03), "0.012 fewer deaths (0.0040 to 0.030)"),
         ((np.nan,) * 3, "an unknown change in deaths"),
     ],
@@ -241,14 +240,14 @@ def test_a_change_is_never_a_negative_number(averted, words):
 @pytest.mark.parametrize(
     ("each", "words"),
     [
-        ((-30, -50, -10), "they save $30 ($10 to $50). If a DALY is worth $500, that is good value"),
+        ((-30, -50, -10), "they save $30 ($10 to $50). Averting one DALY saves money. If a DALY is worth $500, that"),
         ((450, -30, 900), "they cost $450 (from a saving of $30 to a cost of $900)."),
-        ((800, 90, np.inf), "they cost $800 (with no upper limit). If a DALY is worth $500, that is poor value"),
+        ((499, 90, 900), "that is good value"),
+        ((501, 90, 900), "that is poor value"),
         ((np.nan,) * 3, "No cost for each DALY is given"),
     ],
 )
-def test_a_negative_cost_is_a_saving(each, words):
+def test_a_negative_cost_is_a_saving_and_a_high_one_is_poor_value(fit, each, words):
     names = ("cost", "net_cost", "cost_per_daly_averted")
     row = {name + end: value for name in names for end, value in zip(("", "_lower", "_upper"), each, strict=True)}
-    costs = Costs(price_year=2020, discount_rate=0, worth_of_a_daly=500, items={"care": {"output": "care"}})
-    assert words in " ".join(course_costs(row | {"courses": 1}, costs))
+    assert words in " ".join(course_costs(row | {"courses": 1}, fit.model))

@@ -7,9 +7,10 @@ from functools import partial
 import pandas as pd
 
 from hivfit.analyse.targeting.tables import WHO, Request, Targeter
+from hivfit.model.structure import Model
 from hivfit.report.planning_sentences import Row, course_costs, course_effects, estimate, exact_price
+from hivfit.report.scenario_sentences import cash
 from hivfit.report.sentences import interval, listed
-from hivfit.report.style import money
 
 MAX_ROWS = 40
 RANKED = {
@@ -21,7 +22,8 @@ RANKED = {
 
 def summary(table: pd.DataFrame, targeter: Targeter, request: Request) -> str:
     """The totals with targeting and without, the groups that get courses, and what the figures assume."""
-    costs = targeter.model.spec.costs
+    model = targeter.model
+    costs = model.spec.costs
     assert costs is not None
     targeted, untargeted, *ranked = table.to_dict("records")
     price = exact_price(targeted["price"], costs.currency)
@@ -31,7 +33,7 @@ def summary(table: pd.DataFrame, targeter: Targeter, request: Request) -> str:
         ("Untargeted. The same courses are spread evenly over everyone without HIV.", untargeted),
     ):
         effects = course_effects(row | {"available": row["courses"]})
-        parts.append("\n  ".join([title, *effects, *course_costs(row, costs), *_worth(row, costs.currency)]))
+        parts.append("\n  ".join([title, *effects, *course_costs(row, model), *_worth(row, model)]))
     if ranked:
         rows = [
             {name: row[name] for name in WHO}
@@ -58,12 +60,12 @@ def summary(table: pd.DataFrame, targeter: Targeter, request: Request) -> str:
     return "\n\n".join([*parts, textwrap.fill(closing, 120)])
 
 
-def _worth(row: Row, currency: str) -> list[str]:
+def _worth(row: Row, model: Model) -> list[str]:
     found = []
     if math.isfinite(row["number_needed"]):
         found.append(f"It takes {interval(estimate(row, 'number_needed'))} courses to avert one infection in a user.")
     if math.isfinite(row["threshold_price"]):
-        mean, lower, upper = map(partial(money, currency=currency), estimate(row, "threshold_price").values())
+        mean, lower, upper = map(partial(cash, model), estimate(row, "threshold_price").values())
         found.append(f"The highest price worth paying for a course, before delivery, is {mean} ({lower} to {upper}).")
     return found
 

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-from hivfit.analyse.intervals import QUANTILES
 from hivfit.analyse.spending.shares import ACROSS_PLACES, BEST, EVEN, WITHIN_PLACES
-from hivfit.model.schema import Costs
+from hivfit.model.structure import Model
+from hivfit.report.changes import Change
+from hivfit.report.scenario_sentences import cash, price
 from hivfit.report.sentences import listed
-from hivfit.report.style import SIGNS, count, money, number
+from hivfit.report.style import SIGNS, count, number
 
 MIN_COUNT = 10  # an effect that never reaches this is not rounded to whole people
 AIMS = {"dalys": "DALYs lost", "deaths": "deaths", "infections": "infections"}
@@ -30,20 +32,8 @@ type Row = Mapping[Any, Any]
 
 def change(averted: Row, noun: str) -> str:
     """Write `249,000 more deaths (131,000 to 362,000)`, from the median, lower and upper of the number averted."""
-    middle, lower, upper = (averted[name] for name in QUANTILES)
-    if not all(map(math.isfinite, (middle, lower, upper))):
-        return f"an unknown change in {noun}"
-    if middle == lower == upper == 0:
-        return f"no change in {noun}"
-
-    def size(value: float) -> str:
-        return count(abs(value)) if max(-lower, upper) >= MIN_COUNT else number(abs(value), 2)
-
-    if lower < 0 < upper:
-        ends = f"from {size(upper)} fewer to {size(lower)} more"
-    else:
-        ends = " to ".join(map(size, sorted((lower, upper), key=abs)))
-    return f"{size(middle)} {'fewer' if middle > 0 or lower >= 0 else 'more'} {noun} ({ends})"
+    is_whole = max(abs(averted["lower"]), abs(averted["upper"])) >= MIN_COUNT
+    return Change(averted, count if is_whole else partial(number, digits=2)).of(noun)
 
 
 def budget_effects(rows: Mapping[Any, Row], until: float) -> list[str]:
@@ -87,14 +77,11 @@ def course_effects(row: Row) -> list[str]:
     ]
 
 
-def course_costs(row: Row, costs: Costs) -> list[str]:
+def course_costs(row: Row, model: Model) -> list[str]:
     """What the courses in a total row of `targeting` cost, in all and for each DALY."""
     if not row["courses"]:
         return ["Nothing is spent."]
-
-    def amount(value: float) -> str:
-        return money(value, costs.currency)
-
+    amount = partial(cash, model)
     cost = estimate(row, "cost")
     found = [
         f"Buying and delivering them costs {amount(cost['median'])}{_range(cost, amount)}.",
@@ -103,12 +90,13 @@ def course_costs(row: Row, costs: Costs) -> list[str]:
     each = estimate(row, "cost_per_daly_averted")
     if not math.isfinite(each["median"]):
         return [*found, "No cost for each DALY is given, because the courses may avert none."]
-    assert costs.worth_of_a_daly is not None
+    costs = model.spec.costs
+    assert costs is not None and costs.worth_of_a_daly is not None
     verdict = "good value" if each["median"] <= costs.worth_of_a_daly else "poor value"
     worth = exact_price(costs.worth_of_a_daly, costs.currency)
     return [
         *found,
-        f"For each DALY averted, they {_net(each, amount)}.",
+        f"Averting one DALY {price(model, *each.values())}.",
         f"If a DALY is worth {worth}, that is {verdict} on average.",
     ]
 
@@ -127,8 +115,6 @@ def _net(cost: Row, amount: Callable[[float], str]) -> str:
 def _range(cost: Row, amount: Callable[[float], str]) -> str:
     """The interval of a cost or a saving, in brackets. Empty if the amount is certain."""
     lower, upper = cost["lower"], cost["upper"]
-    if not math.isfinite(upper):
-        return " (with no upper limit)"
     if min(lower, cost["median"]) < 0 <= max(upper, cost["median"]):
         ends = (f"a {'saving' if end < 0 else 'cost'} of {amount(abs(end))}" for end in (lower, upper))
         return f" (from {' to '.join(ends)})"

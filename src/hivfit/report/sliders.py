@@ -115,7 +115,7 @@ def _offer(fit: FitResult, name: str, grid: pd.DataFrame, costs: Costs) -> Offer
         courses=Slider([f"{number:,}" for number in numbers], _nearest(numbers, own_number)),
         price=Slider([exact_price(price, costs.currency) for price in prices], _nearest(prices, own_price)),
         effects=[course_effects(rows[0]) for rows in by_courses],
-        costs=[[course_costs(row, costs) for row in rows] for rows in by_courses],
+        costs=[[course_costs(row, fit.model) for row in rows] for rows in by_courses],
     )
 
 

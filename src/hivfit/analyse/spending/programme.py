@@ -23,8 +23,7 @@ from hivfit.model.schema import UnitCost
 from hivfit.model.sections.policy import BURDENS
 from hivfit.model.sections.spending import Plan, Spending
 from hivfit.model.structure import Compartment, Model
-from hivfit.solve.resume import resume
-from hivfit.solve.system import System
+from hivfit.solve.system import Past, System
 
 DRAWS_AT_ONCE = 20  # each holds every compartment at every quarter
 UNLIMITED = 1000.0  # as a multiple of the baseline's money
@@ -40,7 +39,7 @@ class Sample:
     effects: np.ndarray  # likewise; 0 for a service whose effect is in the equations
     usual: np.ndarray  # yearly money, over (draw, quarter, service)
     geography: Geography | None
-    states: np.ndarray  # when the budgets begin, over (draw, state)
+    past: Past  # when the budgets begin
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ class Programme:
         past = self._plain.solve(self.quarters[0], self._dated(draws, prices), self.settings.tolerance)
         states[:, self._shared] = past.states[:, 0]
         nothing = np.zeros((len(draws), len(self.quarters), prices.shape[1]))
-        sample = Sample(draws, prices, effects, nothing, geography, states)
+        sample = Sample(draws, prices, effects, nothing, geography, Past(self.quarters[0], states))
         return replace(sample, usual=self._cost_of_services(sample, self.baseline_values(sample)))
 
     def baseline_values(self, sample: Sample) -> np.ndarray:
@@ -145,16 +144,16 @@ class Programme:
 
     def solve(self, sample: Sample, values: np.ndarray, until: float) -> Outcome:
         tolerance = self.settings.tolerance
-        states = resume(self._driven, self.quarters[0], sample.states, self.year_ends, self._dated(values), tolerance)
-        at_end = states[:, -1, self._shared]
+        states = self._driven.solve(self.year_ends, self._dated(values), tolerance, past=sample.past).states
+        end = Past(self.quarters[-1], states[:, -1, self._shared])
         inputs = self._dated(sample.parameters, sample.prices)
-        at_horizon = resume(self._plain, self.quarters[-1], at_end, until, inputs, tolerance)[:, 0]
+        at_horizon = self._plain.solve(until, inputs, tolerance, past=end).states[:, 0]
 
         def totals(kind: str, found: np.ndarray) -> ByOutput:
             return {name: found[:, _slots(self._plain, [f"#{kind} {name}"])[0]] for name in self.totals}
 
         served = np.diff(states[..., self._served], axis=1)
-        return Outcome(served, totals("plain", at_end), totals("discounted", at_horizon))
+        return Outcome(served, totals("plain", end.states), totals("discounted", at_horizon))
 
     def by_year(self, yearly: np.ndarray) -> np.ndarray:
         """Amounts at a yearly pace over (draw, quarter, ...), added up over each year of the budgets."""
@@ -180,14 +179,8 @@ class Programme:
         volumes = []
         for first in range(0, len(inputs), DRAWS_AT_ONCE):
             part = np.s_[first : first + DRAWS_AT_ONCE]
-            states = resume(
-                self._driven,
-                self.quarters[0],
-                sample.states[part],
-                self.quarters,
-                inputs[part],
-                self.settings.tolerance,
-            )
+            past = sample.past.of(part)
+            states = self._driven.solve(self.quarters, inputs[part], self.settings.tolerance, past=past).states
             volumes.append(self._driven.evaluate("rates", inputs[part], self.quarters, states)[..., self._served])
         return np.asarray(np.concatenate(volumes) * sample.prices[:, None])
 
