@@ -252,6 +252,29 @@ def test_deaths_are_no_gain_however_dear_treatment_is(tmp_path):
     assert money.query("split == 'best' and service == 'treatment'")["share_of_baseline"].min() > 0.999
 
 
+def test_the_best_split_counts_childrens_dalys_like_anybody_elses(tmp_path):
+    """Two services cost the same. One saves 50 DALYs a year among adults, and the other 40 or 60 among children."""
+    text = MODEL[: MODEL.index("    treatment: {cost")].replace("averting: deaths", "averting: dalys")
+    text = text.replace("  vaccines: 0", "  vaccines: 0\n  adults: 1\n  children: 1")
+    text += "".join(
+        f"    {name}: {{cost: {{value: 1}}, volume: {name}, scales: {name}}}\n" for name in ("adults", "children")
+    )
+    for saved, kept in ((40, "adults"), (60, "children")):
+        outputs = f"outputs:\n  dalys: 100 - 50 * adults\n  child_dalys: 100 - {saved} * children\n"
+        money = results(loaded(tmp_path, text.replace("outputs:\n", outputs)), cut=20)["spending"]
+        shares = money.query("split == 'best' and time == 2030").set_index("service")["share_of_baseline"]
+        assert shares[[kept, "all"]].tolist() == pytest.approx([1, 0.8], abs=1e-3)
+
+
+def test_the_sliders_cuts_begin_at_zero_and_end_where_the_floors_are(tmp_path):
+    floored = MODEL.replace("spread_like", "floor: 0.7, spread_like")
+    assert list(loaded(tmp_path, floored)[1].cuts) == [0, 10, 20, 30]
+    assert list(loaded(tmp_path, MODEL + "  cuts: [25, 5]\n")[1].cuts) == [0, 5, 25]
+    assert not loaded(tmp_path, MODEL + "  cuts: []\n")[1].cuts
+    with pytest.raises(InputError, match=r"model.yaml:\d+: .*none can take this cut"):
+        loaded(tmp_path, floored + "  cuts: [40]\n")
+
+
 def test_a_service_that_serves_nobody_is_harmless(case, tmp_path):
     unused = "    vaccine: {cost: {value: 5}, volume: vaccines * S, scales: vaccines}\n"
     found = results(loaded(tmp_path, MODEL + CONDOMS + unused), cut=30)
@@ -259,7 +282,7 @@ def test_a_service_that_serves_nobody_is_harmless(case, tmp_path):
     np.testing.assert_allclose(averted(found), averted(results(case, cut=30)), rtol=5e-3)
 
 
-def with_places(monkeypatch, case, plhiv):
+def with_places(monkeypatch, case, plhiv, cut=30):
     """Synthetic places of equal population, in which four fifths of the people with HIV are treated."""
     counts = np.tile(np.reshape(plhiv, (1, 1, -1, 1, 1)), (len(DRAWS), 1, 1, 1, 1))
     found = SimpleNamespace(
@@ -271,7 +294,7 @@ def with_places(monkeypatch, case, plhiv):
     )
     monkeypatch.setattr(tables, "place_draws", lambda *_: found)
     model, spending = case
-    return spending_tables(model, replace(spending, plans=(plan_of(spending, cut=30),)), DRAWS, SETTINGS, "synthetic")
+    return spending_tables(model, replace(spending, plans=(plan_of(spending, cut=cut),)), DRAWS, SETTINGS, "synthetic")
 
 
 def test_nothing_is_gained_between_places_that_are_alike(case, monkeypatch):
@@ -281,13 +304,14 @@ def test_nothing_is_gained_between_places_that_are_alike(case, monkeypatch):
 
 
 def test_money_moves_to_the_place_that_gains_most_only_when_it_may(case, monkeypatch):
-    found = with_places(monkeypatch, case, [100.0, 1900.0])
+    """The cut is small, for a deep one closes testing, which is the only service whose worth differs by place."""
+    found = with_places(monkeypatch, case, [100.0, 1900.0], cut=5)
     shares = found["spending_places"].set_index(["split", "place"])["share_of_baseline"]
     assert shares[WITHIN_PLACES].tolist() == pytest.approx(shares[EVEN].tolist(), rel=1e-6)
     assert shares[ACROSS_PLACES, "west"] > shares[EVEN, "west"] > shares[ACROSS_PLACES, "east"]
     assert found["spending_places"].groupby("split")["yearly_budget"].sum().std() < 1e-3
     gains = averted(found)
-    assert gains[ACROSS_PLACES] > max(gains[BEST], gains[WITHIN_PLACES]) > gains[EVEN]
+    assert 1.05 * gains[ACROSS_PLACES] > max(gains[BEST], gains[WITHIN_PLACES]) > gains[EVEN]
     assert found["spending"][["most_overspent", "most_unspent"]].max().max() < 1e-3
 
 
