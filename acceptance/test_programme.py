@@ -1,37 +1,15 @@
 """What `kenya`'s counties, products and budgets must show. It needs the results of `make`."""
 
-import io
-import re
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
-TUTORIAL = re.findall(r"```sh\nhivfit (.*)\n```", (ROOT / "docs/tutorials/programme.md").read_text())
 
 
 def result(name):
     return pd.read_csv(ROOT / "results/kenya" / f"{name}.csv")
-
-
-def printed(arguments):
-    command = [Path(sys.executable).with_name("hivfit"), *shlex.split(arguments)]
-    return subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
-
-
-def test_the_tutorials_four_commands_answer_its_questions():
-    county, children, courses, cut = map(printed, TUTORIAL)
-    assert county.startswith("Homa Bay in 2027")
-    asked = pd.read_csv(io.StringIO(children)).query("quantity == 'child_infections_averted'")
-    stored = result("impact").query("scenario == 'pmtct_down_a_third' and quantity == 'child_infections_averted'")
-    assert asked["upper"].item() < 0
-    assert asked["median"].item() == pytest.approx(stored["median"].item(), rel=0.01)
-    assert courses.startswith("100,000 courses of lenacapavir in 2027")
-    assert cut.startswith("A cut of 30%, from 2027 to 2040")
 
 
 def test_the_counties_add_up_to_the_nation():

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
-# docs/workflow.md lists every setting.
+# docs/settings.md lists every setting.
 format: 1
 
 # The first leads the report.

@@ -50,5 +50,5 @@ observe:
     correlated_over: 10
     # A rounded series can be exactly level, and with no floor the discrepancy would then vanish.
     discrepancy: {sd: sqrt(sd_prevalence^2 + 0.005^2), correlated_over: 10}
-    # From benchmarks/forecast_drift.py. docs/methods.md says how.
+    # From benchmarks/forecast_drift.py. docs/forecasts.md says how.
     forecast: {drift: 0.04}

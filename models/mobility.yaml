@@ -83,8 +83,8 @@ parameters:
   smoothing_range: {value: 50, description: "Kilometres over which a neighbour's weight falls to 1/e. Assumed"}
 
 inputs:
-  centre_north[g]: {table: counties.csv, column: centre_lat, subset: true}
-  centre_east[g]: {table: counties.csv, column: centre_lon, subset: true}
+  centre_north[g]: {table: counties.csv, column: centre_lat, subset: true, source: county_centres}
+  centre_east[g]: {table: counties.csv, column: centre_lon, subset: true, source: county_centres}
 
 dimensions:
   sex: {indices: x, labels: [female, male]}
@@ -172,6 +172,7 @@ map:
   dimension: county
   latitude: centre_lat
   longitude: centre_lon
+  source: county_centres
   outputs: [prevalence, incidence, caught_elsewhere]
   against: travel_off
 

@@ -59,6 +59,7 @@ def assert_sound_report(path, width):
 
     with opened(address := path.as_uri(), width) as page:
         page.wait_for_function(ALL_DRAWN)
+        assert page.locator(".view:visible :is(.answers, .numbers)").first.bounding_box()["y"] < 500
         assert page.locator(".view:visible .chart svg").count() > 0
         assert page.evaluate("document.documentElement.scrollHeight") < 6000
         assert page.evaluate(BROKEN_LINKS) == []

@@ -7,6 +7,7 @@ places:
   latitude: centre_lat
   longitude: centre_lon
   neighbours: kenya/county_neighbours.csv
+  source: [county_province, county_centres, omare2017_derived]
   tables:
     - kenya/county_census.csv
     - kenya/county_suppression.csv

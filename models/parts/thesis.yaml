@@ -31,7 +31,15 @@ parameters:
     prior: {LogNormal: {median: 0.049, sigma: 1.5}}
     basis: *wide
 
-compartments: {S_u: 95, S_c: 650, S_f: 65, I_u: 5, I_c: 3, I_f: 5, T: 20, A: 10}
+compartments:
+  S_u: {initial: 95, description: Susceptible uncircumcised truckers}
+  S_c: {initial: 650, description: Susceptible circumcised truckers}
+  S_f: {initial: 65, description: Susceptible sex workers}
+  I_u: {initial: 5, description: Uncircumcised truckers living with HIV}
+  I_c: {initial: 3, description: Circumcised truckers living with HIV}
+  I_f: {initial: 5, description: Sex workers living with HIV}
+  T: {initial: 20, description: On treatment}
+  A: {initial: 10, description: AIDS}
 
 flows:
   recruit_u: {to: S_u, rate: (1 - g) * (1 - r) * recruits}

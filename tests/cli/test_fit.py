@@ -168,7 +168,8 @@ def test_the_jobs_end_with_the_command_and_a_second_run_is_refused_only_until_th
         fail_with(space, "InputError('the next run got this far')")
         assert "the next run got this far" in space.hivfit("fit", status=2).stderr
     else:
-        assert (run.returncode, said) == (130, "Stopped. Finished steps are kept: run the same command to go on.\n")
+        assert run.returncode == 130
+        assert said == "Stopped. The finished steps are kept, so the same command will continue from them.\n"
 
 
 @posix

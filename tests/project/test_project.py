@@ -19,7 +19,7 @@ from hivfit.model.editor_schema import editor_schema
 from hivfit.model.load import load_model
 from hivfit.model.read import can_be_fitted
 from hivfit.readers.sources import read_sources
-from hivfit.report.page import cited_sources
+from hivfit.report.sources import cited_sources
 from hivfit.results.storage import read_csv, write_csv
 
 
@@ -73,7 +73,7 @@ def test_the_model_schema_is_current_and_accepts_every_shipped_file_but_not_a_mi
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "models").glob("*.yaml")))
 def test_a_shipped_model_cites_only_listed_sources_and_evidence(name):
     model = load_model(name, fitted=can_be_fitted(ROOT / f"models/{name}.yaml"))
-    assert cited_sources(model) <= set(read_sources(ROOT / "data"))
+    assert set(cited_sources(model)) <= set(read_sources(ROOT / "data"))
     evidence = pd.read_csv(ROOT / "data/evidence.csv", index_col="quantity")["source_id"]
     for parameter in model.free_parameters:
         for quantity in set(re.findall(r"\w+_\w+", parameter.basis)) - set(model.quantities):

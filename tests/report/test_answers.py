@@ -243,7 +243,7 @@ def test_saying_which_model_to_quote_reruns_no_step_of_a_fit(tmp_path):
         path = write_country(tmp_path, country=("start:", f"{words}start:"))
         return [step.digest for step in Inputs(Study(tmp_path), {}, {"country": str(path)}).fit("country").fitting]
 
-    assert digests("preferred_to: [{model: other, question: Why, reasons: [Because]}]\n") == digests("")
+    assert digests("preferred_to: [{model: other, question: Why, reasons: [pi]}]\n") == digests("")
 
 
 def test_only_the_papers_models_go_in_the_papers_section(tmp_path):

@@ -39,7 +39,8 @@ def test_a_comparison_that_differs_is_named_and_the_fit_stays_good(stored):
         "The model was also compared with 1 series that it was not fitted to. It differs from survey."
     )
     assert list(outcome.entry_lines("decay")) == [
-        "decay: comparisons (not fitted, and not in the verdict): agrees with 0 of 1; differs from survey"
+        "decay: The model agrees with 0 of 1 series that are shown only for comparison. It differs from survey. "
+        "The verdict on its fit ignores such series."
     ]
 
 
@@ -47,5 +48,5 @@ def test_a_comparison_that_agrees_does_not_excuse_a_miss(stored):
     fit = stored(False, True)
     assert fit.verdict == "poor"
     assert sentences.trust(fit).startswith("The model misses cases")
-    assert next(outcome.entry_lines("decay")) == "decay: misses cases"
+    assert next(outcome.entry_lines("decay")) == "decay: The model misses these fitted series: cases."
     assert [sentences.followed(item) for item in fit.table("goodness").to_dict("records")] == ["no", "yes"]

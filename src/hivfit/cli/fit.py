@@ -64,12 +64,12 @@ def _run(files: dict[str, str], config: Config, cores: int | None, alternatives:
                 bar.show(progress, now)
     except KeyboardInterrupt:
         _say_remarks_so_far(config, progress)
-        say("Stopped. Finished steps are kept: run the same command to go on.", problem=True)
+        say("Stopped. The finished steps are kept, so the same command will continue from them.", problem=True)
         return INTERRUPTED
 
     # A job that crashed could not say so. If the run succeeded, that job was an optional one.
     for task in progress.that_are("started", *(["planned"] if run.process.returncode == 0 else [])):
-        task.cause = "It stopped with no message. Did it run out of memory?"
+        task.cause = "A step stopped with no message. It may have run out of memory."
         _say_failure(task)
     if run.process.returncode == 0 or any(task.step == "summary" for task in progress.that_are("finished", "skipped")):
         _say_results(config, progress, earlier)
@@ -90,14 +90,16 @@ def _announce(task: Task, progress: Progress, now: float) -> None:
             return
         say(f"{fit_line(task.folder)}  {left}")
         if [other.kind for other in progress.that_are("finished")].count("project") == 1:
-            say(f"  Its results are in {HERE.results / task.folder}; the report follows when all are done.")
+            say(
+                f"  Its results are in {HERE.results / task.folder}. The report will follow when all the fits are done."
+            )
     elif task.step == "report" and progress.that_are("planned", "started"):
         say(f"The report is in {HERE.results / 'report.html'}, and can be read while the rest runs.  {left}")
 
 
 def _say_failure(task: Task) -> None:
     say(task.cause, problem=True)
-    outcome = "was left out, and the rest goes on" if task.optional else "failed"
+    outcome = "was left out, but the run continues" if task.optional else "failed"
     say(f"{task.name} {outcome}. Its log is {task.log}", problem=True)
 
 

@@ -27,4 +27,4 @@ def estimate(asked: Sequence[str], alternatives: bool) -> None:
         if Survey().is_current(step):
             say("\n".join(estimate_lines(step.subfolder)))
         else:
-            say(f"{step.subfolder}: FAILED: {cause_of_failure(step)}", problem=True)
+            say(f"{step.subfolder}: least squares FAILED: {cause_of_failure(step)}", problem=True)

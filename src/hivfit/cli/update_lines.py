@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from hivfit.analyse.intervals import QUANTILES
 from hivfit.cli.unused import named
 from hivfit.common.files import shown
 from hivfit.model.sections.observed import has_errors_apart
 from hivfit.model.structure import EVERYONE, Model
 from hivfit.observations.series import as_yaml, counted
 from hivfit.readers.reader import Found
+from hivfit.report.moves import move_in_words
 from hivfit.report.style import number
 from hivfit.workflow.update.routing import Joined, Routing, described
 
@@ -77,7 +77,7 @@ def move_lines(moves: pd.DataFrame, parts: pd.DataFrame, model: Model) -> Iterat
     else:
         yield "No estimate moved by more than sampling noise."
     for move in pd.concat([moved[~is_parameter], parameters[:MAX_PARAMETERS]]).to_dict("records"):
-        yield f"  {move['quantity']}: from {_interval(move, 'before')} to {_interval(move, 'after')}"
+        yield f"  {move_in_words(move)}"
         yield f"      The change is {_signed(move['change'])}. Sampling noise could explain {number(move['noise'], 2)}."
         yield f"      {_causes(parts[parts['quantity'] == move['quantity']], move['change'], model)}"
     if len(parameters) > MAX_PARAMETERS:
@@ -108,11 +108,6 @@ def _causes(parts: pd.DataFrame, change: float, model: Model) -> str:
 def _row(row: Any, model: Model) -> str:
     whom = "" if row["stratum"] == EVERYONE else f", {row['stratum']}"
     return f"{row['entry'].removesuffix('_added')}, {model.clock.words(row['time'])}{whom}"
-
-
-def _interval(move: Any, fit: str) -> str:
-    median, lower, upper = (number(move[f"{name}_{fit}"], 4) for name in QUANTILES)
-    return f"{median} ({lower} to {upper})"
 
 
 def _signed(change: float) -> str:

@@ -48,7 +48,7 @@ from hivfit.readers.reader import ingest, read_observations
 
 # Fields that hold only words for the reader, or changes that are loaded as a model of their own.
 NO_FORMULAS = {"title", "question", "description", "basis", "label", "note", "limits", "reason", "proxy", "what", "why"}
-NO_FORMULAS |= {"alternatives", "backtests"}
+NO_FORMULAS |= {"alternatives", "backtests", "preferred_to"}
 
 
 @dataclass

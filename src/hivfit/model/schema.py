@@ -189,6 +189,7 @@ class Map(Section):
     shapes: str | None = None
     outputs: list[str] = ["prevalence"]
     against: str | None = None
+    source: OneOrMore = []
 
 
 class Range(Section):

@@ -19,7 +19,7 @@ def directed(value: float, write: Writer, directions: Directions = AVERTED) -> s
     size = write(abs(value))
     if size == write(0) or not math.isfinite(value):
         return size
-    return f"{size} {directions[value < 0]}"
+    return f"{size} {directions[int(value < 0)]}"
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """A few lines on what a refit moved."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from hivfit.analyse.checks.moves import moves_table
 from hivfit.analyse.intervals import QUANTILES
@@ -12,6 +13,16 @@ from hivfit.results.estimates import estimate_draws
 from hivfit.results.storage import read_tree
 
 MAX_LISTED = 5
+
+
+def move_in_words(move: Mapping[Any, Any]) -> str:
+    """Write `R0: from 1.67 (1.42 to 2.13) to 1.82 (1.61 to 2.16)`, with enough digits to show the change."""
+    digits = max(3, math.ceil(math.log10(abs(move["median_before"] / move["change"]) + 1)) + 1)
+    old, new = (
+        "{} ({} to {})".format(*(number(move[f"{name}_{fit}"], digits) for name in QUANTILES))
+        for fit in ("before", "after")
+    )
+    return f"{move['quantity']}: from {old} to {new}"
 
 
 def moved_since(before: Path, after: Path, opening: str, may_be_unrelated: bool = False) -> Iterator[str]:
@@ -32,14 +43,7 @@ def moved_since(before: Path, after: Path, opening: str, may_be_unrelated: bool 
     moved = moves[moves["moved"]].sort_values("size", ascending=False).to_dict("records")
     found = "these medians moved by more than sampling noise:" if moved else "no median moved beyond sampling noise."
     yield f"{opening}, {found}"
-    for move in moved[:MAX_LISTED]:
-        # Enough digits to show the change.
-        digits = max(3, math.ceil(math.log10(abs(move["median_before"] / move["change"]) + 1)) + 1)
-        old, new = (
-            "{} ({} to {})".format(*(number(move[f"{name}_{fit}"], digits) for name in QUANTILES))
-            for fit in ("before", "after")
-        )
-        yield f"  {move['quantity']}: from {old} to {new}"
+    yield from (f"  {move_in_words(move)}" for move in moved[:MAX_LISTED])
     if len(moved) > MAX_LISTED:
         yield f"  and {len(moved) - MAX_LISTED} more"
     for words, own, other in (("New", later, earlier), ("No longer estimated", earlier, later)):

@@ -11,32 +11,35 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from hivfit.analyse.checks.scores import compare
 from hivfit.analyse.dynamics.papers import COLUMNS as PRINTED
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.posterior import parameter_draws
-from hivfit.common.study import PACKAGE, SHIPPED
-from hivfit.model.structure import Model
-from hivfit.readers.sources import Source, read_sources
+from hivfit.common.study import PACKAGE
+from hivfit.readers.sources import Source
 from hivfit.report import (
     analysis_charts,
     burden,
     cuts,
     economics,
     economics_charts,
+    equations_view,
     fit_charts,
     maps,
     places,
+    posterior_charts,
     products,
     scenario_charts,
     scenario_sentences,
     sentences,
+    sliders,
     summary,
 )
 from hivfit.report.charts import vega_script
 from hivfit.report.disagreements import disagreements
-from hivfit.report.style import PEOPLE, money, number, scenario_colour
+from hivfit.report.sources import citations, split_at_addresses
+from hivfit.report.style import PEOPLE, money, number, parameter_value, scenario_colour
 from hivfit.results.fit_result import FitResult
+from hivfit.results.ranking import compare_forms
 from hivfit.results.summary import printed_table
 
 TEMPLATES = PACKAGE / "report" / "templates"
@@ -74,9 +77,14 @@ def templates() -> jinja2.Environment:
         analysis_charts=analysis_charts,
         maps=maps,
         places=places,
+        sliders=sliders,
         headlines=summary.headlines,
         scenario_colour=scenario_colour,
         people=PEOPLE,
+        equations_view=equations_view,
+        posterior_charts=posterior_charts,
+        parameter_value=parameter_value,
+        split_at_addresses=split_at_addresses,
     )
     environment.filters.update(number=number, money=money, interval=sentences.interval)
     environment.filters.update(rows=lambda table: table.to_dict("records"))
@@ -85,7 +93,8 @@ def templates() -> jinja2.Environment:
 
 def _page(template: str, **content: Any) -> str:
     """Render a template. The page's security policy lists the scripts' hashes, so that no other script can run."""
-    scripts = [vega_script(), *((TEMPLATES / name).read_text(encoding="utf-8") for name in ("charts.js", "views.js"))]
+    names = ("charts.js", "views.js", "sliders.js")
+    scripts = [vega_script(), *((TEMPLATES / name).read_text(encoding="utf-8") for name in names)]
     hashes = [f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'" for script in scripts]
     today = datetime.date.today()
     content |= {"scripts": scripts, "hashes": " ".join(hashes), "date": f"{today.day} {today:%B %Y}"}
@@ -101,9 +110,7 @@ def render(
 
     `sources` are the rows of `sources.csv` by id, and `literature` has published values of R0 by label.
     """
-    by_name, shipped = {fit.model.name: fit for fit in fits}, read_sources(SHIPPED / "data")
-    used = {name for fit in fits for name in (*cited_sources(fit.model), *(fit.places.sources if fit.places else ()))}
-    cited = sorted(used & set(sources))
+    by_name = {fit.model.name: fit for fit in fits}
     return _page(
         "report.html",
         summary=summary.summary_of(fits),
@@ -113,26 +120,13 @@ def render(
         disagreements=disagreements(fits),
         literature=literature if any(len(fit.curve("aids_deaths")) for fit in fits) else {},
         printed=printed_table(fits).reindex(columns=PRINTED, fill_value="").to_dict("records"),
-        sources={name: sources[name] for name in cited},
-        transcribed=any(name in shipped for name in cited),
+        sources=citations(fits, sources),
     )
 
 
 def render_brief(fits: Sequence[FitResult]) -> str:
     """Return the text of `brief.html`: the summary, on two printed pages."""
     return _page("brief.html", summary=summary.summary_of(fits))
-
-
-def cited_sources(model: Model) -> set[str]:
-    """The ids of the sources of a model's data, inputs, priors and costs, and of its paper."""
-    cited = {row.source_id for row in model.rows}
-    cited.update(name for quantity in model.quantities.values() for name in getattr(quantity, "sources", ()))
-    items = model.spec.costs.items.values() if model.spec.costs else []
-    cited.update(name for item in items if item.data for name in item.data.source_id or [])
-    cited.update(name for item in items for name in item.source)
-    if model.spec.costs and model.spec.costs.price_index:
-        cited.update(model.spec.costs.price_index.source_id or [])
-    return cited | {model.spec.paper}
 
 
 def from_papers(fits: Sequence[FitResult]) -> set[str]:
@@ -155,7 +149,7 @@ def _in_pairs(fits: Sequence[FitResult]) -> list[FitResult]:
 
 
 def _section(fit: FitResult, published: FitResult | None) -> Section:
-    score = compare(fit.table("fit"), published.table("fit")) if published else {}
+    score = compare_forms(fit, published) if published else {}
     return Section(fit, _parameters(fit), published, score)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.analyse.places.tables import CHILDREN
 from hivfit.model.structure import EVERYONE
-from hivfit.report import style
+from hivfit.report import burden, style
 from hivfit.report.charts import DASHED, DOTTED, LINE, Chart, Look, axis, hover, span_axis, xy_chart
 from hivfit.report.maps import Value, shaded_map
 from hivfit.report.sentences import interval
@@ -47,7 +47,8 @@ def _results(fit: FitResult) -> PlaceResults:
 
 
 def year_of(fit: FitResult) -> int:
-    return usual_year(fit.model)
+    """The summary's year, so that a place's page agrees with the map that links to it."""
+    return int(burden.year_of(fit))
 
 
 def anchor(fit: FitResult, place: str) -> str:
@@ -159,10 +160,10 @@ def trend_charts(fit: FitResult, place: str) -> list[Chart]:
 
 
 def sheet(fit: FitResult) -> pd.DataFrame:
-    """For the workbook: a row for each place, sex and age, in the report's year and in the last."""
+    """For the workbook: a row for each place, sex and age, where the data end, in the report's year and in the last."""
     results = _results(fit)
     table = results.table
-    table = table[table["time"].isin([year_of(fit), table["time"].max()])]
+    table = table[table["time"].isin([usual_year(fit.model), year_of(fit), table["time"].max()])]
     keys = ["time", "place", "sex", "age"]
     by_output = table.set_index(keys).groupby("output")
     columns = {

@@ -107,12 +107,8 @@ def _how_to_read(fit: FitResult) -> str:
 
 def _map(fit: FitResult) -> Chart | None:
     """New infections by place in the summary's year, or the first map of a model whose equations run over places."""
-    results = fit.places
-    if results and results.geography:
-        year = int(burden.year_of(fit))
-        values = {place: [places.headlines(results, place, year)["new_infections"]] for place in results.places}
-        links = {place: places.anchor(fit, place) for place in results.places}
-        chart = maps.single_maps(fit, maps.shaded_map("", results.geography, values, links))[0]
+    if whole := places.map_chart(fit):
+        chart = maps.single_maps(fit, whole)[list(places.OUTPUTS).index("new_infections")]
         return replace(chart, note="Best estimates, in people a year.")
     return maps.single_maps(fit, maps.map_chart(fit))[0] if fit.model.geography else None
 

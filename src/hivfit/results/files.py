@@ -1,4 +1,4 @@
-"""The names of the result files, by the step that writes them. docs/workflow.md says what each holds."""
+"""The names of the result files, by the step that writes them. docs/results.md says what each holds."""
 
 
 def _tables(*names: str) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ NOT_CONVERGED = "The fit that these values come from has not converged."
 @dataclass(frozen=True)
 class Chosen:
     model: Model  # at those values
-    words: str  # which values they are and why, such as "the file's values, for the model has not been fitted"
+    words: str  # which values they are and why, such as "the file's values, because the model has not been fitted"
     draws: "np.ndarray | None" = None  # the posterior, if they are the fitted values
     converged: bool = True
 
@@ -37,7 +37,7 @@ def choose_values(name: str | Path, wanted: str | None, results: Path, with_data
     written = load_model(name, fitted=with_data, needs_priors=False)
     folder = results / written.name
     if not (folder / "posterior.nc").exists():
-        return Chosen(written, "the file's values" + ("" if wanted else f", for {shown(folder)} holds no fit"))
+        return Chosen(written, "the file's values" + ("" if wanted else f", because {shown(folder)} holds no fit"))
     if wanted == FILE:
         return Chosen(written, f"the file's values, and not those of the fit in {shown(folder)}")
     if written.spec.as_published:
@@ -46,7 +46,7 @@ def choose_values(name: str | Path, wanted: str | None, results: Path, with_data
         return _fitted(name, results)
     except InputError as error:
         cause = str(error).splitlines()[0]
-        return Chosen(written, f"the file's values, for the stored fit is out of date ({cause})")
+        return Chosen(written, f"the file's values, because the stored fit is out of date ({cause})")
 
 
 def _fitted(name: str | Path, results: Path) -> Chosen:

@@ -1,4 +1,4 @@
-"""Whether the data or the prior decided each parameter, and R0. docs/methods.md gives the rules."""
+"""Whether the data or the prior decided each parameter, and R0. docs/checks.md gives the rules."""
 
 import numpy as np
 import pandas as pd

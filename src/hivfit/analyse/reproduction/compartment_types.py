@@ -1,4 +1,4 @@
-"""Classifies compartments as susceptible, infected, recovered or dead. docs/methods.md gives the rules."""
+"""Classifies compartments as susceptible, infected, recovered or dead. docs/reproduction.md gives the rules."""
 
 import re
 from functools import cached_property, partial, reduce

@@ -1,4 +1,4 @@
-"""Whether data, outside evidence or an assumption decided a scenario's effect. docs/methods.md gives the rules."""
+"""Whether data, outside evidence or an assumption decided a scenario's effect. docs/checks.md gives the rules."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

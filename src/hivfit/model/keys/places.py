@@ -51,6 +51,7 @@ class Places(Section):
     longitude: str | None = None
     shapes: str | None = None
     neighbours: str | None = None
+    source: OneOrMore = Field([], description="The sources of `table`, `shapes` and `neighbours`")
     tables: OneOrMore = Field(min_length=1)
     census: Census
     fertility: str | None = Field(None, description="The model's births for each woman, by age")
