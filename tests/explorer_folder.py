@@ -85,7 +85,7 @@ observe:
 def fit(folder, name):
     # So few draws do not converge.
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        return fit_model(folder / f"models/{name}.yaml", folder / "results")
+        return fit_model(folder / f"models/{name}.yaml", results=folder / "results")
 
 
 def write_models(folder):

@@ -155,7 +155,7 @@ def test_a_default_prevalence_is_a_deterministic_too():
 
 @pytest.mark.slow
 def test_a_setting_samples_with_plain_pymc_and_gets_the_fast_paths_answer(tmp_path):
-    plain = hivfit.fit_model("boarding_school", tmp_path, sampling={"sampler": "pymc", "draws": 600})
+    plain = hivfit.fit_model("boarding_school", results=tmp_path, sampling={"sampler": "pymc", "draws": 600})
     assert plain.converged
     assert plain.diagnostics["sampler"].startswith("PyMC NUTS")
     fast = fit(load_model("boarding_school", fitted=True))["posterior"].to_dataset()

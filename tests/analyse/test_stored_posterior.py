@@ -39,7 +39,7 @@ def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("decay")
     (folder / "rows.csv").write_text(ROWS)
     (folder / "decay.yaml").write_text(DECAY)
-    return fit_model(folder / "decay.yaml", folder)
+    return fit_model(folder / "decay.yaml", results=folder)
 
 
 def test_arvizs_tools_run_on_it(result):

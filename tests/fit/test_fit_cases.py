@@ -27,7 +27,7 @@ TAILS = [0.025, 0.5, 0.975]
 
 @pytest.fixture
 def fitted(tmp_path):
-    return lambda name, **settings: fit_model(CASES / f"{name}.yaml", tmp_path, **settings)
+    return lambda name, **settings: fit_model(CASES / f"{name}.yaml", results=tmp_path, **settings)
 
 
 def draws_of(result, name):
@@ -222,7 +222,7 @@ def test_a_negative_compartment_is_warned_of_beside_the_projections(write, tmp_p
         observe: [{output: 100 - V, data: {indicator: left}, likelihood: normal, sd: 2}]
     """
     with pytest.warns(ModelWarning, match="S is negative after t = 1"):
-        result = fit_model(write(text), tmp_path)
+        result = fit_model(write(text), results=tmp_path)
     assert "S is negative" in result.table("projections")["caution"].iloc[0]
 
 

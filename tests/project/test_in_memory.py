@@ -52,7 +52,7 @@ def fit(study, monkeypatch):
 def test_a_mapping_and_a_dataframe_give_the_fit_of_their_files(fit, tmp_path, capsys):
     boys().to_csv(tmp_path / "boys.csv", index=False)
     (tmp_path / "flu.yaml").write_text(yaml.safe_dump(sir() | {"tables": "boys.csv"}, sort_keys=False))
-    from_files = hivfit.fit_model(tmp_path / "flu.yaml", tmp_path / "out", **QUICK)
+    from_files = hivfit.fit_model(tmp_path / "flu.yaml", results=tmp_path / "out", **QUICK)
     assert from_files.folder == tmp_path / "out/flu"
     pd.testing.assert_frame_equal(fit.summary(), from_files.summary())
     assert capsys.readouterr().out == ""
@@ -164,6 +164,7 @@ def test_a_mistake_names_its_key_or_its_row_and_writes_nothing(tmp_path, monkeyp
         (sir(), fractional, "the row at data, row 5 is not a count"),
         (sir(), boys()[:0], "data: has no rows"),
         (sir(), [1, 2], "data: should be a pandas DataFrame"),
+        (sir(), tmp_path, "is a folder, and not a table. Give the folder for results as `results=`"),
         (sir(), "missing.csv", "there is no table 'missing.csv'"),
     ]:
         with pytest.raises(InputError, match=message):

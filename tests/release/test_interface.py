@@ -13,7 +13,7 @@ from hivfit.readers.reader import ingest
 def test_every_public_name_argument_and_flag_remains(release, today):
     old, new = (set(each.python(Path(__file__).with_name("interface.py")).splitlines()) for each in (release, today))
     assert {"hivfit.r0 takes values at 1", "hivfit stochastic --leap", "fit.table takes name at 1"} <= old
-    # A folder in second place is still taken for `results`, which tests/project checks.
+    # `data` has taken that place, as CHANGELOG.md says.
     assert old - new == {"hivfit.fit_model takes results at 1"}
 
 

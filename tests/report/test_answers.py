@@ -80,7 +80,7 @@ def fit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("country")
     found = fit_model(
         write_country(folder, country=("observe:\n", SCENARIOS)),
-        folder / "results",
+        results=folder / "results",
         threads=1,
         least_squares={"starts": 1, "profile": False},
         sampling={"chains": 2, "tune": 50, "draws": 50, "retry": False},

@@ -89,7 +89,7 @@ def study(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         sampling = {"chains": 2, "draws": 30, "tune": 20, "retry": False}
-        fit = fit_model("odd.yaml", folder / "results", sampling=sampling, seed=7, threads=1)
+        fit = fit_model("odd.yaml", results=folder / "results", sampling=sampling, seed=7, threads=1)
         result = run_export("odd.yaml", "chapter", "--width", 12, "--height", 7)
     assert result.exit_code == 0, result.exception
     return folder, fit, result

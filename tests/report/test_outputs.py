@@ -28,7 +28,7 @@ SVG = "{http://www.w3.org/2000/svg}"
 def fitted(tmp_path_factory):
     return fit_model(
         CASES / "sica.yaml",
-        tmp_path_factory.mktemp("results"),
+        results=tmp_path_factory.mktemp("results"),
         threads=1,
         least_squares={"starts": 1, "profile": False},
         sampling={"chains": 2, "tune": 100, "draws": 100, "retry": False},
@@ -101,7 +101,7 @@ def test_the_pages_and_workbook_need_no_optional_step_and_say_what_is_missing(fi
 @pytest.mark.parametrize("case", ["uneven", "running_total"])
 def test_counts_are_drawn_in_the_terms_of_their_curve(case, tmp_path):
     brief = {"chains": 2, "tune": 50, "draws": 50, "retry": False}
-    fit = fit_model(CASES / f"counts/{case}.yaml", tmp_path, least_squares={"profile": False}, sampling=brief)
+    fit = fit_model(CASES / f"counts/{case}.yaml", results=tmp_path, least_squares={"profile": False}, sampling=brief)
     rows = fit_charts.lead_chart(fit).rows
     drawn = rows.query("kind == 'point'")["median"].to_numpy()
     reported = pd.read_csv(CASES / f"counts/{case}.csv", skiprows=1)

@@ -51,7 +51,7 @@ def fit(tmp_path_factory):
     (folder / "config/config.yaml").write_text(CONFIG)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        return fit_model(write_country(folder, country=("parameters:\n", WITH_A_YEAR)), folder / "results")
+        return fit_model(write_country(folder, country=("parameters:\n", WITH_A_YEAR)), results=folder / "results")
 
 
 @pytest.fixture

@@ -36,6 +36,8 @@ def given_or_file(model: ModelLike, data: DataLike) -> Given | str:
         table = frame_of(data)
     elif isinstance(data, str | os.PathLike):
         table = os.fspath(data)
+        if Path(table).is_dir():
+            raise InputError(f"data: {table} is a folder, and not a table. Give the folder for results as `results=`")
     elif data is not None:
         raise InputError(f"data: should be a pandas DataFrame or the path of a table, and is a {type(data).__name__}")
     if isinstance(model, Mapping):

@@ -1,9 +1,6 @@
 """`fit_model`."""
 
-import functools
-import os
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +15,6 @@ from hivfit.model.given import MAX_NAME, Given
 from hivfit.model.load import load_model
 from hivfit.model.sections.joined import check_ready_to_fit
 from hivfit.model.size import settings_of
-from hivfit.readers.reader import SUFFIXES
 from hivfit.report.moves import moved_since
 from hivfit.results.earlier import POSTERIOR, earlier_fits, sampling_of
 from hivfit.results.files import FITTING
@@ -30,21 +26,6 @@ from hivfit.workflow.process import spare_pytensor_folder
 from hivfit.workflow.step import run_steps
 
 
-def _with_results_second[**P, R](function: Callable[P, R]) -> Callable[P, R]:
-    """Keeps `fit_model(model, "results")` working. A path in second place that is no table is the results folder."""
-
-    @functools.wraps(function)
-    def call(*arguments: Any, **named: Any) -> R:
-        if len(arguments) == 2 and isinstance(arguments[1], str | os.PathLike) and "results" not in named:
-            path = Path(arguments[1])
-            if path.is_dir() or not (path.is_file() or path.suffix.lower() in SUFFIXES):
-                arguments, named = arguments[:1], named | {"results": path}
-        return function(*arguments, **named)
-
-    return call
-
-
-@_with_results_second
 def fit_model(
     model: ModelLike,
     data: DataLike = None,
