@@ -8,6 +8,7 @@ from hivfit.analyse.checks.forecast_cases import cases_of
 from hivfit.analyse.scenarios.forecast import rounding_step
 from hivfit.analyse.scenarios.projector import Projector
 from hivfit.common.config import Forecasts, Settings
+from hivfit.common.errors import InputError
 from hivfit.model.load import load_model, load_policy
 
 DECAY = """
@@ -87,3 +88,13 @@ def test_no_case_joins_two_releases_or_sees_what_it_forecasts():
         for case in cases_of(rows, Forecasts(origins=[2015, 2019]))
     ]
     assert found == [("same release", {"late"}, 2015, [1] * 5), ("later survey", {"early"}, 2012, [2])]
+
+
+def test_a_misspelt_output_to_move_is_refused_but_an_inherited_one_may_be_removed(write):
+    with pytest.raises(InputError, match=r"'also' names 'twise'.*twice"):
+        decay(write, DECAY.replace("also: twice", "also: twise"))
+    write(DECAY, "base.yaml")
+    assert {item.name for item in decay(write, "{extends: base.yaml, outputs: {twice: null}}").outputs} == {
+        "x",
+        "thrice",
+    }

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from hivfit.common.errors import Location
+from hivfit.common.errors import Location, suggest
 from hivfit.common.yamlfile import Node
 from hivfit.model import schema
 from hivfit.model.check import check_names
@@ -36,6 +36,7 @@ def with_observed(model: Model, tree: Node, rows: Sequence[Observation]) -> Mode
     for name, entry in model.spec.observe.items():
         node = tree.value["observe"].value[name]
         _check_keys(entry, node)
+        _check_forecast(model, entry, node.at("forecast", "also"))
         chosen = with_added(select(usual, entry.data, node.at("data")), added, entry.data)
         model = _with_entry(
             model, name, entry, node, [unmarked(row) if is_added(row) else row for row in chosen], kinds
@@ -57,6 +58,14 @@ def _check_keys(entry: schema.Observe, node: Node) -> None:
         raise node.at("sd").error("give 'sd' (the whole error) or 'discrepancy' (added to the rows' own), not both")
     if entry.likelihood == "student_t" and entry.discrepancy and entry.discrepancy.correlated_over:
         raise node.at("discrepancy").error("the errors of a student_t likelihood cannot be correlated")
+
+
+def _check_forecast(model: Model, entry: schema.Observe, place: Location) -> None:
+    # A file may remove an output that the file which it extends lists here.
+    outputs = [output.name for output in model.outputs]
+    for name in entry.forecast.also if entry.forecast and place.file == model.place.file else ():
+        if name not in outputs:
+            raise place.error(f"'also' names '{name}', which is not one of the outputs" + suggest(name, outputs))
 
 
 def _with_entry(
