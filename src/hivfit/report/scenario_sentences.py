@@ -27,12 +27,6 @@ NOUNS = ADULTS | CHILDREN | {DALYS: "DALYs"}
 DALY = "A disability-adjusted life year (DALY) is one year of healthy life lost to illness or early death."
 
 
-def totals(model: Model) -> dict[str, str]:
-    """The heading of each total as `impact.csv` stores it, by its name there."""
-    people = {name: f"{noun.capitalize()} averted" for name, noun in (ADULTS | CHILDREN).items()}
-    return people | {COST: f"Extra {cost_heading(model).lower()}"}
-
-
 def cost_heading(model: Model) -> str:
     follow_up = follow_up_of(model) if model.spec.costs else None
     if follow_up is None:
@@ -153,11 +147,6 @@ def figure(fit: FitResult, scenario: str, quantity: str) -> str:
     if not (row := fit.headline(quantity, scenario)):
         return ""
     return "about none" if _is_slight(fit, scenario, quantity) else str(change(fit, quantity, row))
-
-
-def amount(model: Model, row: Mapping[str, float]) -> str:
-    median, lower, upper = (cash(model, row[name]) for name in ("median", "lower", "upper"))
-    return f"{median} ({lower} to {upper})"
 
 
 def price(model: Model, middle: float, lower: float, upper: float) -> str:
