@@ -108,7 +108,7 @@ class Offer:
         return {
             "Courses": f"{row['courses']:,.0f}",
             "Infections prevented in users": _with_interval(row, DIRECT),
-            "Later infections prevented in adults": _with_interval(row, "onward_infections_averted"),
+            "Later infections prevented at all ages": _with_interval(row, "onward_infections_averted"),
             "Courses to prevent one infection in a user": _with_interval(row, "number_needed"),
             "Averting one DALY": self._price(row),
             "Highest price worth paying for a course": cash(self.fit.model, highest) if highest > 0 else "none",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hivfit.analyse.scenarios.economics import Prices
+from hivfit.analyse.scenarios.economics import Prices, averted_at_all_ages
 from hivfit.analyse.scenarios.lifetime import Lifetime
 from hivfit.analyse.targeting.groups import ratio
 from hivfit.common.config import Settings
@@ -21,7 +21,7 @@ USUAL_FOLLOW_UP = 100  # years; at 3% a year, discounting leaves a twentieth of 
 class Consequences:
     """For each infection prevented, over (draw, sex and band). Each is discounted to the middle of that year."""
 
-    onward_infections: np.ndarray  # less the later infections of those who were protected
+    onward_infections: np.ndarray  # with children's, and less the later infections of those who were protected
     dalys: np.ndarray
     costs: np.ndarray
 
@@ -58,7 +58,7 @@ def consequences(
         return ratio(0 - np.column_stack(totals), prevented)
 
     return Consequences(
-        onward_infections=for_each([extra[NEW_INFECTIONS] for extra in extras]) - 1,
+        onward_infections=for_each([-averted_at_all_ages(extra, NEW_INFECTIONS) for extra in extras]) - 1,
         dalys=for_each([extra[BURDENS["dalys"]] for extra in extras]),
         costs=for_each([prices.cost_of(extra) for extra in extras]),
     )
