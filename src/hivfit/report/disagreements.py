@@ -91,9 +91,9 @@ def _level(fit: FitResult, scenario: str, output: str, place: str, time: float) 
         return ""
     if output not in places.OUTPUTS or time not in set(fit.places.of(place)["time"]):
         return ""
-    _, row, scale = places.headlines(fit.places, place, int(time))[output]
-    whom = "people of all ages" if row["age"] == EVERYONE else f"adults {burden.age_words(row['age'])}"
-    return f"{interval(row, scale)} among {whom}"
+    _, own, scale = places.headlines(fit.places, place, int(time))[output]
+    whom = "people of all ages" if own["age"] == EVERYONE else f"adults {burden.age_words(own['age'])}"
+    return f"{interval(own, scale)} among {whom}"
 
 
 def disagreements(fits: Sequence[FitResult]) -> list[Disagreement]:

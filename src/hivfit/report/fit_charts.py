@@ -26,7 +26,7 @@ from hivfit.report.charts import (
     xy_chart,
 )
 from hivfit.report.sentences import interval
-from hivfit.report.style import BLACK, BLUE, COLOURS, GREEN, GREY, VERMILION, Scale, describe, titled
+from hivfit.report.style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, VERMILION, Scale, describe, titled
 from hivfit.results.fit_result import FitResult
 
 INTERVAL = ["median", "lower", "upper"]
@@ -286,18 +286,19 @@ def trace_chart(fit: FitResult) -> Chart:
 
 
 def r0_chart(fits: Sequence[FitResult]) -> Chart:
-    """The R0 of several models, coloured by how well each follows its data."""
-    colours = {"good": BLUE, "partial": GREEN, "poor": VERMILION}
+    """Every fit's R0 in one picture, coloured by whether the model is a paper's own or a revision of it."""
     cautions = {"good": "", "partial": " (misses some data)", "poor": " (misses its data)"}
     rows = [
         {
             "label": titled(fit, fit.title + (", pooled" if fit.pooled("R0") else "") + cautions[fit.verdict]),
             "order": order,
             **fit.headline("R0"),
-            "colour": colours[fit.verdict],
+            "colour": ORANGE if fit.model.spec.as_published else BLUE if fit.model.spec.revises else GREY,
             "words": interval(fit.headline("R0")),
         }
         for order, fit in enumerate(fits)
     ]
     spec = intervals_spec("infections per case (log scale)", mark_at=1, logarithmic=True)
-    return Chart("R0, with 95% intervals", pd.DataFrame(rows), spec)
+    note = "Orange is a model as its paper gives it, blue is its revised form, and grey has no published form."
+    has_published = any(fit.model.spec.as_published for fit in fits)
+    return Chart("R0, with 95% intervals", pd.DataFrame(rows), spec, note=note if has_published else "")

@@ -13,9 +13,9 @@ from hivfit.model.sections.policy import BASELINE, NEW_INFECTIONS
 from hivfit.report import scenario_sentences
 from hivfit.report.changes import AVERTED, Directions
 from hivfit.report.charts import DASHES, Chart, Look, Spec, intervals_spec
-from hivfit.report.fit_charts import INTERVAL, band, data_end, r0_chart, time_chart
+from hivfit.report.fit_charts import INTERVAL, band, data_end, time_chart
 from hivfit.report.sentences import interval, sentence
-from hivfit.report.style import BLACK, BLUE, GREY, ORANGE, describe, scenario_colour, titled
+from hivfit.report.style import BLACK, BLUE, describe, scenario_colour, titled
 from hivfit.results.fit_result import FitResult
 
 YEARS_BEFORE = 5  # how long before the data end a chart of policies begins
@@ -125,7 +125,8 @@ def members_chart(fit: FitResult) -> Chart | None:
         if members.empty:
             continue
         words = [
-            str(scenario_sentences.change(fit, scenario_sentences.INFECTIONS, row)) for _, row in members.iterrows()
+            str(scenario_sentences.change(fit, scenario_sentences.INFECTIONS, row))
+            for row in members.to_dict("records")
         ]
         # The choices share one axis, so each is turned to make its pooled figure positive.
         is_harm = bool(members["median"].iloc[-1] < 0)
@@ -152,13 +153,3 @@ def _member_rows(members: pd.DataFrame, choice: str, colour: str) -> list[dict[s
             }
         )
     return rows
-
-
-def forms_r0_chart(fits: Sequence[FitResult]) -> Chart:
-    """Every fit's R0 in one picture, coloured by whether the model is a paper's own or a revision of it."""
-    chart = r0_chart(fits)
-    colours = [ORANGE if fit.model.spec.as_published else BLUE if fit.model.spec.revises else GREY for fit in fits]
-    note = (
-        "Orange is a model as its paper gives it, blue is its revised form, and a model in grey has no published form."
-    )
-    return replace(chart, rows=chart.rows.assign(colour=colours), note=note if ORANGE in colours else "")
