@@ -67,7 +67,10 @@ def test_the_folder_and_the_report_have_one_r0(values, study):
     assert (endemic["values_from"], endemic["time"]) == ("fitted", 2025)
     assert endemic["prevalence"] == pytest.approx(1 - 1 / closed_form(**values))
     report = render([fit], {}, {})
-    assert all(f"At the fitted values, with the rates as at {year}" in report for year in (1990, 2025))
+    assert all(
+        f"at the fitted values, with the rates as at {year}" in report.replace("At the", "at the")
+        for year in (1990, 2025)
+    )
 
 
 def test_a_command_uses_the_fit_unless_told_otherwise_and_says_which(values):

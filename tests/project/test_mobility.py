@@ -135,7 +135,7 @@ def test_removing_a_source_removes_the_entries_that_go_only_with_it(tmp_path, re
 
 def test_an_entry_cannot_go_with_one_that_never_was(tmp_path):
     (path := tmp_path / "mine.yaml").write_text("extends: mobility\nobserve:\n  council: {only_with: imhe}\n")
-    with pytest.raises(InputError, match=r"mine.yaml:3.*no entry 'imhe'"):
+    with pytest.raises(InputError, match=r"mine.yaml:3.*names 'imhe'"):
         load_model(path, fitted=True)
 
 
@@ -160,5 +160,5 @@ def test_a_countys_sources_are_drawn_together(tmp_path):
 
 @pytest.mark.parametrize("other", ["prevelance", "province_prevalence", "smoothed_prevalence"])
 def test_an_output_is_drawn_only_with_one_of_its_own_strata(write, other):
-    with pytest.raises(InputError, match=rf"yaml:\d+.*'drawn_with' must name.*'{other}' is none"):
+    with pytest.raises(InputError, match=rf"yaml:\d+.*'drawn_with' must name.*'{other}' is not such an output"):
         load_model(write(f'extends: mobility\noutputs:\n  smoothed_prevalence[g]: {{drawn_with: "{other}"}}\n'))

@@ -16,8 +16,9 @@ from support import ROOT
 from hivfit.common.config import Config
 from hivfit.common.yamlfile import read_yaml
 from hivfit.model.editor_schema import editor_schema
-from hivfit.model.load import load_model
+from hivfit.model.load import load_model, load_policy
 from hivfit.model.read import can_be_fitted
+from hivfit.model.sections.risk_groups import read_risk_groups
 from hivfit.readers.sources import read_sources
 from hivfit.report.sources import cited_sources
 from hivfit.results.storage import read_csv, write_csv
@@ -73,7 +74,9 @@ def test_the_model_schema_is_current_and_accepts_every_shipped_file_but_not_a_mi
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "models").glob("*.yaml")))
 def test_a_shipped_model_cites_only_listed_sources_and_evidence(name):
     model = load_model(name, fitted=can_be_fitted(ROOT / f"models/{name}.yaml"))
-    assert set(cited_sources(model)) <= set(read_sources(ROOT / "data"))
+    from_tables = {"costs": load_policy(model).sources if model.observed else ()}
+    from_tables["risk_groups"] = read_risk_groups(model).sources if model.spec.risk_groups else ()
+    assert set(cited_sources(model, from_tables)) <= set(read_sources(ROOT / "data"))
     evidence = pd.read_csv(ROOT / "data/evidence.csv", index_col="quantity")["source_id"]
     for parameter in model.free_parameters:
         for quantity in set(re.findall(r"\w+_\w+", parameter.basis)) - set(model.quantities):

@@ -18,7 +18,7 @@ from hivfit import fit_model
 from hivfit.common.study import Study
 from hivfit.model.keys.budget import Spending
 from hivfit.model.load import load_model
-from hivfit.model.schema import Costs, Preference
+from hivfit.model.schema import Costs, Preference, RiskGroups
 from hivfit.report import cuts, economics, scenario_charts, scenario_sentences
 from hivfit.report.disagreements import disagreements
 from hivfit.report.page import from_papers, render, render_brief
@@ -116,7 +116,7 @@ def with_groups(fit):
         new_infections,North,female,all,sex_workers,casual,2021,77,77,33,111"""
     )
     keys = {"ages": ["15-49"], "key_populations": {"sex_workers": None}}
-    return changed(fit, {"risk_groups": table}, risk_groups=type("Groups", (), keys))
+    return changed(fit, {"risk_groups": table}, risk_groups=RiskGroups.model_construct(**keys))
 
 
 def test_a_cut_is_told_as_more_deaths_with_what_the_best_split_spares(fit):

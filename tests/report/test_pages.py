@@ -210,4 +210,4 @@ def test_only_web_addresses_become_links():
 def test_a_source_that_only_an_alternative_uses_is_cited(write):
     alternative = "alternatives: {other: {changes: {parameters: {gamma: {value: 0.3, source: [a, b]}}}}}\n"
     model = load_model(write(f"paper: a\n{SIR}{alternative}"), fitted=False)
-    assert cited_sources(model) == {"a": ["equations", "alternative models"], "b": ["alternative models"]}
+    assert cited_sources(model, {}) == {"a": ["equations", "alternative models"], "b": ["alternative models"]}

@@ -68,14 +68,14 @@ def figure_of(fit: FitResult, what: str) -> Figure:
     kinds: dict[str, Callable[[], list[Chart]]] = {
         "fit": lambda: _with_data(fit),
         "compartments": lambda: [_compartments(fit)],
-        "residuals": lambda: [posterior_charts.residuals_chart(fit)],
+        "residuals": lambda: list(filter(None, [posterior_charts.residuals_chart(fit)])),
         "pairs": lambda: posterior_charts.pairs_charts(fit),
         "chains": lambda: [fit_charts.trace_chart(fit)],
         "R0": lambda: [fit_charts.r0_density_chart(fit)] if fit_charts.shows_r0(fit) else [],
     }
     if what in kinds:
         if not (charts := kinds[what]()):
-            lack = "only one fitted parameter" if what == "pairs" else "no R0"
+            lack = {"pairs": "only one fitted parameter", "residuals": "results from an old hivfit"}.get(what, "no R0")
             raise InputError(f"there is no plot '{what}' of a model with {lack}")
         return Figure(charts)
     curves = fit.curves_of("baseline")

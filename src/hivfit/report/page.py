@@ -36,7 +36,7 @@ from hivfit.report import (
 )
 from hivfit.report.charts import vega_script
 from hivfit.report.disagreements import disagreements
-from hivfit.report.sources import citations, split_at_addresses
+from hivfit.report.sources import BySection, citations, split_at_addresses
 from hivfit.report.style import PEOPLE, money, number, parameter_value, scenario_colour
 from hivfit.results.fit_result import FitResult
 from hivfit.results.ranking import compare_forms
@@ -105,10 +105,12 @@ def render(
     fits: Sequence[FitResult],
     sources: Mapping[str, Source],
     literature: Mapping[str, float],
+    table_sources: Mapping[str, BySection] | None = None,
 ) -> str:
     """Return the text of `report.html`. The first fit leads it.
 
     `sources` are the rows of `sources.csv` by id, and `literature` has published values of R0 by label.
+    `table_sources` has, by model, the sources of the rows that its costs and risk groups were read from.
     """
     by_name = {fit.model.name: fit for fit in fits}
     return _page(
@@ -120,7 +122,7 @@ def render(
         disagreements=disagreements(fits),
         literature=literature if any(len(fit.curve("aids_deaths")) for fit in fits) else {},
         printed=printed_table(fits).reindex(columns=PRINTED, fill_value="").to_dict("records"),
-        sources=citations(fits, sources),
+        sources=citations(fits, sources, table_sources or {}),
     )
 
 

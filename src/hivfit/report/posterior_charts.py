@@ -18,9 +18,11 @@ from hivfit.results.fit_result import FitResult
 MAX_PAIRED, PAIR_DRAWS = 4, 400
 
 
-def residuals_chart(fit: FitResult) -> Chart:
+def residuals_chart(fit: FitResult) -> Chart | None:
     """A panel for each fitted `observe` entry: the data less the posterior median, on the scale of its likelihood."""
     table = fit.table("fit")
+    if "residual" not in table:  # the earliest stored results have none
+        return None
     blocks = [block for block in fit.model.observed if block.fitted]
     uses = Counter(block.label for block in blocks)
     parts = []

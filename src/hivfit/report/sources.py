@@ -6,11 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hivfit.common.study import SHIPPED
-from hivfit.model.build import Builder
-from hivfit.model.sections.risk_groups import read_risk_groups
 from hivfit.model.structure import Model, Parameter, Series, Table
-from hivfit.observations.rows import Observation
-from hivfit.observations.select import select
 from hivfit.readers.sources import Source, read_sources
 from hivfit.report.style import anchor
 from hivfit.results.fit_result import FitResult
@@ -27,6 +23,8 @@ USES = {
     "risk_groups": "risk groups",
     "alternatives": "alternative models",
 }
+
+type BySection = Mapping[str, Sequence[str]]  # the ids of sources, by the section of a model file that uses them
 
 
 @dataclass(frozen=True)
@@ -46,19 +44,17 @@ class Citation:
         return ", ".join(filter(None, [self.source.publisher, self.source.vintage]))
 
 
-def cited_sources(model: Model) -> dict[str, list[str]]:
+def cited_sources(model: Model, table_sources: BySection) -> dict[str, list[str]]:
     """What each source is used for, by its id, as in `{"kais2012": ["data", "places"]}`.
 
-    The rows of the `places` section are slow to read. A fit has their sources, and `citations` adds those.
+    `table_sources` are those of the rows that the model does not hold itself.
     """
     inputs: list[Series | Table] = [*model.all(Series), *model.all(Table)]
     pairs = [(model.spec.paper, "equations")]
     pairs += [(row.source_id, "data") for block in model.observed for row in block.reported or block.rows]
     pairs += [(name, "inputs") for item in inputs for name in sources_of(item)]
     pairs += [(name, "parameters") for item in model.all(Parameter) for name in item.sources]
-    pairs += [(row.source_id, USES["costs"]) for row in _cost_rows(model)]
-    if model.spec.risk_groups:
-        pairs += [(name, USES["risk_groups"]) for name in read_risk_groups(model).sources]
+    pairs += [(name, USES[section]) for section, names in table_sources.items() for name in names]
     for section, content in model.spec.model_dump(include=set(USES)).items():
         pairs += [(name, USES[section]) for name in _named_in(content)]
     uses: dict[str, list[str]] = {}
@@ -74,16 +70,6 @@ def sources_of(item: Series | Table) -> list[str]:
     return list(dict.fromkeys(filter(None, [*stated, *(row.source_id for row in item.rows)])))
 
 
-def _cost_rows(model: Model) -> list[Observation]:
-    """The rows of the unit costs that are read from tables, and of the index that brings them to one year's prices."""
-    costs = model.spec.costs
-    selections = [item.data for item in costs.items.values() if item.data] if costs else []
-    if not (costs and selections):
-        return []
-    rows = Builder(model.spec, model.tree, model.study, None).rows
-    return [row for own in (*selections, costs.price_index) if own for row in select(rows, own, model.place)]
-
-
 def _named_in(content: Any) -> Iterator[str]:
     """The values of every key `source`, at any depth."""
     if isinstance(content, dict):
@@ -96,14 +82,15 @@ def _named_in(content: Any) -> Iterator[str]:
             yield from _named_in(part)
 
 
-def citations(fits: Sequence[FitResult], listed: Mapping[str, Source]) -> dict[str, Citation]:
+def citations(
+    fits: Sequence[FitResult], listed: Mapping[str, Source], table_sources: Mapping[str, BySection]
+) -> dict[str, Citation]:
     """Every source that the fits use, by id, in the order of their titles. `listed` has the rows of `sources.csv`."""
     shipped = read_sources(SHIPPED / "data")
     found: dict[str, Citation] = {}
     for fit in fits:
-        uses = cited_sources(fit.model)
-        for name in filter(None, fit.places.sources if fit.places else ()):
-            uses[name] = list(dict.fromkeys([*uses.get(name, []), USES["places"]]))
+        of_places = {"places": fit.places.sources if fit.places else ()}
+        uses = cited_sources(fit.model, {**table_sources.get(fit.model.name, {}), **of_places})
         for name, own in uses.items():
             unlisted = Source(name, "", name, "", "", "", "data/sources.csv has no row that describes this source.")
             source = listed.get(name) or shipped.get(name, unlisted)

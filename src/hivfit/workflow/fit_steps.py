@@ -63,6 +63,11 @@ class FitSteps:
     def fitting(self) -> tuple[Step, ...]:
         return self.least_squares, self.sample, self.analyse, self.project, *self.planning
 
+    @property
+    def table_sources(self) -> dict[str, tuple[str, ...]]:
+        """The sources of the rows that the model does not hold itself, by the section that reads them."""
+        return {"costs": self.policy.sources, "risk_groups": self.grouping.sources if self.grouping else ()}
+
     @cached_property
     def least_squares(self) -> Step:
         return self._fitting_step("least_squares", self._only("least_squares"))

@@ -245,7 +245,12 @@ class Plan:
         own = [self.job(rule, name) for rule in ("fit", "explore") for name in names]
         needs = (*_steps_of(own), ensembles)
         summary = self._step("summary", "", "summary:summary", models, needs=needs)
-        page = self._step("report", "", "report:report", models, read_sources(data), read_literature(data), needs=needs)
+        cited = (
+            read_sources(data),
+            read_literature(data),
+            {name: self._inputs.fit(name).table_sources for name in names},
+        )
+        page = self._step("report", "", "report:report", models, *cited, needs=needs)
         after = {job.rule + job.name: job for job in (*own, *pooled)}
         return Job("gather", "report", (ensembles, summary, page), tuple(after.values()), priority=2)
 

@@ -51,6 +51,7 @@ class Policy:
     # What each option of the budget adds to a rate. Its switch, between 0 and 1 in a scenario, is here its money.
     options: Mapping[str, Change]
     budgeted: tuple[str, ...] = ()  # the unit costs that the options' money pays for
+    sources: tuple[str, ...] = ()  # of the rows of unit costs, and of the price index
 
     def check_dates(self, first: float, last: float) -> None:
         for change in (*(change for item in self.scenarios for change in item.changes), *self.options.values()):
@@ -63,6 +64,7 @@ class Policy:
 def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy:
     spec = model.spec
     unit_costs = {}
+    used: list[Observation] = []
     for name, item in spec.costs.items.items() if spec.costs else ():
         node = tree.value["costs"].value["items"].value[name]
         _require_output(model, item.output, node.at("output"))
@@ -71,6 +73,9 @@ def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy
             raise node.place.error(f"unit cost {name} needs either 'cost', or 'data' that chooses one row")
         check_bounded(chosen, f"unit cost {name}")
         unit_costs[name] = chosen[0].value * _inflation(model, chosen[0], rows, node) if chosen else item.cost or 0.0
+        used += chosen
+    if used and spec.costs and spec.costs.price_index:
+        used += select(rows, spec.costs.price_index, tree.at("costs", "price_index"))
     priced = [item.output for item in spec.costs.items.values()] if spec.costs else []
     for output in model.outputs if spec.scenarios or spec.budget else ():
         if output.name in (*BURDENS.values(), *priced) and model.window_of(output.value) not in (0, 1):
@@ -82,7 +87,8 @@ def read_policy(model: Model, tree: Node, rows: Sequence[Observation]) -> Policy
     with_changes(model, list(options.values()))
     prices = [parse(item.cost, tree.place) for item in spec.budget.options.values()] if spec.budget else []
     budgeted = tuple(name for name in unit_costs if any(Name(name) in walk(price) for price in prices))
-    return Policy(read_scenarios(model, spec.scenarios, tree), unit_costs, options, budgeted)
+    sources = tuple(sorted({row.source_id for row in used}))
+    return Policy(read_scenarios(model, spec.scenarios, tree), unit_costs, options, budgeted, sources)
 
 
 def _inflation(model: Model, price: Observation, rows: Sequence[Observation], node: Node) -> float:

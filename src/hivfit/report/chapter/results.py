@@ -26,7 +26,8 @@ def write(draft: Draft) -> None:
         return
     until = fit.table("projections")["time"].max()
     compartments = compartments_chart(model, until, fit.draws.values)
-    checks = [("residuals", posterior_charts.residuals_chart(fit), "Each is a value less the posterior median.")]
+    residuals = posterior_charts.residuals_chart(fit)
+    checks = [("residuals", residuals, "Each is a value less the posterior median.")] if residuals else []
     checks += [("pairs", chart, "Each point is a posterior draw.") for chart in posterior_charts.pairs_charts(fit)]
     shows_r0 = fit_charts.shows_r0(fit)
     if shows_r0:

@@ -10,6 +10,7 @@ from hivfit.report.algebra import algebra_of
 from hivfit.report.gallery import figure_files
 from hivfit.report.notebook import notebook_text
 from hivfit.report.page import render, render_brief
+from hivfit.report.sources import BySection
 from hivfit.report.workbook import workbook_bytes
 from hivfit.results.fit_result import FitResult
 from hivfit.results.storage import Content
@@ -38,11 +39,15 @@ def notebook(context: Context, model: Model) -> dict[str, Content]:
 
 
 def report(
-    context: Context, models: Sequence[Model], sources: dict[str, Source], literature: dict[str, float]
+    context: Context,
+    models: Sequence[Model],
+    sources: dict[str, Source],
+    literature: dict[str, float],
+    table_sources: dict[str, BySection],
 ) -> dict[str, Content]:
     fits = reported_fits(context, models)
     return {
-        "report.html": render(fits, sources, literature),
+        "report.html": render(fits, sources, literature, table_sources),
         "brief.html": render_brief(fits),
         "scenarios.xlsx": workbook_bytes(fits),
     }
