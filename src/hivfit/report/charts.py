@@ -200,8 +200,9 @@ def intervals_spec(unit: str, mark_at: float = 0, logarithmic: bool = False) -> 
     Each label stands above its line. `charts.js` breaks it into `lines` that fit the page's width.
     """
     scale = {"type": "log", "nice": False} if logarithmic else {}
-    ticks = {"values": [digit * 10.0**power for power in range(-6, 7) for digit in (1, 2, 5)]} if logarithmic else {}
-    x = number_field("median", unit, scale=scale, axis={"format": ",~r", "tickCount": 4, "labelOverlap": True} | ticks)
+    round_numbers = [digit * 10.0**power for power in range(-6, 7) for digit in (1, 2, 5)]
+    ticks = {"values": round_numbers} if logarithmic else {"tickCount": 4}
+    x = number_field("median", unit, scale=scale, axis={"format": ",~r", "labelOverlap": True} | ticks)
     # A line between the rows keeps each label with its interval, which may be far to its right.
     dividers = {"grid": True, "tickBand": "extent", "labels": False, "ticks": False, "domain": False, "title": None}
     y = {"field": "order", "type": "ordinal", "axis": dividers}
