@@ -84,4 +84,6 @@ def assert_sound_report(path, width):
                 page.evaluate("() => takenOut.forEach(([view, mark]) => mark.replaceWith(view))")
                 assert [(view, item["id"]) for item in found if item["impact"] in ("serious", "critical")] == []
         assert page.problems == []
-        assert {url.split("#")[0] for url in page.requests if not url.startswith(("data:", "blob:"))} == {address}
+        fetched = {url.split("#")[0] for url in page.requests if not url.startswith(("data:", "blob:"))}
+        # Firefox does not count opening the file as a request.
+        assert fetched == (set() if os.environ.get("FIREFOX") else {address})
