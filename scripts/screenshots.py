@@ -17,7 +17,6 @@ def explorer(page: Page) -> None:
         try:
             page.goto(re.search(r"http://\S+", server.stdout.readline())[0])
             page.wait_for_selector("#resting")
-            page.set_viewport_size({"width": 1280, "height": 1060})
             page.get_by_role("textbox", name="Stopping treatment").fill("3")
             page.wait_for_selector("#state[data-final=true]")
             page.wait_for_timeout(2000)
@@ -29,7 +28,7 @@ def explorer(page: Page) -> None:
 if __name__ == "__main__":
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 680})
+        page = browser.new_page(viewport={"width": 1280, "height": 1060})
         page.set_default_timeout(120_000)
         page.goto(Path("results/report.html").absolute().as_uri())
         page.wait_for_selector(".drawn")
