@@ -42,6 +42,7 @@ TARGETS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "infections_fall_2010_2030": lambda fall: fall >= TARGET_FALL,
 }
 IS_SUCCESS = TARGETS | dict.fromkeys((*AVERTED.values(), "net_benefit"), lambda averted: averted > 0)
+FLOW_CHECK_DRAWS = 20
 NO_CHANGE = Scenario(BASELINE, "", ())
 IMPACT_COLUMNS = ("scenario", "quantity", *QUANTILES, "probability")
 
@@ -239,13 +240,16 @@ class Projector:
 
     def _check_flows(self, scenario: Scenario, values: np.ndarray, solution: Solution) -> None:
         """Refuse a scenario that makes a flow negative. This may happen only in the posterior."""
-        some = np.linspace(0, len(values) - 1, 20).astype(int)
-        changed = self.system.evaluate("flows", values[some], self.times, solution.states[some])
-        unchanged = self.system.evaluate("flows", self.values(NO_CHANGE)[some], self.times, solution.states[some])
-        reversed_flows = ((changed < -1e-6 * np.abs(unchanged)) & (unchanged > 0)).any(axis=(0, 1))
         flows = [flow for flow in self.model.all(Flow) for _ in self.model.members(flow.indices)]
-        if wrong := [flows[k].name for k in np.flatnonzero(reversed_flows) if flows[k].origin]:
-            raise scenario.changes[0].place.error(f"scenario {scenario.name} makes the flow {wrong[0]} negative")
+        baseline = self.values(NO_CHANGE)
+        # One draw at a time, because a large model's flows at every time take much memory.
+        for draw in evenly_spaced(np.arange(len(values)), FLOW_CHECK_DRAWS):
+            changed, unchanged = self.system.evaluate(
+                "flows", [values[draw], baseline[draw]], self.times, solution.states[draw]
+            )
+            reversed_flows = ((changed < -1e-6 * np.abs(unchanged)) & (unchanged > 0)).any(axis=0)
+            if wrong := [flows[k].name for k in np.flatnonzero(reversed_flows) if flows[k].origin]:
+                raise scenario.changes[0].place.error(f"scenario {scenario.name} makes the flow {wrong[0]} negative")
 
     def _targets(self, run: Run, values: np.ndarray, solution: Solution) -> dict[str, np.ndarray]:
         """The draws of each of `TARGETS` that the model can give."""
