@@ -203,7 +203,8 @@ def test_what_is_saved_is_what_the_screen_shows_and_what_the_command_gives(page,
     totals = sheets(page)["Totals"].query("Unit == 'infections'")
     assert (list(totals["Scenario"]), -totals["Change from the baseline"].item()) == ([name], pytest.approx(kept))
     show_charts(page)
-    assert all(f"{MARKUP} {word}" in page.inner_text("body") for word in ("towns", "contact", "cases"))
+    for word in ("towns", "contact", "cases"):
+        expect(page.locator("body")).to_contain_text(f"{MARKUP} {word}", use_inner_text=True)
     assert page.locator("img").count() == 0
     assert set(server.folder.rglob("*")) == files
 
@@ -373,7 +374,8 @@ def test_districts_share_out_the_nations_change(page, server):
     move(page, 0.5)
     expect(page.locator("#place-infections_averted")).to_contain_text("more infections")
     show_charts(page)
-    assert "Ash: New infections" in page.inner_text("#charts")
+    # Shiny does not update hidden charts, so an earlier test's may show for a moment.
+    expect(page.locator("#charts")).to_contain_text("Ash: New infections")
     assert "Ash keeps the share that it has in the baseline" in page.inner_text("#sharing")
 
     exploration = Exploration("country", server.folder / "results")
