@@ -28,7 +28,7 @@ def explorer(page: Page) -> None:
 if __name__ == "__main__":
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 1060})
+        page = browser.new_page(viewport={"width": 1280, "height": 1130})
         page.set_default_timeout(120_000)
         page.goto(Path("results/report.html").absolute().as_uri())
         page.wait_for_selector(".drawn")
