@@ -38,7 +38,8 @@ def random_transport(seed, n=3):
         frozen(shift),
         frozen(stretch),
         frozen(generator.uniform(-0.6, 0.6, n)),
-        *(frozen(indices, np.uint64) for indices in ([0, 0, 1, 4], [0, 0, 0, 1], [0, 0, 1, 1])),
+        frozen([0, 0, 1, 4], np.uint64),
+        frozen([[1, 1, 0], [1, 1, 1], [1, 2, 0], [1, 2, 2]], np.uint64),
         frozen(generator.normal(0, 0.3, 4)),
     )
 

@@ -13,24 +13,24 @@ from hivfit.fit.sample.target import Evaluation, Target, evaluate
 from hivfit.fit.sample.transport import Transport, to_points
 from hivfit.solve.parallel import in_parts, using_cores
 
-CHAINS = 48
+CHAINS = 32
 LEAPFROG_STEPS = 6  # in one move
-STAGES = (3, 2, 2, 3, 3, 4, 5, 8, 12, 16, 20)  # moves of the ensemble before each new map
+STAGES = (4, 4, 7, 10, 16, 24, 32)  # moves of the ensemble before each new map
 # An easy posterior ends the pilot early.
-MIN_MOVES, SMALL_MISFIT = 7, 0.2
+MIN_MOVES, SMALL_MISFIT = 8, 0.2
 # A hard one gets the last stages too: while the misfit per parameter is large, and the last map cut it.
-USUAL_MOVES, LARGE_MISFIT, WORTHWHILE_CUT = 42, 0.5, 0.85
+USUAL_MOVES, LARGE_MISFIT, STILL_LEARNING = 65, 0.75, 0.85
 # Tempered chains see the tails, where NUTS would diverge. In many dimensions they would no longer see the bulk.
 MAX_TEMPERING, TEMPERING_OVER_ALL_DIMENSIONS = 1.3, 30.0
 MIN_SECONDS_TO_SHARE = 0.003  # quicker work is done before a second thread has started
-MAX_DRAWS = 2500  # to which one map is fitted
+MIN_DRAWS_PER_PARAMETER, MAX_DRAWS = 10, 6000  # to which one map is fitted
 FIRST_SPREAD, FIRST_STEP, TARGET_ACCEPT = 0.7, 0.15, 0.8
 MAX_ENERGY_ERROR = 3.0  # a step that loses more has left the posterior, and teaches nothing about it
 
 
 def learn_transport(target: Target, is_noise: np.ndarray, generator: np.random.Generator, cores: int = 1) -> Transport:
     """Runs the pilot, starting from the target's own map. `cores` does not change the result."""
-    history: list[Evaluation] = []
+    history: list[list[Evaluation]] = []
     with np.errstate(all="ignore"):
         began = time.monotonic()
         ensemble = Ensemble(target, generator)
@@ -40,10 +40,11 @@ def learn_transport(target: Target, is_noise: np.ndarray, generator: np.random.G
             with using_cores(cores if worth_sharing else 1):
                 history += [ensemble.move() for _ in range(moves)]
             earlier_misfit, misfit = misfit, ensemble.misfit
-            later_half = _joined(history[(len(history) - 1) // 2 :])
+            by_chain = zip(*history[(len(history) - 1) // 2 :], strict=True)
+            later_half = _joined([seen for chain in by_chain for seen in chain])
             if transport := _fitted(later_half, is_noise):
                 ensemble.adopt(transport)
-            still_learning = LARGE_MISFIT * len(is_noise) < misfit < WORTHWHILE_CUT * earlier_misfit
+            still_learning = LARGE_MISFIT * len(is_noise) < misfit < STILL_LEARNING * earlier_misfit
             if len(history) >= MIN_MOVES and misfit < SMALL_MISFIT:
                 break
             if len(history) >= USUAL_MOVES and not still_learning:
@@ -78,27 +79,28 @@ class Ensemble:
         self.target = self.target._replace(transport=transport)
         self._place(to_points(transport, self.state.z))
 
-    def move(self) -> Evaluation:
-        """Makes one transition of every chain. Returns the target at all the sound steps on the way."""
+    def move(self) -> list[Evaluation]:
+        """Makes one transition of every chain. Returns, for each, the target at all the sound steps on the way."""
         points, state = self.points, self.state
         momenta = np.sqrt(self.temperature) * self.generator.standard_normal(points.shape)
         steps = self.step * self.generator.uniform(0.5, 1.5, (CHAINS, 1))
         first_energy = (momenta**2).sum(axis=1) / 2 - state.log_density
-        seen, acceptance = [], []
+        seen, errors = [], []
         for _ in range(LEAPFROG_STEPS):
             momenta = momenta + steps / 2 * state.gradient
             points = points + steps * momenta
             state = self._evaluate(points)
             momenta = momenta + steps / 2 * state.gradient
             energy = (momenta**2).sum(axis=1) / 2 - state.log_density
-            error = np.nan_to_num(energy - first_energy, nan=np.inf) / self.temperature
-            seen.append(_rows(state, error < MAX_ENERGY_ERROR))
-            acceptance.append(np.exp(-np.maximum(error, 0)))
+            errors.append(np.nan_to_num(energy - first_energy, nan=np.inf) / self.temperature)
+            seen.append(state)
+        acceptance = np.exp(-np.maximum(errors, 0))
         accepted = self.generator.random(CHAINS) < acceptance[-1]
         for current, proposed in zip((self.points, *self.state), (points, *state), strict=True):
             current[accepted] = proposed[accepted]
         self.step *= np.exp(1.5 * (np.mean(acceptance) - TARGET_ACCEPT))
-        return _joined(seen)
+        every, sound = _joined(seen), np.flatnonzero(np.less(errors, MAX_ENERGY_ERROR))
+        return [_rows(every, sound[sound % CHAINS == chain]) for chain in range(CHAINS)]
 
     def _evaluate(self, points: np.ndarray) -> Evaluation:
         return _joined(in_parts(lambda part: evaluate(self.target, points[part]), len(points)))
@@ -126,7 +128,7 @@ def _joined(evaluations: list[Evaluation]) -> Evaluation:
 def _fitted(seen: Evaluation, is_noise: np.ndarray) -> Transport | None:
     """None if the draws are too few, or do not span the space."""
     count, size = seen.z.shape
-    if count >= 2 * size + 10:
+    if count >= MIN_DRAWS_PER_PARAMETER * size:
         chosen = np.linspace(0, count - 1, min(count, MAX_DRAWS)).astype(int)
         with suppress(np.linalg.LinAlgError):
             transport = fit_transport(seen.z[chosen], seen.z_gradient[chosen], is_noise)

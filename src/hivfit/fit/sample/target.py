@@ -91,8 +91,7 @@ def _log_responsibility(partition: Partition, z: np.ndarray, d_z: np.ndarray) ->
             maps.stretch[k],
             maps.skew[k],
             maps.product_ends[k],
-            maps.first[k],
-            maps.second[k],
+            maps.factors[k],
             maps.weights[k],
         )
         log_densities[k] = partition.log_weights[k] + invert(transport, partition.whitenings[k], z, point, gradients[k])
@@ -111,7 +110,7 @@ def _log_responsibility(partition: Partition, z: np.ndarray, d_z: np.ndarray) ->
 @inner
 def log_density(target: Target, point: np.ndarray, gradient: np.ndarray, z: np.ndarray, d_z: np.ndarray) -> float:
     """The log density of one point, up to a constant. Fills in the other arrays, which are those of `Evaluation`."""
-    tape = np.empty((4, len(point)))
+    tape = np.empty((4, len(point) + 1))
     total = apply(target.transport, point, z, tape)
     values, derivatives = values_at(target.priors, z)
     total += target.power * log_likelihood(*target.likelihood, values, d_z[:0], d_z)

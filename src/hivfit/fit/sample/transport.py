@@ -1,6 +1,6 @@
 """A triangular transport map: a smooth, invertible map from a nearly standard normal `point` to the latents z.
 
-Each coordinate is shifted by a quadratic in the earlier ones, stretched by their exponential, and skewed. So the map
+Each coordinate is shifted by a cubic in the earlier ones, stretched by their exponential, and skewed. So the map
 can straighten a curved ridge and open a funnel. Its Jacobian is exact, so a poor map costs time but not accuracy.
 """
 
@@ -15,9 +15,9 @@ CLIP = 7.0  # a coordinate moves the later ones only this far out, which keeps t
 
 
 class Transport(NamedTuple):
-    """The map gives z = centre + root @ v. With u = soft_clip(v), each coordinate c of v is in turn
+    """The map gives z = centre + root @ v. With u = (1, soft_clip(v)), each coordinate c of v is in turn
 
-    v[c] = shift[c] @ (1, v) + sum(weights * u[first] * u[second]) + exp(stretch[c] @ (1, u)) * skewed(point[c]),
+    v[c] = shift[c] @ (1, v) + weights @ u[factors].prod(axis=1) + exp(stretch[c] @ u) * skewed(point[c]),
 
     where skewed(x) = x + skew[c] * (sqrt(x^2 + 4) - 2).
     """
@@ -28,8 +28,7 @@ class Transport(NamedTuple):
     stretch: np.ndarray
     skew: np.ndarray
     product_ends: np.ndarray  # coordinate c has the products from product_ends[c] to product_ends[c + 1]
-    first: np.ndarray
-    second: np.ndarray
+    factors: np.ndarray  # three positions in u for each product
     weights: np.ndarray
 
 
@@ -43,8 +42,7 @@ def linear(centre: np.ndarray, root: np.ndarray) -> Transport:
         stretch=frozen(np.zeros((size, size + 1))),
         skew=frozen(np.zeros(size)),
         product_ends=frozen(np.zeros(size + 1), np.uint64),
-        first=frozen([], np.uint64),
-        second=frozen([], np.uint64),
+        factors=frozen(np.empty((0, 3)), np.uint64),
         weights=frozen([]),
     )
 
@@ -96,9 +94,10 @@ def _shift_and_stretch(transport: Transport, c: int, v: np.ndarray, u: np.ndarra
     stretch = transport.stretch[c, 0]
     for a in range(c):
         shift += transport.shift[c, a + 1] * v[a]
-        stretch += transport.stretch[c, a + 1] * u[a]
+        stretch += transport.stretch[c, a + 1] * u[a + 1]
     for k in range(transport.product_ends[c], transport.product_ends[c + 1]):
-        shift += transport.weights[k] * u[transport.first[k]] * u[transport.second[k]]
+        first, second, third = transport.factors[k, 0], transport.factors[k, 1], transport.factors[k, 2]
+        shift += transport.weights[k] * u[first] * u[second] * u[third]
     return shift, stretch
 
 
@@ -109,24 +108,27 @@ def _pull_back_shift_and_stretch(
     """Adds the vector-Jacobian product of `_shift_and_stretch` to `d_v` and `d_u`."""
     for a in range(c):
         d_v[a] += d_shift * transport.shift[c, a + 1]
-        d_u[a] += d_stretch * transport.stretch[c, a + 1]
+        d_u[a + 1] += d_stretch * transport.stretch[c, a + 1]
     for k in range(transport.product_ends[c], transport.product_ends[c + 1]):
-        d_u[transport.first[k]] += d_shift * transport.weights[k] * u[transport.second[k]]
-        d_u[transport.second[k]] += d_shift * transport.weights[k] * u[transport.first[k]]
+        first, second, third = transport.factors[k, 0], transport.factors[k, 1], transport.factors[k, 2]
+        d_product = d_shift * transport.weights[k]
+        d_u[first] += d_product * u[second] * u[third]
+        d_u[second] += d_product * u[first] * u[third]
+        d_u[third] += d_product * u[first] * u[second]
 
 
 @inner
 def apply(transport: Transport, point: np.ndarray, z: np.ndarray, tape: np.ndarray) -> float:
-    """Fills `z`, and four rows of `tape` for `pull_back`. Returns the log Jacobian, less `log_volume`."""
+    """Fills `z`, and for `pull_back` a `tape` of four rows as long as u. Returns the log Jacobian less `log_volume`."""
     v, u, unshifted, scale = tape[0], tape[1], tape[2], tape[3]
-    log_jacobian = 0.0
+    u[0], log_jacobian = 1.0, 0.0
     for c in range(len(point)):
         shift, stretch = _shift_and_stretch(transport, c, v, u)
         radius = math.sqrt(point[c] ** 2 + 4)
         scale[c] = math.exp(stretch)
         unshifted[c] = scale[c] * (point[c] + transport.skew[c] * (radius - 2))
         v[c] = shift + unshifted[c]
-        u[c] = _soft_clip(v[c])
+        u[c + 1] = _soft_clip(v[c])
         log_jacobian += stretch + math.log(1 + transport.skew[c] * point[c] / radius)
     for row in range(len(point)):
         total = transport.centre[row]
@@ -141,12 +143,12 @@ def pull_back(transport: Transport, point: np.ndarray, tape: np.ndarray, d_z: np
     """Turns a log density's gradient in z into its gradient in the point, with that of the log Jacobian added."""
     v, u, unshifted, scale = tape[0], tape[1], tape[2], tape[3]
     d_v = np.zeros(len(point))
-    d_u = np.zeros(len(point))
+    d_u = np.zeros(len(u))
     for row in range(len(point)):
         for c in range(len(point)):
             d_v[c] += d_z[row] * transport.root[row, c]
     for c in range(len(point) - 1, -1, -1):
-        d_shift = d_v[c] + d_u[c] * (u[c] / v[c] if v[c] else 1.0) ** 5
+        d_shift = d_v[c] + d_u[c + 1] * (u[c + 1] / v[c] if v[c] else 1.0) ** 5
         radius = math.sqrt(point[c] ** 2 + 4)
         skew_slope = 1 + transport.skew[c] * point[c] / radius
         d_point[c] = d_shift * scale[c] * skew_slope + 4 * transport.skew[c] / (radius**3 * skew_slope)
@@ -157,14 +159,14 @@ def pull_back(transport: Transport, point: np.ndarray, tape: np.ndarray, d_z: np
 def invert(transport: Transport, whitening: np.ndarray, z: np.ndarray, point: np.ndarray, d_z: np.ndarray) -> float:
     """Fills `point`. Returns the implied log density plus `log_volume`, and fills `d_z` with its gradient."""
     v = np.zeros(len(z))
-    u = np.zeros(len(z))
+    u = np.zeros(len(z) + 1)
     d_v = np.zeros(len(z))
-    d_u = np.zeros(len(z))
-    log_density = 0.0
+    d_u = np.zeros(len(u))
+    u[0], log_density = 1.0, 0.0
     for c in range(len(z)):
         for row in range(len(z)):
             v[c] += whitening[c, row] * (z[row] - transport.centre[row])
-        u[c] = _soft_clip(v[c])
+        u[c + 1] = _soft_clip(v[c])
         shift, stretch = _shift_and_stretch(transport, c, v, u)
         scale = math.exp(stretch)
         skewed = (v[c] - shift) / scale
@@ -177,7 +179,7 @@ def invert(transport: Transport, whitening: np.ndarray, z: np.ndarray, point: np
         _pull_back_shift_and_stretch(transport, c, -d_v[c], -d_skewed * skewed - 1, u, d_v, d_u)
     d_z[:] = 0.0
     for c in range(len(z)):
-        total = d_v[c] + d_u[c] * (u[c] / v[c] if v[c] else 1.0) ** 5
+        total = d_v[c] + d_u[c + 1] * (u[c + 1] / v[c] if v[c] else 1.0) ** 5
         for row in range(len(z)):
             d_z[row] += total * whitening[c, row]
     return log_density if math.isfinite(log_density) else -math.inf
@@ -186,7 +188,7 @@ def invert(transport: Transport, whitening: np.ndarray, z: np.ndarray, point: np
 @compiled
 def _apply_to_rows(transport: Transport, points: np.ndarray) -> np.ndarray:
     z = np.empty(points.shape)
-    tape = np.empty((4, points.shape[1]))
+    tape = np.empty((4, points.shape[1] + 1))
     for draw in range(len(points)):
         apply(transport, points[draw], z[draw], tape)
     return z
