@@ -70,7 +70,8 @@ def test_least_squares_reaches_rahmans_squared_error_from_the_priors_alone(rahma
     assert least_squares(rahman, start, profile=False).squared_error <= 0.0358074 * 1.0001
 
 
-def test_thinning_keeps_fewer_draws_and_counts_every_divergence():
+def test_thinning_keeps_fewer_draws_and_counts_every_divergence(monkeypatch):
+    monkeypatch.setattr("hivfit.fit.sample.sizing.MAX_STEP", 1.2)
     model, careless = load_model("migration_published", fitted=True), {"target_accept": 0.1, "retry": False}
     whole, thinned = fit(model, draws=300, **careless), fit(model, draws=100, thin=3, **careless)
     np.testing.assert_array_equal(thinned["posterior/R0"], whole["posterior/R0"][:, ::3])

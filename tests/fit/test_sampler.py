@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import signal, stats
 from support import row
 
 from hivfit.common.config import SamplingSettings
@@ -15,6 +16,7 @@ from hivfit.fit.sample.modes import MATTERS
 from hivfit.fit.sample.nuts import run_nuts
 from hivfit.fit.sample.posterior import Posterior
 from hivfit.fit.sample.sampler import sample
+from hivfit.fit.sample.sizing import EFFECTIVE_SHARE, draws_needed, first_try, misfit_of
 from hivfit.fit.sample.target import target_of
 from hivfit.fit.sample.transport import linear
 from hivfit.model.load import load_model
@@ -96,16 +98,43 @@ def test_pymcs_nuts_takes_the_options_that_make_it_quick(problem):
     assert float(statistics["mean_tree_accept"].mean()) > 0.995
 
 
-def test_a_run_that_diverges_at_a_low_target_is_replaced_by_one_of_the_same_length_at_the_usual(problem, monkeypatch):
-    def diverging_at_first(target, settings, *others):
-        trace = run_nuts(target, settings, *others)
-        trace["sample_stats/diverging"].values[:, :10] = settings.target_accept < 0.98
-        return trace
+@pytest.mark.parametrize(("misfit", "most_steps"), [(0, 7), (9, 15)])
+def test_short_paths_and_long_ones_give_the_right_variance(problem, misfit, most_steps):
+    exact = target_of(problem, linear(np.ones(1), np.sqrt([[0.5]])))
+    trace = run_nuts(exact, *first_try(SamplingSettings(draws=15_000), 1, misfit), np.random.default_rng(1))
+    assert np.quantile(trace["sample_stats/n_steps"], 0.95) == most_steps
+    assert float(trace["posterior/point"].var()) == pytest.approx(1, abs=0.03)
 
-    monkeypatch.setattr("hivfit.fit.sample.nuts.run_nuts", diverging_at_first)
-    posterior = sample(problem, find_mode(problem, 1, 1), SamplingSettings(target_accept=0.95), 1)
-    assert posterior.retried_because.startswith("40 of 6000 draws diverged")
-    assert (posterior.settings, posterior.faults) == (SamplingSettings(), [])
+
+@pytest.mark.parametrize("chosen", [{"target_accept": 0.99}, {"max_depth": 12}])
+def test_a_users_limits_stand_however_well_the_map_fits(chosen):
+    assert first_try(SamplingSettings(**chosen), 1, 0)[0] == SamplingSettings(**chosen)
+
+
+@pytest.mark.parametrize(("parameters", "chains"), [(1, 4), (30, 4), (30, 2), (30, 8)])
+def test_sound_chains_of_the_chosen_length_pass_and_those_half_as_long_often_do_not(parameters, chains):
+    """Synthetic chains, each an autoregression with the effective share of its draws that the rule assumes."""
+    kept = (1 - EFFECTIVE_SHARE) / (1 + EFFECTIVE_SHARE)
+    draws, generator = draws_needed(parameters, chains, 0), np.random.default_rng(1)
+    series = signal.lfilter([1], [1, -kept], generator.standard_normal((300, parameters, chains, draws)))
+
+    def failing(length):
+        halves = series[..., : length // 2 * 2].reshape(300, parameters, 2 * chains, -1)
+        between, within = halves.mean(axis=-1).var(axis=-1, ddof=1), halves.var(axis=-1, ddof=1).mean(axis=-1)
+        return np.mean(np.sqrt(1 - 2 / length + between / within).max(axis=1) > 1.01)
+
+    assert failing(draws) < 0.02 < 0.08 < failing(draws // 2)
+
+
+def test_the_run_is_longer_for_a_worse_map_and_as_long_as_the_user_asks(problem):
+    exact, poor = (target_of(problem, linear(np.ones(1), np.sqrt([[variance]]))) for variance in (0.5, 5))
+    none, much = (misfit_of(target, np.random.default_rng(1)) for target in (exact, poor))
+    assert none == pytest.approx(0, abs=1e-9)
+    assert much == pytest.approx(81 * stats.chi2.median(1), rel=0.5)  # a median of 100
+    assert draws_needed(1, 4, none) < draws_needed(1, 4, much) == draws_needed(1, 4, np.inf)
+    chosen, asked = (sample(problem, find_mode(problem, 1, 1), SamplingSettings(draws=n), 1) for n in (None, 777))
+    assert chosen.z.shape[1] == chosen.settings.draws == draws_needed(1, 4, 0)
+    assert asked.z.shape[1] == 777
 
 
 def test_several_modes_are_judged_on_their_own_chains_and_have_real_statistics(write, traces):

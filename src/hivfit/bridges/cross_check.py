@@ -19,6 +19,8 @@ from hivfit.solve.ode.status import FAILURES, counted
 SAMPLER = "PyMC NUTS, on the plain PyMC model"
 MIN_TUNE = 1000  # it has no pilot, and learns a whole mass matrix while it warms up
 MIN_DEPTH = 10
+MIN_TARGET_ACCEPT = 0.98  # nothing else limits its steps
+DRAWS = 1500  # by default
 PROBES = 1000
 
 
@@ -28,12 +30,12 @@ def sample_with_pymc(problem: Problem, mode: Mode, settings: SamplingSettings, s
     graph = PymcGraph(problem.model, tolerance=problem.tolerance, bare=True)
     modes = [mode, *mode.others]
     starts = [_start_near(problem, modes[chain % len(modes)], generator) for chain in range(settings.chains)]
-    used = settings.model_copy(
-        update={"tune": max(settings.tune, MIN_TUNE), "max_depth": max(settings.max_depth, MIN_DEPTH)}
-    )
+    draws, tune, depth = settings.draws or DRAWS, max(settings.tune, MIN_TUNE), max(settings.max_depth, MIN_DEPTH)
+    accept = max(settings.target_accept, MIN_TARGET_ACCEPT)
+    used = settings.model_copy(update={"draws": draws, "tune": tune, "max_depth": depth, "target_accept": accept})
     warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
     trace = pm.sample(
-        used.draws * used.thin,
+        draws * used.thin,
         tune=used.tune,
         chains=used.chains,
         cores=cores,
@@ -47,7 +49,7 @@ def sample_with_pymc(problem: Problem, mode: Mode, settings: SamplingSettings, s
         model=graph.pymc,
     )
     diverging = np.asarray(trace["sample_stats/diverging"])
-    if diverging.shape != (used.chains, used.draws * used.thin):
+    if diverging.shape != (used.chains, draws * used.thin):
         raise KeyboardInterrupt  # PyMC takes Ctrl-C as a request for the draws so far
     z = exact_latent_at(problem.latent_map, parameter_draws(problem.model, trace)[:, :: used.thin])
     return Posterior(

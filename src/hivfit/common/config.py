@@ -23,10 +23,10 @@ class LeastSquaresSettings(Section):
 class SamplingSettings(Section):
     sampler: Literal["fast", "pymc"] = Field("fast", description="`pymc` is plain PyMC NUTS, as a cross-check")
     chains: int = Field(4, ge=2)
-    draws: int = Field(1500, ge=10, description="Kept draws in each chain")
-    tune: int = Field(300, ge=10, description="Warm-up draws in each chain")
+    draws: int | None = Field(None, ge=10, description="Kept draws in each chain. By default, enough to converge")
+    tune: int = Field(100, ge=10, description="Warm-up draws in each chain")
     thin: int = Field(1, ge=1, description="Draws made for each one kept")
-    target_accept: float = Field(0.98, gt=0, lt=1)
+    target_accept: float = Field(0.95, gt=0, lt=1)
     max_depth: int = Field(10, ge=1, le=15, description="A draw takes at most 2 to this power of steps")
     retry: bool = Field(True, description="Whether a fit that misses convergence runs once more, with more care")
     loosen: bool = Field(False, description="Whether the chains may solve more coarsely, if that changes nothing")

@@ -26,6 +26,7 @@ from hivfit.readers.reader import ingest
 from hivfit.workflow.fit_steps import FitSteps
 
 MAX_STORED_NUMBERS = 10**9  # in one posterior, which is held in memory: 8 GB
+USUAL_DRAWS = 1000  # in a chain, roughly, if the sampler chooses
 
 
 def model_files(asked: Sequence[str], study: Study) -> dict[str, str]:
@@ -57,7 +58,7 @@ def checked_fit(
     check_size(model, settings)
     chosen_time(model)
     sampling = settings.sampling
-    draws = sampling.chains * (sampling.tune + sampling.draws * sampling.thin)
+    draws = sampling.chains * (sampling.tune + (sampling.draws or USUAL_DRAWS) * sampling.thin)
     # A posterior holds about three numbers for each row and each parameter in every draw.
     size = 3 * (sum(len(block.rows) for block in model.observed) + parameter_count(model))
     if draws * size > MAX_STORED_NUMBERS:

@@ -27,6 +27,7 @@ def run_nuts(
     """Returns PyMC's trace, not yet thinned. `progress` is called with the fraction of the draws that are made."""
     counter = DrawCounter()
     model = pymc_model(target, counter)
+    assert settings.draws
     draws = settings.draws * settings.thin
     # nutpie takes Ctrl-C as a request for the draws so far. Only the main thread gets Ctrl-C, so it runs in another.
     # PyTensor's cache is not safe for fits that start at once, and this graph is too small to gain from it.

@@ -30,16 +30,15 @@ from hivfit.fit.sample.modes import (
 from hivfit.fit.sample.pilot import learn_transport, refit_transport
 from hivfit.fit.sample.posterior import Posterior, thinned_statistics
 from hivfit.fit.sample.run import Run
+from hivfit.fit.sample.sizing import MAX_STEP, draws_needed, first_try, misfit_of
 from hivfit.fit.sample.target import Target, evaluate, target_of
 from hivfit.fit.sample.transport import Transport, to_z
 from hivfit.solve.ode.status import counted
 
 SAMPLER = "nutpie NUTS through PyMC, on a fitted transport map"
-# Unchecked, the step on a nearly normal posterior grows to half an orbit, and each draw only mirrors the last.
-MAX_STEP = 1.2
 # Fractions of the last run's step. A tail that diverges can be too rare to lower the acceptance rate by itself.
 NEAR_MISS_STEP, RETRY_STEP = 0.7, 1 / 3
-USUAL_TARGET_ACCEPT, RETRY_TARGET_ACCEPT = SamplingSettings().target_accept, 0.99
+RETRY_TARGET_ACCEPT, RETRY_TUNING = 0.99, 4
 MINOR_MODE_SETTINGS = {"tune": 100, "draws": 100, "thin": 1, "target_accept": 0.9, "max_depth": 6}
 MAYBE_MINOR = 0.05  # a rough mass can be many times too great, so a mode below this gets the short run first
 SELDOM_CROSSING = "the chains cross too seldom between modes"
@@ -142,17 +141,11 @@ class _Sampler:
 
     def run_with_retries(self, target: Target) -> Run:
         """A run that does not converge is replaced by a fresh one, which is judged alone."""
-        settings = self.settings
-        run = self.run(target, settings)
-        longer = settings.model_copy(update={"draws": 2 * settings.draws})
-        is_noise = self.coordinates.problem.is_noise
-        if settings.retry and run.convergence.diverges and settings.target_accept < USUAL_TARGET_ACCEPT:
-            # A very large model tries longer steps first. The last resort below would take it five times as long.
-            logger.info("%s. Sampling again with the usual, smaller steps", run.convergence.reasons)
-            target = target._replace(transport=refit_transport(target, is_noise, np.concatenate(run.points)))
-            usual = settings.model_copy(update={"target_accept": USUAL_TARGET_ACCEPT})
-            run = self.run(target, usual, NEAR_MISS_STEP * _step_of(run), run.convergence.reasons)
-        elif settings.retry and run.convergence.is_near_miss:
+        is_noise, misfit = self.coordinates.problem.is_noise, misfit_of(target, self.generator)
+        draws = self.settings.draws or draws_needed(len(is_noise), self.settings.chains, misfit)
+        settings, longer = (self.settings.model_copy(update={"draws": count}) for count in (draws, 2 * draws))
+        run = self.run(target, *first_try(settings, len(is_noise), misfit))
+        if settings.retry and run.convergence.is_near_miss:
             logger.info("%s. That is close, so sampling again with chains twice as long", run.convergence.reasons)
             max_step = NEAR_MISS_STEP * _step_of(run) if run.convergence.divergences else MAX_STEP
             run = self.run(target, longer, max_step, run.convergence.reasons)
@@ -160,7 +153,7 @@ class _Sampler:
             logger.info("%s. Sampling once more, with smaller steps and longer chains", run.convergence.reasons)
             transport = refit_transport(target, is_noise, np.concatenate(run.points))
             target_accept = max(settings.target_accept, RETRY_TARGET_ACCEPT)
-            careful = longer.model_copy(update={"tune": 2 * settings.tune, "target_accept": target_accept})
+            careful = longer.model_copy(update={"tune": RETRY_TUNING * settings.tune, "target_accept": target_accept})
             max_step = RETRY_STEP * _step_of(run)
             run = self.run(target._replace(transport=transport), careful, max_step, run.convergence.reasons)
         return run
