@@ -29,7 +29,3 @@ holdouts: [kenya_holdout, mobility_holdout]
 settings:
   seed: 1
   analysis: {last_year: 2040}
-
-overrides:
-  # Each of its alternatives takes as long as it does. Fit them with `hivfit fit kenya --alternatives`.
-  kenya: {alternatives: false}

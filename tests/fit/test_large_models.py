@@ -64,10 +64,10 @@ def test_a_small_model_has_the_plain_defaults(growth):
 def test_what_the_user_chose_stands_whatever_the_size(growth):
     model = growth(600)
     usual = settings_of(model, Config())
-    assert (usual.sampling.loosen, usual.least_squares.profile) == (True, False)
+    assert (usual.sampling.loosen, usual.least_squares.profile, usual.alternatives) == (True, False, False)
     config = Config(
         settings={"tolerance": 1e-6, "analysis": {"curve_draws": 2000}},
-        overrides={model.name: {"sampling": {"draws": 1500, "tune": 300, "target_accept": 0.98}}},
+        overrides={model.name: {"alternatives": True}},
     )
     chosen = settings_of(model, config, {"least_squares": {"profile": True}, "analysis": {"reproduction_draws": 1000}})
     assert chosen.model_dump() == Settings().model_dump()

@@ -34,8 +34,8 @@ def _defaults(compartments: int, chosen: Settings) -> dict[str, Any]:
     }
     if compartments <= LARGE:
         return {"analysis": analysis}
-    sampling: dict[str, Any] = {"tune": 100, "draws": 1000}
+    defaults: dict[str, Any] = {"analysis": analysis, "least_squares": {"profile": False}}
     if compartments > VERY_LARGE:
-        # At 0.98 a draw takes twice the steps. A model that diverges at 0.95 is sampled again at 0.98.
-        sampling |= {"draws": 800, "target_accept": 0.95, "loosen": "tolerance" not in chosen.model_fields_set}
-    return {"analysis": analysis, "least_squares": {"profile": False}, "sampling": sampling}
+        # Each alternative takes as long as the model does.
+        defaults |= {"alternatives": False, "sampling": {"loosen": "tolerance" not in chosen.model_fields_set}}
+    return defaults
