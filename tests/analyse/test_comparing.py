@@ -16,7 +16,7 @@ from hivfit.analyse.checks.shared_rows import fitted_rows, shared_rows
 from hivfit.api.loading import model_of
 from hivfit.results import ranking
 
-QUICK = {"sampling": {"draws": 500}, "least_squares": {"starts": 1, "profile": False}, "threads": 1}
+QUICK = {"sampling": {"draws": 3000}, "least_squares": {"starts": 1, "profile": False}, "threads": 1}
 TIMES = np.arange(1.0, 13)
 VALUES = np.round(50 + 0.4 * TIMES + np.random.default_rng(3).normal(size=12), 2)
 COUNTS = np.array([1, 1, 2, 1, 1, 1, 0, 1, 1, 1, 1, 1])

@@ -98,6 +98,24 @@ def test_a_bent_funnel_is_made_nearly_normal():
     np.testing.assert_allclose(np.cov(points.T), np.eye(3), atol=0.15)
 
 
+def test_a_ridge_that_bends_twice_is_made_nearly_normal():
+    a, b, c = np.random.default_rng(1).standard_normal((3, 2000))
+    draws = np.column_stack([a, b, 0.3 * a * b + 0.1 * a * a * b + 0.05 * c])
+    pull = c / 0.05
+    gradients = np.column_stack([pull * (0.3 + 0.2 * a) * b - a, pull * (0.3 + 0.1 * a) * a - b, -pull])
+    points = to_points(fit_transport(draws, gradients, np.zeros(3, dtype=bool)), draws)
+    assert abs(np.corrcoef(points[:, -1], c)[0, 1]) > 0.9
+
+
+def test_terms_that_only_follow_the_paths_of_slow_chains_are_left_out():
+    """A standard normal with ripples, seen by 100 chains that each hardly move in their 12 draws."""
+    generator = np.random.default_rng(1)
+    draws, ripples = np.repeat(generator.standard_normal((2, 100, 20)), 12, axis=1)
+    draws = draws + 0.1 * generator.standard_normal(draws.shape)
+    transport = fit_transport(draws, 0.5 * ripples - draws, np.zeros(20, dtype=bool))
+    assert len(transport.weights) < 100  # of 1,330 pairs
+
+
 def test_the_pilot_gives_one_transport_on_any_number_of_cores(write, monkeypatch):
     monkeypatch.setattr("hivfit.fit.sample.pilot.MIN_SECONDS_TO_SHARE", 0)
     problem = Problem(load_model(write(BANANA), fitted=True, observations=[row(1, 0)]))

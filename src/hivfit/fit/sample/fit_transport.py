@@ -5,6 +5,7 @@ come closest to that, and its part is then taken out of the gradients in the ear
 noise, so a few hundred draws do the work of many thousands.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -201,11 +202,11 @@ def _clearest(weighted: np.ndarray, u: np.ndarray) -> list[tuple[int, int]]:
     return [(row, k + 1) for row, k in found[:count].tolist()]
 
 
-def _three_factors(products: list[Product]) -> np.ndarray:
+def _three_factors(products: Sequence[Product]) -> np.ndarray:
     """A product of two has the constant as its third factor."""
     return np.array([(*product, 0)[:3] for product in products], dtype=int).reshape(-1, 3)
 
 
-def _products(u: np.ndarray, products: list[Product]) -> np.ndarray:
+def _products(u: np.ndarray, products: Sequence[Product]) -> np.ndarray:
     first, second, third = _three_factors(products).T
     return np.asarray(u[first] * u[second] * u[third])
