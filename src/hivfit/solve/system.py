@@ -245,12 +245,16 @@ class System:
             outputs[:, self.too_early(wanted) & np.isnan(schedule.since)[:, None]] = np.nan
         return Solution(wanted, reported, outputs, schedule.status_counts)
 
-    def past_before(self, time: float, values: np.ndarray, tolerance: float) -> Past:
-        """Solves up to where the longest window that ends at `time` begins, and at least one unit of time before it."""
+    def time_before(self, time: float) -> float:
+        """Where the longest window that ends at `time` begins, and at least one unit of time before it."""
         reach = math.inf
         if not self.lowered.windows_move:
             reach = max([1.0, *self.memory()[self.kernel.windows].sum(axis=1)])
-        earlier = max(time - reach, self.model.start)
+        return float(max(time - reach, self.model.start))
+
+    def past_before(self, time: float, values: np.ndarray, tolerance: float) -> Past:
+        """The states from which the solves can go on, and give every output from `time` onwards."""
+        earlier = self.time_before(time)
         return Past(earlier, self.solve(earlier, values, tolerance).states[:, 0])
 
     def too_early(self, times: np.ndarray) -> np.ndarray:

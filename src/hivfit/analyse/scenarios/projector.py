@@ -12,19 +12,19 @@ from hivfit.analyse.reproduction.next_generation import NextGeneration
 from hivfit.analyse.reproduction.table import has_r0
 from hivfit.analyse.scenarios.basis import ASSUMPTION, Basis
 from hivfit.analyse.scenarios.basis_finder import BasisFinder
+from hivfit.analyse.scenarios.courses import Courses
 from hivfit.analyse.scenarios.economics import BUDGET_IMPACT, Prices, value_for_money
 from hivfit.analyse.scenarios.forecast import anchors_of
 from hivfit.analyse.scenarios.goals import MAX_FACTOR, factors_for
 from hivfit.analyse.scenarios.increments import counts_increments
 from hivfit.analyse.scenarios.lifetime import BUDGET_YEARS, Lifetime
-from hivfit.analyse.scenarios.projections import projection_times, whole_times, with_dates, with_prevalence
+from hivfit.analyse.scenarios.projections import projection_times, whole_times, with_dates
 from hivfit.common.config import Settings
 from hivfit.model.changes import Change, Goal, amount_of, switch, with_changes
 from hivfit.model.counted import counted_by, counted_in
 from hivfit.model.sections.policy import BASELINE, BURDENS, CHILD_DALYS, NEW_INFECTIONS, Policy, Scenario
-from hivfit.model.structure import EVERYONE, Flow, Model, last_time
+from hivfit.model.structure import EVERYONE, Flow, Model, last_observed, last_time
 from hivfit.model.tallies import is_running_total
-from hivfit.solve.audit import warnings_of
 from hivfit.solve.system import Solution, System
 
 AVERTED = {output: f"{burden}_averted" for burden, output in BURDENS.items()}
@@ -147,6 +147,10 @@ class Projector:
             (item.name, stratum) for item in burdens if counts_increments(model, item) for stratum in item.strata
         }
         self._shifts: dict[int, np.ndarray] = {}  # by anchor
+        has_data = any(block.fitted for block in model.observed)
+        # The target year's states are needed, so that year is never among the shared ones.
+        fork = min(last_observed(model) if has_data else model.start, TARGET_YEAR, self.times[-1])
+        self._courses = Courses(self.system, self.times, fork, self.values(NO_CHANGE), settings.tolerance)
         self.baseline = self._run_baseline()
 
     def values(self, scenario: Scenario) -> np.ndarray:
@@ -172,8 +176,8 @@ class Projector:
         return replace(run, totals=self._targets(run, values, solution))
 
     def _solve(self, scenario: Scenario, values: np.ndarray, more_warnings: list[str]) -> tuple[Run, Solution]:
-        solution = self.system.solve(self.times, values, self.settings.tolerance)
-        keys, outputs = with_prevalence(self.system, solution)
+        course = self._courses.solve(values, scenario.first_date(self.model) if scenario.changes else np.inf)
+        keys, outputs = course.keys, course.outputs
         # The baseline is solved first, and every scenario is shifted by the same amounts as it is.
         for position, anchor in enumerate(self.anchors):
             if position not in self._shifts:
@@ -181,11 +185,11 @@ class Projector:
                 self._shifts[position] = anchor.level_shifts(at_last_row, self.times)
         for position, anchor in enumerate(self.anchors):
             anchor.move(keys, outputs, self._shifts[position])
-        warnings = (*warnings_of(self.system, solution), *more_warnings)
+        warnings = (*course.warnings, *more_warnings)
         run = Run(
             scenario.name, self.times, keys, outputs, {}, warnings, self.model, self.shown, None, self.missed_lately
         )
-        return run, solution
+        return run, course.solution
 
     def _with_averted(self, run: Run) -> Run:
         """Add the running totals of infections, deaths and DALYs averted, and their final values."""
@@ -245,7 +249,7 @@ class Projector:
         # One draw at a time, because a large model's flows at every time take much memory.
         for draw in evenly_spaced(np.arange(len(values)), FLOW_CHECK_DRAWS):
             changed, unchanged = self.system.evaluate(
-                "flows", [values[draw], baseline[draw]], self.times, solution.states[draw]
+                "flows", [values[draw], baseline[draw]], solution.times, solution.states[draw]
             )
             reversed_flows = ((changed < -1e-6 * np.abs(unchanged)) & (unchanged > 0)).any(axis=0)
             if wrong := [flows[k].name for k in np.flatnonzero(reversed_flows) if flows[k].origin]:
@@ -255,11 +259,9 @@ class Projector:
         """The draws of each of `TARGETS` that the model can give."""
         totals = {}
         if TARGET_YEAR in self.times and self.model.clock.in_calendar_years and has_r0(self.model):
-            now = int(np.searchsorted(self.times, TARGET_YEAR))
+            now = int(np.searchsorted(solution.times, TARGET_YEAR))
             some = evenly_spaced(np.arange(len(values)), self.settings.analysis.reproduction_draws)
-            numbers = NextGeneration(self.system).numbers(
-                values[some], [TARGET_YEAR], solution.states[some, now : now + 1]
-            )
+            numbers = self._next_generation.numbers(values[some], [TARGET_YEAR], solution.states[some, now : now + 1])
             totals["r_effective_2030"] = numbers.effective[:, 0]
             if (NEW_INFECTIONS, EVERYONE) in run.keys and self.model.start < REFERENCE_YEAR:
                 infections = run.output(NEW_INFECTIONS)
@@ -270,6 +272,10 @@ class Projector:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     totals["infections_fall_2010_2030"] = 1 - yearly[:, 1] / yearly[:, 0]
         return totals
+
+    @cached_property
+    def _next_generation(self) -> NextGeneration:
+        return NextGeneration(self.system)
 
     @cached_property
     def lifetime(self) -> Lifetime:
