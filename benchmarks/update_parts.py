@@ -10,7 +10,8 @@ import tempfile
 from pathlib import Path
 
 import hivfit
-from hivfit.analyse.checks.moves import Comparison, Fitted, moves_table
+from hivfit.analyse.checks.moved import moves_table
+from hivfit.analyse.checks.moves import Comparison, Fitted
 from hivfit.common.config import Settings
 from hivfit.common.study import SHIPPED
 from hivfit.model.load import load_policy

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hivfit.analyse.checks.moves import Comparison, Fitted, moves_table
+from hivfit.analyse.checks.moved import moves_table
+from hivfit.analyse.checks.moves import Comparison, Fitted
 from hivfit.common.config import Settings
 from hivfit.common.files import shown
 from hivfit.model.load import load_model, load_policy

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hivfit.analyse.checks.moves import moves_table
+from hivfit.analyse.checks.moved import moves_table
 from hivfit.analyse.intervals import QUANTILES
 from hivfit.common.errors import InputError
 from hivfit.report.style import number

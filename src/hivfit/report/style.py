@@ -4,12 +4,15 @@ import contextlib
 import math
 import re
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from hivfit.model.counted import counted_by, counted_in
 from hivfit.model.sections.policy import BURDENS
 from hivfit.model.structure import EVERYONE, Model, Parameter, Quantity
 from hivfit.model.tallies import is_running_total
-from hivfit.results.fit_result import FitResult
+
+if TYPE_CHECKING:  # it would load the solver, which the command line seldom needs
+    from hivfit.results.fit_result import FitResult
 
 # Okabe and Ito's colours, which stay distinct in the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
@@ -113,6 +116,6 @@ def anchor(*names: str) -> str:
     return re.sub(r"[^\w-]", lambda sign: f"_{ord(sign[0]):x}", "-".join(names).replace(" ", "-"))
 
 
-def titled(fit: FitResult, title: str) -> str:
+def titled(fit: "FitResult", title: str) -> str:
     """Add a warning to a title if the fit did not converge."""
     return title if fit.converged else f"{title} (NOT CONVERGED)"

@@ -6,14 +6,14 @@ covariance over the new draws. In a linear model with
 normal errors the parts add up to the move exactly, however far the rows lie from the earlier fit.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from hivfit.analyse.intervals import evenly_spaced, summarise
+from hivfit.analyse.checks.moved import Key, moves_table, sampling_error
+from hivfit.analyse.intervals import evenly_spaced
 from hivfit.analyse.predictive import Prediction, predict
 from hivfit.analyse.scenarios.projector import Projector
 from hivfit.analyse.scenarios.tables import HEADLINE_OUTPUTS
@@ -24,10 +24,6 @@ from hivfit.fit.likelihood.site_effects import membership
 from hivfit.model.sections.policy import Policy
 from hivfit.model.structure import EVERYONE, GAUSSIAN, Model, Observed, last_observed
 from hivfit.observations.rows import Observation
-
-FALSE_ALARMS = 0.01  # the chance that sampling noise alone has any estimate reported as moved
-
-type Key = tuple[str, str]  # an estimate's kind (`output`, `R0` or `parameter`) and its name
 
 
 @dataclass(frozen=True)
@@ -152,33 +148,6 @@ def _expected(prediction: Prediction, seen: np.ndarray) -> np.ndarray:
     return np.where(is_new, mean + covariance[:, ~is_new] @ weights, seen)
 
 
-def _sampling_error(draws: np.ndarray, of: str) -> float:
-    """The Monte Carlo standard error of the `median` or the `mean`. Chains that disagree make it larger."""
-    from arviz_stats.base import array_stats  # slow to import
-
-    return float(array_stats.mcse(draws[None], method=of)) if np.ptp(draws) else 0.0
-
-
-def moves_table(before: Mapping[Key, np.ndarray], after: Mapping[Key, np.ndarray]) -> pd.DataFrame:
-    """Each estimate's median and interval in both fits. It has `moved` if its `change` is beyond the `noise`."""
-    keys = [key for key in after if np.isfinite(before[key]).all() and np.isfinite(after[key]).all()]
-    threshold = -special.ndtri(FALSE_ALARMS / 2 / len(keys))
-    rows = []
-    for key in keys:
-        earlier, later = summarise(before[key]), summarise(after[key])
-        change = later["median"] - earlier["median"]
-        noise = threshold * np.hypot(_sampling_error(before[key], "median"), _sampling_error(after[key], "median"))
-        spread = (earlier["upper"] - earlier["lower"]) / (2 * special.ndtri(0.975))
-        rows.append(
-            {"kind": key[0], "quantity": key[1]}
-            | {f"{name}_before": value for name, value in earlier.items()}
-            | {f"{name}_after": value for name, value in later.items()}
-            | {"change": change, "noise": noise, "change_in_sd": change / spread if spread else 0.0}
-            | {"moved": abs(change) > noise + 1e-9 * abs(earlier["median"])}
-        )
-    return pd.DataFrame(rows)
-
-
 def _parts(before: np.ndarray, after: np.ndarray, pulls: np.ndarray) -> dict[str, np.ndarray]:
     """Each row's part of the move of one estimate, with its 95% sampling error."""
     # The median of a skewed, positive estimate follows the mean of its logarithm.
@@ -186,5 +155,5 @@ def _parts(before: np.ndarray, after: np.ndarray, pulls: np.ndarray) -> dict[str
         first, last = np.median(before), np.median(after)
         after = np.log(after) * ((last - first) / np.log(last / first) if last != first else last)
     products = (after - after.mean())[:, None] * (pulls - pulls.mean(axis=0))
-    errors = np.array([_sampling_error(column, "mean") for column in products.T])
+    errors = np.array([sampling_error(column, "mean") for column in products.T])
     return {"part": products.mean(axis=0), "noise": special.ndtri(0.975) * errors}
