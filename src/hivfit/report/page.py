@@ -39,7 +39,6 @@ from hivfit.report.disagreements import disagreements
 from hivfit.report.sources import BySection, citations, split_at_addresses
 from hivfit.report.style import PEOPLE, money, number, parameter_value, scenario_colour
 from hivfit.results.fit_result import FitResult
-from hivfit.results.ranking import compare_forms
 from hivfit.results.summary import printed_table
 
 TEMPLATES = PACKAGE / "report" / "templates"
@@ -106,17 +105,19 @@ def render(
     sources: Mapping[str, Source],
     literature: Mapping[str, float],
     table_sources: Mapping[str, BySection] | None = None,
+    scores: Mapping[str, Mapping[str, float]] | None = None,
 ) -> str:
     """Return the text of `report.html`. The first fit leads it.
 
     `sources` are the rows of `sources.csv` by id, and `literature` has published values of R0 by label.
     `table_sources` has, by model, the sources of the rows that its costs and risk groups were read from.
+    `scores` has the rows of `comparison.csv`, by the name of the revised model.
     """
     by_name = {fit.model.name: fit for fit in fits}
     return _page(
         "report.html",
         summary=summary.summary_of(fits),
-        sections=[_section(fit, by_name.get(fit.model.spec.revises)) for fit in fits],
+        sections=[_section(fit, by_name.get(fit.model.spec.revises), scores or {}) for fit in fits],
         from_papers=from_papers(fits),
         with_r0=[fit for fit in _in_pairs(fits) if fit.r0["lower"] > 0],
         disagreements=disagreements(fits),
@@ -150,9 +151,8 @@ def _in_pairs(fits: Sequence[FitResult]) -> list[FitResult]:
     return [by_name[name] for name in dict.fromkeys([*paired, *by_name]) if name in by_name]
 
 
-def _section(fit: FitResult, published: FitResult | None) -> Section:
-    score = compare_forms(fit, published) if published else {}
-    return Section(fit, _parameters(fit), published, score)
+def _section(fit: FitResult, published: FitResult | None, scores: Mapping[str, Mapping[str, float]]) -> Section:
+    return Section(fit, _parameters(fit), published, scores[fit.model.name] if published else {})
 
 
 def _parameters(fit: FitResult) -> list[dict[str, Any]]:

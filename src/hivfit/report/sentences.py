@@ -229,7 +229,7 @@ def score(comparison: Mapping[str, float]) -> str:
         f"{'higher' if gain > 0 else 'lower'} (standard error {error:.1f})."
     )
     if unreliable := comparison["unreliable_rows"]:
-        text += f" The score is unreliable for {unreliable} of the observations (Pareto k above 0.7)."
+        text += f" The score is unreliable for {unreliable:.0f} of the observations (Pareto k above 0.7)."
     return text
 
 

@@ -18,6 +18,8 @@ from hivfit.common.provenance import RESULT_FORMAT
 
 TEXT_COLUMNS = (
     "model",
+    "revised",
+    "published",
     "scenario",
     "output",
     "quantity",

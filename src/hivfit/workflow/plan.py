@@ -250,7 +250,7 @@ class Plan:
             read_literature(data),
             {name: self._inputs.fit(name).table_sources for name in names},
         )
-        page = self._step("report", "", "report:report", models, *cited, needs=needs)
+        page = self._step("report", "", "report:report", models, *cited, needs=(*needs, summary))
         after = {job.rule + job.name: job for job in (*own, *pooled)}
         return Job("gather", "report", (ensembles, summary, page), tuple(after.values()), priority=2)
 

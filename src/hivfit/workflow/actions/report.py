@@ -1,6 +1,7 @@
 """The steps that present results: the algebra, figures, the notebook and the report."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from hivfit.analyse.dynamics.times import r0_time
 from hivfit.model.settings import FILE, FITTED
@@ -13,7 +14,8 @@ from hivfit.report.page import render, render_brief
 from hivfit.report.sources import BySection
 from hivfit.report.workbook import workbook_bytes
 from hivfit.results.fit_result import FitResult
-from hivfit.results.storage import Content
+from hivfit.results.records import ResultFolder
+from hivfit.results.storage import Content, read_csv
 from hivfit.workflow.actions.summary import reported_fits
 from hivfit.workflow.step import Context
 
@@ -46,8 +48,10 @@ def report(
     table_sources: dict[str, BySection],
 ) -> dict[str, Content]:
     fits = reported_fits(context, models)
+    compared = read_csv(ResultFolder(context.results).checked("comparison.csv"))
+    scores: dict[str, Any] = {row["revised"]: row for row in compared.to_dict("records")}
     return {
-        "report.html": render(fits, sources, literature, table_sources),
+        "report.html": render(fits, sources, literature, table_sources, scores),
         "brief.html": render_brief(fits),
         "scenarios.xlsx": workbook_bytes(fits),
     }
