@@ -42,20 +42,33 @@ def test_each_small_job_is_in_one_batch_and_the_batches_are_about_even(cores):
 
 
 def test_jobs_that_are_few_for_the_cores_run_apart():
-    assert not batches_of([Job("fit", name, ()) for name in "abcde"], cores=2)
+    assert not batches_of([Job("fit", name, ()) for name in "abc"], cores=2)
 
 
-def test_a_member_that_fails_does_not_stop_the_next(tmp_path):
+def test_all_the_jobs_of_one_small_model_run_together_and_in_order():
+    def jobs(parameters):
+        fit = Job("fit", "a", (), threads=2, parameters=parameters)
+        explore = Job("explore", "a", (), (fit,))
+        return [Job("gather", "report", (), (fit, explore)), Job("draw", "a", (), (fit, explore))]
+
+    (batch,) = batches_of(jobs(5), cores=2)
+    assert ([job.rule for job in batch.members], batch.threads) == (["fit", "explore", "gather", "draw"], 2)
+    assert not batches_of(jobs(500), cores=2)
+
+
+def test_a_member_that_fails_stops_only_those_that_wait_for_it(tmp_path):
     results = tmp_path / "results"
     failing = make_step("least_squares", results, "a", "checks:refuse", "no rows")
     sound = make_step("ensembles", results, "", "summary:ensembles", [])
     steps = {"a": failing, "b": sound}
     works = [Work(name, pickle.dumps([step]), tmp_path / f"{name}.log") for name, step in steps.items()]
+    works.append(Work("c", works[0].steps, tmp_path / "c.log", after=(tmp_path / "a.log",)))
     (tmp_path / "snapshot").write_bytes(pickle.dumps(Snapshot(tuple(works), Events(), os.getpid())))
     done = subprocess.run([sys.executable, "-m", "hivfit.workflow.job", tmp_path / "snapshot", "1"], check=False)
     assert done.returncode == MISTAKE
     assert (tmp_path / "a.log").read_text() == "a: no rows\n"
     assert (results / "ensembles.csv").exists()
+    assert not (tmp_path / "c.log").exists()
 
 
 @pytest.mark.slow

@@ -134,3 +134,24 @@ rule gather:
         snapshot=scheduler.snapshot,
     shell:
         RUN
+
+
+rule together:
+    """All the jobs of one small model. If its analyses or its figures crash, the next call goes on without them."""
+    input:
+        scheduler.inputs("together"),
+    output:
+        touch(marker("together")),
+    log:
+        log_file("together"),
+    wildcard_constraints:
+        name=JOB_NAME,
+    conda:
+        "../../environment.yml"
+    threads: scheduler.threads("together")
+    resources:
+        mem_mb=2000,
+    params:
+        snapshot=scheduler.snapshot,
+    shell:
+        " || ".join([RUN] * 3)

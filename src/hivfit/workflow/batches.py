@@ -2,18 +2,22 @@
 
 from collections.abc import Iterable
 
-from hivfit.workflow.plan import Job, every_job
+from hivfit.workflow.plan import MAX_PARAMETERS_ON_ONE_CORE, Job, every_job
 
 BATCHED_RULES = ("fit", "explore", "draw")
-MIN_JOBS_IN_A_BATCH = 3
+MIN_JOBS_IN_A_BATCH = 2
 
 
 def batches_of(jobs: Iterable[Job], cores: int) -> list[Job]:
     """A batch for each core and rule, of the one-core jobs among `jobs` and those before them, if they are many.
 
+    If there is only one fit, and it is small, all the jobs are one batch.
     It depends only on the config and the models, so a cluster's node finds the same batches.
     """
     every = every_job(jobs)
+    fits = [job for job in every if job.rule in ("fit", "area")]
+    if len(fits) == 1 and fits[0].rule == "fit" and fits[0].parameters <= MAX_PARAMETERS_ON_ONE_CORE:
+        return [Job("together", "all", (), threads=fits[0].threads, members=tuple(every))]
     batches = []
     for rule in BATCHED_RULES:
         small = [job for job in every if job.rule == rule and job.threads == 1]

@@ -1,5 +1,6 @@
 """`python -m hivfit.workflow.job SNAPSHOT CORES` runs a job from its snapshot. Every rule calls it."""
 
+import json
 import logging
 import pickle
 import sys
@@ -23,6 +24,8 @@ class Work:
     name: str
     steps: bytes  # pickled apart, since loading them imports NumPy
     log_file: Path
+    optional: bool = False
+    after: tuple[Path, ...] = ()  # the logs of the jobs before it
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,21 @@ def main(snapshot_file: Path, cores: int) -> int:
     logging.captureWarnings(True)
     log.setLevel(logging.INFO)
     logging.getLogger("hivfit.results.saving").addHandler(NoticeHandler(snapshot.events))
-    return max((_run(work, cores, snapshot.events) for work in snapshot.works), default=0)
+    if len(snapshot.works) == 1:
+        return _run(snapshot.works[0], cores, snapshot.events)
+    return _run_batch(snapshot, cores, snapshot_file.with_suffix(".json"))
+
+
+def _run_batch(snapshot: Snapshot, cores: int, record: Path) -> int:
+    """`record` keeps each job's exit status. If one crashes, another call goes on with the jobs after it."""
+    statuses: dict[str, int] = json.loads(record.read_text()) if record.exists() else {}
+    for work in snapshot.works:
+        if (key := str(work.log_file)) not in statuses:
+            record.write_text(json.dumps(statuses | {key: int(not work.optional)}))
+            failed_before = max((statuses.get(str(earlier), 0) for earlier in work.after), default=0)
+            statuses[key] = failed_before or _run(work, cores, snapshot.events)
+            record.write_text(json.dumps(statuses))
+    return max(statuses.values(), default=0)
 
 
 def _run(work: Work, cores: int, events: Events) -> int:

@@ -34,6 +34,7 @@ STATE = ".snakemake/hivfit"
 CUTOFF = f"{STATE}/cutoff"  # a folder, because Snakemake compares a small file by its content as well as its time
 STALE_YEAR, CUTOFF_YEAR, CURRENT_YEAR = 1990, 2000, 2010
 COMMAND_KEYS = ("model_files", "run_folder", "batch_cores")
+OPTIONAL = ("explore", "draw")  # rules whose jobs may crash without failing the run
 LOCK_SECONDS = 2  # time for a run that was just killed to end
 
 
@@ -163,7 +164,13 @@ class Scheduler:
         return self._stale[job.rule, job.name]
 
     def _write_snapshot(self, job_marker: Path, jobs: Sequence[Job]) -> None:
-        works = (Work(job.name, pickle.dumps(job.steps), Path(log_file(job.rule, job.name))) for job in jobs)
+        def log_of(job: Job) -> Path:
+            return Path(log_file(job.rule, job.name))
+
+        works = (
+            Work(job.name, pickle.dumps(job.steps), log_of(job), job.rule in OPTIONAL, tuple(map(log_of, job.after)))
+            for job in jobs
+        )
         path = self._run_folder / job_marker
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(pickle.dumps(Snapshot(tuple(works), self._events, os.getpid())))
