@@ -1,5 +1,6 @@
 PYTHON := .venv/bin/python
 READY := .venv/.ready
+DEV := .venv/.dev
 COMPILED := .venv/.compiled
 
 .PHONY: all test lint format generated accept bench
@@ -7,17 +8,17 @@ COMPILED := .venv/.compiled
 all: $(COMPILED)
 	@.venv/bin/hivfit fit
 
-test: $(COMPILED)
+test: $(COMPILED) $(DEV)
 	$(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 # What the results of the main job and the optional targets must show. Too slow for every test run.
-accept: all
+accept: all $(DEV)
 	$(PYTHON) -m snakemake --cores all holdout backtest sbc
 	$(PYTHON) -m pytest -m slow
 	$(PYTHON) -m pytest acceptance
 
 # For a part of the comparison: make bench BENCH="--problems funding --gradients-only"
-bench: $(READY)
+bench: $(DEV)
 	$(PYTHON) -m pip install --quiet --compile -c constraints.txt -c benchmarks/constraints.txt --editable ".[bench]"
 	$(PYTHON) benchmarks/scaling.py
 	$(PYTHON) benchmarks/tables.py
@@ -25,7 +26,7 @@ bench: $(READY)
 	$(PYTHON) -m benchmarks.compare $(BENCH)
 	$(if $(BENCH),,$(PYTHON) -m benchmarks.against_release)
 
-lint: $(READY)
+lint: $(DEV)
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
@@ -33,17 +34,22 @@ lint: $(READY)
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt --check Snakefile workflow
 	$(PYTHON) -m snakemake --lint
 
-format: $(READY)
+format: $(DEV)
 	$(PYTHON) -m ruff format .
 	PATH="$$PWD/.venv/bin:$$PATH" snakefmt Snakefile workflow
 
 # The tracked files that are made from the code and the results.
-generated: $(READY)
+generated: $(DEV)
 	$(PYTHON) scripts/generate.py
 	test ! -e results/report.html || $(PYTHON) scripts/screenshots.py
 
 $(READY): pyproject.toml constraints.txt
 	@test -x $(PYTHON) || sh scripts/make_venv.sh
+	$(PYTHON) -m pip install --quiet --compile --constraint constraints.txt --editable ".[petab,serve]"
+	@touch $@
+
+# The main job does not wait for the tools that test and check the code.
+$(DEV): $(READY)
 	$(PYTHON) -m pip install --quiet --compile --constraint constraints.txt --editable ".[dev]"
 	@touch $@
 
