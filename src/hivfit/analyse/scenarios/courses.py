@@ -6,7 +6,10 @@ import numpy as np
 
 from hivfit.analyse.scenarios.projections import with_prevalence
 from hivfit.solve.audit import warnings_of
+from hivfit.solve.parallel import in_parts
 from hivfit.solve.system import Past, Solution, System
+
+DRAWS_AT_ONCE = 50  # a large model's two parts take much memory
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,16 @@ class Courses:
     def _whole(self, values: np.ndarray) -> Solution:
         if not self._can_share:
             return self.system.solve(self.times, values, self.tolerance)
-        early = self._early(values)
-        whole = self.system.solve(self.times, values, self.tolerance, past=self._past_in(early))
-        for place, row in enumerate(early.times.searchsorted(self.times[: self._count])):
-            whole.states[:, place], whole.outputs[:, place] = early.states[:, row], early.outputs[:, row]
-        whole.status_counts[:] += early.status_counts
-        return whole
+        shape = len(values), len(self.times)
+        states, outputs = np.empty((*shape, self._peaks.shape[1])), np.empty((*shape, len(self.system.output_keys)))
+
+        def solve_part(part: slice) -> np.ndarray:
+            early = self._early(values[part])
+            later = self.system.solve(self.times, values[part], self.tolerance, past=self._past_in(early))
+            rows = early.times.searchsorted(self.times[: self._count])
+            states[part] = np.concatenate([early.states[:, rows], later.states[:, self._count :]], axis=1)
+            outputs[part] = np.concatenate([early.outputs[:, rows], later.outputs[:, self._count :]], axis=1)
+            return np.asarray(early.status_counts + later.status_counts)
+
+        counts = np.sum(in_parts(solve_part, len(values), DRAWS_AT_ONCE), axis=0)
+        return Solution(self.times, states, outputs, counts)
