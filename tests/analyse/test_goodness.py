@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 from support import CASES, fit, row
 
 from hivfit.analyse.checks.goodness import checked_rows, comparison_table, fit_verdict, goodness_table
-from hivfit.analyse.predictive import predict
+from hivfit.analyse.predictive import Prediction, predict
 from hivfit.fit.likelihood.problem import Problem
 from hivfit.model.load import load_model
 
@@ -205,6 +205,24 @@ def reason(write, entry, rows, observed, sd):
     name, expected = model.observed[0].name, np.full((1000, len(rows)), 100.0)
     replicates = np.random.default_rng(0).normal(expected, sd)
     return checked_rows(Problem(model), {name: expected}, {name: replicates})["missed_because"][0]
+
+
+@pytest.mark.parametrize(("p_value", "expected_reason"), [(0.02, "size"), (0.031, "")])
+def test_a_close_call_has_the_verdict_of_the_exact_p_value_whatever_the_seed(write, p_value, expected_reason):
+    """Two checks share 5%. The errors are normal, so their sum of squares is chi-squared."""
+    miss = 20 * np.sqrt(stats.chi2.isf(p_value, 30) / 30)
+    rows = [with_value(old, 100 + miss * (-1) ** k) for k, old in enumerate(series(30))]
+    text = f"{DECAY}\n    observe: [{{output: y, data: {{indicator: y}}, likelihood: normal, sd: width}}]"
+    problem = Problem(load_model(write(text), fitted=True, observations=rows))
+    (block,), expected = problem.model.observed, np.full((1000, 30), 100.0)
+    prediction = Prediction(block, problem.errors[block.name], expected, np.full((1000, 1), 20.0))
+
+    def reasons(predictions):
+        sets = [{block.name: prediction.replicate(np.random.default_rng(seed))} for seed in range(12)]
+        return {checked_rows(problem, {block.name: expected}, own, predictions)["missed_because"][0] for own in sets}
+
+    assert reasons(None) == {"", "size"}
+    assert reasons(lambda: {block.name: prediction}) == {expected_reason}
 
 
 def test_a_smooth_miss_counts_only_beyond_the_rows_errors_and_a_tenth_of_their_values(write):

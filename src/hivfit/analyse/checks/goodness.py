@@ -1,15 +1,19 @@
 """Goodness of fit for each row and each observation target, and the verdict on the whole fit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivfit.analyse.checks.misses import Residuals, checks_of, reasons_missed
+from hivfit.analyse.checks.misses import Check, Residuals, checks_of, is_close_call, level_of, reasons_missed
 from hivfit.analyse.checks.scores import crps, leave_one_out
 from hivfit.analyse.intervals import summarise
 from hivfit.analyse.labels import stored_label
+from hivfit.analyse.posterior import parameter_draws
+from hivfit.analyse.predictive import Prediction, predict
 from hivfit.analyse.scenarios.projections import with_dates
 from hivfit.fit.likelihood.observation_model import link, standard_error, standard_error_of_value
 from hivfit.fit.likelihood.problem import Problem
@@ -19,6 +23,7 @@ from hivfit.model.structure import Model, Observed, last_observed
 
 LATELY = 0.1  # the last part of the span of the data that counts as its latest
 MAX_LATEST_MISS = 0.15  # as a share of the latest values
+MORE_SETS = 20  # of replicates for a close call, each with one for every draw
 
 
 def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
@@ -29,7 +34,15 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
 
     expected = {block.name: pooled("expected", block) for block in model.observed}
     replicates = {block.name: pooled("posterior_predictive", block) for block in model.observed}
-    table = checked_rows(Problem(model), expected, replicates).assign(crps=np.nan, elpd_loo=np.nan, pareto_k=np.nan)
+    problem = Problem(model, float(posterior.attrs["tolerance"]))
+
+    @cache
+    def predictions() -> dict[str, Prediction]:
+        return {item.block.name: item for item in predict(problem, np.concatenate(parameter_draws(model, posterior)))}
+
+    table = checked_rows(problem, expected, replicates, predictions).assign(
+        crps=np.nan, elpd_loo=np.nan, pareto_k=np.nan
+    )
     for block in model.observed:
         own = table["entry"] == block.name
         table.loc[own, "crps"] = crps(replicates[block.name], table["observed"][own].to_numpy())
@@ -39,17 +52,21 @@ def comparison_table(model: Model, posterior: xr.DataTree) -> pd.DataFrame:
 
 
 def checked_rows(
-    problem: Problem, expected: Mapping[str, np.ndarray], replicates: Mapping[str, np.ndarray]
+    problem: Problem,
+    expected: Mapping[str, np.ndarray],
+    replicates: Mapping[str, np.ndarray],
+    predictions: Callable[[], Mapping[str, Prediction]] | None = None,
 ) -> pd.DataFrame:
     """A row for each observation. `missed_because` names the check that its entry fails, and is blank if none.
 
-    `expected` and `replicates` hold each entry's draws, over (draw, row).
+    `expected` and `replicates` hold each entry's draws, over (draw, row). For a close call, more replicates are drawn
+    from `predictions`, so that the verdict does not turn on the seed.
     """
     blocks = problem.model.observed
     tables = []
-    checks = {}
+    checks, residuals = {}, {}
     for block in blocks:
-        rows = _residuals(problem, block, np.median(expected[block.name], axis=0))
+        rows = residuals[block.name] = _residuals(problem, block, np.median(expected[block.name], axis=0))
         checks[block.name] = checks_of(block, rows, expected[block.name], replicates[block.name])
         predicted = summarise(replicates[block.name])
         columns = {
@@ -81,9 +98,20 @@ def checked_rows(
     # Comparisons are checked apart, so that adding one cannot change the verdict.
     for fitted in (True, False):
         names = [block.name for block in blocks if block.fitted == fitted]
+        level = level_of([checks[name] for name in names])
+        for name in names:
+            if predictions and is_close_call(checks[name], level, len(replicates[name])):
+                checks[name] = _checked_closely(predictions()[name], residuals[name])
         reasons.update(zip(names, reasons_missed([checks[name] for name in names]), strict=True))
     table = pd.concat(tables, ignore_index=True)
     return table.assign(missed_because=table["entry"].map(reasons))
+
+
+def _checked_closely(prediction: Prediction, rows: Residuals) -> list[Check]:
+    """An entry's checks, with each p-value averaged over many sets of replicates."""
+    generator, expected = np.random.default_rng(0), prediction.expected
+    sets = [checks_of(prediction.block, rows, expected, prediction.replicate(generator)) for _ in range(MORE_SETS)]
+    return [replace(own[0], p_value=float(np.mean([one.p_value for one in own]))) for own in zip(*sets, strict=True)]
 
 
 def _residuals(problem: Problem, block: Observed, median: np.ndarray) -> Residuals:

@@ -19,6 +19,7 @@ from hivfit.model.structure import GAUSSIAN, Observed
 FALSE_ALARMS = 0.05  # the probability that any check of a true model rejects
 MATERIAL_SHARE = 0.1  # of the values
 MIN_SITES = 5
+CLOSE_CALL = 2.5  # in standard errors of a p-value
 SIZE, OVER_TIME, ACROSS_GROUPS = "size", "pattern over time", "pattern across groups"
 
 
@@ -43,12 +44,20 @@ class Residuals:
     spacing: np.ndarray  # between the values that a count or a binomial share can take
 
 
-def reasons_missed(entries: Sequence[Sequence[Check]]) -> list[str]:
-    """For each entry, the first check that finds a real and material miss, or "" if none does.
+def level_of(entries: Sequence[Sequence[Check]]) -> float:
+    """The checks share `FALSE_ALARMS` (Bonferroni), so a fit with many entries is no likelier to fail by chance."""
+    return FALSE_ALARMS / max(sum(map(len, entries)), 1)
 
-    The checks share `FALSE_ALARMS` (Bonferroni), so that a fit with many entries is no likelier to fail by chance.
-    """
-    level = FALSE_ALARMS / max(sum(map(len, entries)), 1)
+
+def is_close_call(checks: Sequence[Check], level: float, replicates: int) -> bool:
+    """Whether as many other replicates could put one of an entry's p-values on the other side of the level."""
+    margin = CLOSE_CALL * np.sqrt(level / replicates)
+    return any(check.is_material and abs(check.p_value - level) < margin for check in checks)
+
+
+def reasons_missed(entries: Sequence[Sequence[Check]]) -> list[str]:
+    """For each entry, the first check that finds a real and material miss, or "" if none does."""
+    level = level_of(entries)
     return [
         next((check.name for check in checks if check.p_value < level and check.is_material), "") for checks in entries
     ]
