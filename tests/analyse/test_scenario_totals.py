@@ -1,5 +1,7 @@
 """What scenarios avert and cost, however the totals are written. All models and tables here are synthetic."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -153,3 +155,10 @@ def test_a_thesis_whose_controls_are_assumed_and_whose_rows_are_estimates():
     projector = Projector(model, policy, draws, Settings())
     chosen = [item for item in policy.scenarios if item.name in ("B", "C", "BC")]
     assert [projector.run(item).basis.kind for item in chosen] == [ASSUMPTION] * 3
+
+
+@pytest.mark.parametrize(("scale", "probability"), [("0.5", 1.0), ("0.9999999", np.nan), ("1", 0.0)])
+def test_an_effect_too_small_to_tell_from_none_has_no_probability(write, scale, probability):
+    text = (COMMON + FLOWS).replace("scale: 0.5", f"scale: {scale}")
+    found = replace(run(write(text), 0.4, [row(2010, 50)]), basis=None).impact().set_index("quantity")
+    assert found.loc["infections_averted", "probability"] == pytest.approx(probability, nan_ok=True)

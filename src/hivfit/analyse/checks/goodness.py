@@ -60,7 +60,7 @@ def checked_rows(
     """A row for each observation. `missed_because` names the check that its entry fails, and is blank if none.
 
     `expected` and `replicates` hold each entry's draws, over (draw, row). For a close call, more replicates are drawn
-    from `predictions`, so that the verdict does not turn on the seed.
+    from `predictions`, so that the verdict seldom turns on the seed.
     """
     blocks = problem.model.observed
     tables = []

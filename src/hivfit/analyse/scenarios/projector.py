@@ -43,6 +43,8 @@ TARGETS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 IS_SUCCESS = TARGETS | dict.fromkeys((*AVERTED.values(), "net_benefit"), lambda averted: averted > 0)
 FLOW_CHECK_DRAWS = 20
+# Of the baseline's total since the start. A model's own approximations can give a smaller effect either sign.
+TOO_SMALL = 1e-5
 NO_CHANGE = Scenario(BASELINE, "", ())
 IMPACT_COLUMNS = ("scenario", "quantity", *QUANTILES, "probability")
 
@@ -62,6 +64,7 @@ class Run:
     basis: Basis | None = None
     missed_lately: tuple[str, ...] = ()
     counted_until: dict[str, float] = field(default_factory=dict)  # the time up to which each total is added
+    too_small: tuple[str, ...] = ()  # the totals whose sign means nothing
 
     def output(self, name: str, stratum: str = EVERYONE) -> np.ndarray:
         return self.outputs[:, :, self.keys.index((name, stratum))]
@@ -109,11 +112,18 @@ class Run:
         if quantity in TARGETS and self.missed_lately:
             return f"the model misses the latest figure of {', '.join(self.missed_lately)}"
         assumed = self.basis is not None and self.basis.kind == ASSUMPTION
-        return "the effect is assumed" if assumed and quantity in IS_SUCCESS else ""
+        if assumed and quantity in IS_SUCCESS:
+            return "the effect is assumed"
+        return "the effect is too small to tell from none" if quantity in self.too_small else ""
 
 
 def _probability(quantity: str, draws: np.ndarray) -> float:
     return float(IS_SUCCESS[quantity](draws).mean()) if quantity in IS_SUCCESS and not np.isnan(draws).any() else np.nan
+
+
+def _is_too_small(effect: np.ndarray, whole: np.ndarray) -> bool:
+    """An effect of exactly 0 is not in doubt."""
+    return bool(effect.any() and (np.abs(effect) < TOO_SMALL * np.abs(whole)).all())
 
 
 class Projector:
@@ -198,21 +208,24 @@ class Projector:
         outputs = np.pad(run.outputs, [(0, 0), (0, 0), (0, len(keys))], constant_values=np.nan)
         is_added = self.is_whole & (self.times >= self.model.start + 1)
         is_known = self.is_whole | (self.times == self.model.start)
-        totals, counted_until = {}, {}
+        totals, counted_until, too_small = {}, {}, []
         for position, (column, (name, stratum)) in enumerate(burdens, len(run.keys)):
             running = self.baseline.outputs[..., column] - run.outputs[..., column]
-            known = np.ones_like(is_known)
+            known, whole = np.ones_like(is_known), self.baseline.outputs[:, -1, column]
             if (name, stratum) not in self._running_totals:
                 running = np.where(is_added, running, 0).cumsum(axis=1)
-                known = is_known
+                known, whole = is_known, self.baseline.outputs[:, is_added, column].sum(axis=1)
             outputs[:, known, position] = running[:, known]
             if stratum == EVERYONE:
                 totals[AVERTED[name]] = running[:, -1]
                 counted_until[AVERTED[name]] = self.times[known][-1]
+                if name not in AT_ALL_AGES["dalys_averted"] and _is_too_small(running[:, -1], whole):
+                    too_small.append(AVERTED[name])
         if (children := AVERTED[CHILD_DALYS]) in totals:
             totals["dalys_averted"] = totals.get("dalys_averted", 0) + totals.pop(children)
             counted_until["dalys_averted"] = counted_until.pop(children)
-        return replace(run, keys=run.keys + keys, outputs=outputs, totals=totals, counted_until=counted_until)
+        run = replace(run, keys=run.keys + keys, outputs=outputs, totals=totals, counted_until=counted_until)
+        return replace(run, too_small=tuple(too_small))
 
     def _meet_goals(self, scenario: Scenario, values: np.ndarray) -> list[str]:
         """Put the factors that the scenario's goals need into `values`. Return a warning for each goal not met."""
