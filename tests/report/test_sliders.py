@@ -169,7 +169,10 @@ def test_the_most_courses_are_the_scenario_that_protects_a_tenth_of_everyone(fit
         (costs, "later care, they cost $#", later * totals.loc["extra_cost"]),
         (costs, "Averting one DALY costs $#", totals.loc["cost_per_daly_averted"]),
     ):
-        assert_rounded(figures(lines, phrase), expected, 0.02)
+        median, *ends = figures(lines, phrase)
+        assert_rounded([median], expected.iloc[:1], 0.02)
+        # Targeting also draws the places and the groups, so the ends of its interval need not be the scenario's.
+        assert_rounded(ends, expected.iloc[1:], 0.06)
     assert costs[0] == f"Buying and delivering them costs ${45 * used / 1e6:.1f} million."
 
 
